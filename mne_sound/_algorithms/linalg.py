@@ -1,0 +1,104 @@
+"""Subspaces, second moments and inverses that the methods share."""
+
+import numpy as np
+
+from .._types import Array
+
+
+def second_moment(data: Array) -> Array:
+    """Return the mean of ``x xᵀ`` over the samples of (..., channels, samples)."""
+    trials = data.reshape(-1, *data.shape[-2:])
+    if len(trials) > 1:
+        trials = np.moveaxis(trials, 1, 0).reshape(1, data.shape[-2], -1)
+    return trials[0] @ trials[0].T / trials.shape[-1]
+
+
+def principal_axes(covariance: Array) -> tuple[Array, Array]:
+    """Return variances and their axes (in columns), the largest first."""
+    variances, axes = np.linalg.eigh(covariance)
+    return np.maximum(variances[::-1], 0.0), axes[:, ::-1]
+
+
+def with_positive_peaks(vectors: Array) -> Array:
+    """Fix the arbitrary sign of each column, so that results repeat."""
+    peaks = np.take_along_axis(vectors, np.abs(vectors).argmax(axis=0)[None], axis=0)
+    return vectors * np.where(peaks < 0, -1.0, 1.0)
+
+
+def orthonormalize(vectors: Array, tol: float = 1e-6) -> Array:
+    """Orthonormalise columns in their order, dropping those that add nothing."""
+    basis = np.empty((len(vectors), 0))
+    for vector in vectors.T:
+        # The second pass restores the orthogonality that rounding takes from the first.
+        new = project_out(basis, project_out(basis, vector))
+        size = np.linalg.norm(new)
+        if size > tol * np.linalg.norm(vector):
+            basis = np.column_stack([basis, new / size])
+    return basis
+
+
+def project_out(basis: Array, data: Array) -> Array:
+    """Remove the span of an orthonormal basis from (..., channels, samples)."""
+    return data - basis @ (basis.T @ data)
+
+
+def project_covariance(basis: Array, covariance: Array) -> Array:
+    """Return the covariance of data from which an orthonormal basis was removed."""
+    return project_out(basis, project_out(basis, covariance).T)
+
+
+def precision(covariance: Array, ignored: Array) -> Array:
+    """Invert a covariance as if the ``ignored`` columns had infinite variance.
+
+    The result maps those directions to zero. This is how every method deals with
+    the reference, with projectors and with artifact topographies.
+    """
+    inverse = np.linalg.inv(covariance)
+    if not ignored.shape[1]:
+        return inverse
+    weighted = inverse @ ignored
+    return inverse - weighted @ np.linalg.solve(ignored.T @ weighted, weighted.T)
+
+
+def numerical_rank(variances: Array, tol: float = 1e-12) -> int:
+    """Count the variances that are more than rounding error."""
+    return int((variances > tol * variances.max(initial=0.0)).sum())
+
+
+def truncated_inverse(covariance: Array, rank: int) -> tuple[Array, Array]:
+    """Return the pseudo-inverse on the strongest axes, and those axes."""
+    variances, axes = principal_axes(covariance)
+    rank = min(rank, numerical_rank(variances))
+    kept = axes[:, :rank]
+    return kept / variances[:rank] @ kept.T, kept
+
+
+def lost_directions(covariance: Array, ignored: Array) -> Array:
+    """Return what ICA, interpolation or bridging removed, besides ``ignored``.
+
+    When over a quarter of the directions are empty, the data are short or free of
+    noise rather than reduced, and nothing is returned.
+    """
+    covariance = project_covariance(ignored, covariance)
+    level = np.median(np.diag(covariance))
+    variances, axes = np.linalg.eigh(covariance + level * ignored @ ignored.T)
+    lost = axes[:, variances < 1e-9 * level]
+    return lost if 4 * lost.shape[1] <= len(covariance) else lost[:, :0]
+
+
+def with_unit_diagonal_mean(covariance: Array) -> Array:
+    """Scale a covariance so that its trace is its number of channels."""
+    return covariance / max(np.diag(covariance).mean(), np.finfo(float).tiny)
+
+
+def add_to_diagonal(matrix: Array, values: Array | float) -> Array:
+    """Return ``matrix + diag(values)``."""
+    total = matrix.copy()
+    total.flat[:: len(matrix) + 1] += values
+    return total
+
+
+def whitener(covariance: Array) -> Array:
+    """Return the inverse square root of a covariance of full rank."""
+    variances, axes = np.linalg.eigh(covariance)
+    return axes / np.sqrt(variances) @ axes.T

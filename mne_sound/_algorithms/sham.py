@@ -1,0 +1,35 @@
+"""One window of the beamformer that removes a sham response (Metsomaa et al. 2024)."""
+
+import numpy as np
+
+from .._types import Array
+from .linalg import whitener
+
+#: How far a component must stand above those of averages that hold only noise.
+_MARGIN = 1.5
+#: Smooth responses give weak components that are only their curvature; skip them.
+_WEAKEST = 0.02
+
+
+def sham_cleaning_matrix(sham: Array, noise: Array, covariance: Array) -> tuple[Array, int]:
+    """Return the cleaning matrix of one window, and how many topographies it removes.
+
+    Neighbouring samples of ``sham`` (channels, samples) are nearly collinear, and what
+    sets them apart is mostly noise. Only components that exceed those of the ``noise``
+    averages (averages, channels, samples) count as topographies. In whitened
+    coordinates the beamformer is then a plain projection.
+    """
+    whiten = whitener(covariance)
+    axes, sizes, _ = np.linalg.svd(whiten @ sham, full_matrices=False)
+    chance = np.linalg.norm(whiten @ noise, 2, axis=(1, 2)).mean()
+    axes = axes[:, sizes > max(_MARGIN * chance, _WEAKEST * sizes[0])]
+    filters = whiten @ axes
+    return np.eye(len(sham)) - covariance @ filters @ filters.T, axes.shape[1]
+
+
+def sign_patterns(n_trials: int, n_patterns: int = 8) -> Array:
+    """Return weights (patterns, trials) that cancel a response and keep its noise."""
+    signs = np.resize([1.0, -1.0], n_trials)
+    shuffled = np.random.default_rng(0).permuted(np.tile(signs, (n_patterns, 1)), axis=1)
+    shuffled -= shuffled.mean(axis=1, keepdims=True)
+    return shuffled / np.linalg.norm(shuffled, axis=1, keepdims=True) / np.sqrt(n_trials)

@@ -1,0 +1,77 @@
+"""Checks of parameters, worded to name the cause and the fix."""
+
+import importlib
+import math
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from types import ModuleType
+from typing import Any
+
+
+def check_option(name: str, value: Any, options: Collection[str]) -> None:
+    """Refuse a value that is not one of the named options."""
+    if not (isinstance(value, str) and value in options):
+        listed = ", ".join(map(repr, options))
+        raise ValueError(f"{name}={value!r} is not known. Use one of {listed}.")
+
+
+def check_positive(
+    name: str, value: Any, *, also: Collection[str | None] = (), zero: bool = False
+) -> None:
+    """Refuse anything but a finite positive number or one of the words in ``also``."""
+    if _is_among(value, also):
+        return
+    number: Any = value
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(number) and (number > 0 or zero and not number)):
+        kind = "a number of 0 or more" if zero else "a positive number"
+        raise ValueError(f"{name}={value!r} is not valid. Use {_or(kind, also)}.")
+
+
+def check_count(
+    name: str, value: Any, *, least: int = 1, also: Collection[str | None] = ()
+) -> None:
+    """Refuse anything but a whole number from ``least`` up or a word in ``also``."""
+    if _is_among(value, also):
+        return
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        kind = f"a whole number of {least} or more"
+        raise ValueError(f"{name}={value!r} is not valid. Use {_or(kind, also)}.")
+
+
+def is_word(value: Any, word: str) -> bool:
+    """Compare with a word, where ``==`` on an array would compare each element."""
+    return isinstance(value, str) and value == word
+
+
+def listing(names: Iterable[Any], most: int = 12) -> str:
+    """Join names for a message, cut short when there are many."""
+    words = [str(name) for name in names]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {module}, which comes with the '{extra}' extra of "
+            f"mne-sound. In the checkout, run: pip install '.[{extra}]'"
+        ) from error
+
+
+def _is_among(value: Any, words: Collection[str | None]) -> bool:
+    return (value is None or isinstance(value, str)) and value in words
+
+
+def _or(kind: str, words: Collection[str | None]) -> str:
+    return " or ".join([kind, *map(repr, words)])
+
+
+def one_line(error: BaseException) -> str:
+    """Return an error as one line; an unexpected kind is named."""
+    text = " ".join(str(error).split())
+    is_worded = isinstance(error, ValueError | OSError | ImportError) and text
+    return text if is_worded else f"{type(error).__name__}: {text}"

@@ -1,0 +1,128 @@
+"""Docstring passages that several public objects share."""
+
+import re
+from textwrap import dedent, indent
+from typing import TypeVar
+
+_Documented = TypeVar("_Documented")
+
+_PASSAGES = {
+    "forward": """
+        forward : mne.Forward, path-like, array, LeadField, SphereHead or None
+            The head model. An array has one row for each picked channel, bad ones
+            included. None stands for the default sphere, which covers EEG only.""",
+    "common": """
+        picks : str, list, slice or None
+            The channels to clean. By default, all EEG and MEG that can be cleaned.
+        reset_bads : bool
+            Whether to unmark the bad channels that were rebuilt.
+        info : mne.Info or None
+            Describes the data when they are an array.
+        tmin : float
+            The time of an array's first sample, in s.
+        copy : bool
+            If False, ``transform`` changes its input.
+        verbose : bool, str, int or None
+            MNE's logging level.""",
+    "fitted": """
+        ch_names_ : list of str
+            The channels that the filter covers.
+        bads_ : list of str
+            Those of them that were bad or flat in the fit, and are never read.
+        info_ : mne.Info
+            Their measurement info.
+        event_id_ : dict
+            The events of the fit, which are looked for in a Raw.""",
+    "sound": """
+        reg : float or "auto"
+            One over the assumed signal-to-noise ratio; ``"auto"`` measures it. The
+            learned prior needs none.
+        prior : "uniform", "learned" or array, shape (n_sources,)
+            The source variances: equal as published, learned with the noise, or given.
+        reference : "best" or str
+            The EEG reference while noise is estimated; by default the quietest channel.""",
+    "iteration": """
+        max_iter : int
+            The most rounds.
+        tol : float
+            The relative change of the noise levels below which the rounds end.""",
+    "sound_fitted": """
+        reference_channel_ : str or None
+            The reference; None without EEG.
+        reg_ : float
+            The regularisation used or, for the learned prior, its equivalent.
+        n_iter_ : int
+            The number of rounds.
+        convergence_ : array, shape (n_iter_,)
+            The relative change of the noise levels in each round: the largest or, for
+            the learned prior, the RMS.""",
+    "noise_levels": """
+        noise_levels_ : array, shape (n_channels,)
+            The RMS noise of each of ``ch_names_``, in the data's unit; NaN if bad.""",
+    "n_components": """
+        n_components : "auto", int or float
+            How many artifact dimensions to remove. ``"auto"`` takes those that stand
+            out from the data before the pulse. A float is a share of the summed squared
+            singular values.""",
+    "apply": """
+        apply : "window" or "everywhere"
+            Whether to filter only around the artifact, with smooth edges.""",
+    "highpass": """
+        highpass : float
+            The frequency above which the data are taken to be artifact, in Hz.""",
+    "topographies": """
+        topographies : str, array, Projection, ICA, Evoked, or a list of them
+            ``"highpass"``, ``"diff"`` or ``"laplacian"`` estimates them from the data
+            so filtered. An array is (n_channels, n_topographies), an ICA gives those in
+            its ``exclude``, and an Evoked its principal components.""",
+    "combine": """
+        combine : "pool" or "union"
+            For a list of datasets: one estimate from their pooled second moments, or
+            the union of each dataset's ``n_components`` topographies.""",
+    "artifact_fitted": """
+        topographies_ : array, shape (n_channels, n_components)
+            A basis of what is removed, with zeros for bad channels.
+        n_components_ : int
+            The number of removed dimensions.
+        singular_values_ : array
+            The spectrum from which the topographies were chosen.
+        thresholds_ : array
+            What each singular value had to exceed for ``"auto"``; else empty.
+        window_ : list of tuple or None
+            Where the filter acts, in s; None for everywhere or for an envelope.
+        weights_ : array, shape (n_times,)
+            The strength of the filter at ``times_``, from 0 to 1.
+        times_ : array, shape (n_times,)
+            The times of the fitted data, in s.
+        projs_ : list of mne.Projection
+            The topographies as projectors.""",
+    "cleaner": """
+        cleaner : fitted cleaner or sklearn.pipeline.Pipeline
+            For a Pipeline, all its spatial steps count.""",
+    "step": """
+        copy : bool
+            If False, ``transform`` may change its input.""",
+    "epochs": """
+        >>> from mne_sound.simulation import simulate_tms_epochs
+        >>> epochs, truth = simulate_tms_epochs(20, n_channels=32)""",
+    "make_forward": """
+        >>> import mne
+        >>> sphere = mne.make_sphere_model("auto", "auto", epochs.info)
+        >>> grid = mne.setup_volume_source_space(pos=25.0, sphere=sphere, exclude=5.0)
+        >>> forward = mne.make_forward_solution(epochs.info, None, grid, sphere)""",
+    "raw": """
+        >>> from mne_sound.simulation import simulate_tms_raw
+        >>> raw, truth = simulate_tms_raw(4, n_channels=19)""",
+}
+
+
+def fill_doc(documented: _Documented) -> _Documented:
+    """Replace each line ``%(name)s`` of a docstring by the shared passage."""
+    if documented.__doc__:
+        documented.__doc__ = re.sub(
+            r"^( *)%\((\w+)\)s$",
+            lambda line: indent(dedent(_PASSAGES[line[2]]).strip(), line[1]),
+            documented.__doc__,
+            flags=re.MULTILINE,
+        )
+    return documented

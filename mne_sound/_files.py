@@ -1,0 +1,60 @@
+"""Files as people have them, and writing that leaves nothing half done."""
+
+import codecs
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ._types import PathName
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def existing_path(fname: PathName, what: str) -> Path:
+    """Return the path of a file that must exist."""
+    path = Path(fname).expanduser()
+    if not path.exists():
+        raise FileNotFoundError(f"The {what} {path} does not exist. Check the path.")
+    return path
+
+
+def read_text(path: Path) -> str:
+    """Read a text file in UTF-8, UTF-16 or UTF-32, with any line ends."""
+    content = path.read_bytes()
+    marked = (name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark))
+    encoding = next(marked, "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        raise ValueError(
+            f"Line {line} of {path} is in an unknown text encoding. Save the file as UTF-8."
+        ) from None
+    # Old Windows editors end a file with Ctrl-Z.
+    return "\n".join(text.rstrip("\x1a").replace("\xa0", " ").splitlines())
+
+
+@contextmanager
+def replacing(fname: PathName, overwrite: bool) -> Iterator[Path]:
+    """Yield a temporary path that takes the place of ``fname`` once it is written."""
+    path = Path(fname).expanduser()
+    if path.exists() and not overwrite:
+        raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it.")
+    folder = Path(tempfile.mkdtemp(prefix=".writing-", dir=path.parent))
+    try:
+        yield folder / path.name
+        os.replace(folder / path.name, path)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
