@@ -1,0 +1,1 @@
+"""The code that opens Raw, Epochs, Evoked and arrays, and writes them back."""

@@ -1,0 +1,272 @@
+"""One view of Raw, Epochs, Evoked and arrays, read in blocks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._checks import listing
+from .._types import Array, Instance, Pair
+from .channels import as_slice, eeg_info, match_names
+
+#: Values in a block: enough for fast matrix products, few enough to stay in cache.
+BLOCK_VALUES = 2**19
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Data as trials × channels × samples. A continuous recording is one long trial."""
+
+    inst: Instance
+    info: mne.Info
+    #: The time of the first sample: from the pulse, or 0 for a continuous recording.
+    tmin: float
+    n_samples: int
+    continuous: bool
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate in Hz."""
+        return float(self.info["sfreq"])
+
+    @property
+    def span(self) -> Pair:
+        """The times of the first and the last sample."""
+        return self.tmin, self.tmin + (self.n_samples - 1) / self.sfreq
+
+    @cached_property
+    def times(self) -> Array:
+        """The time of every sample."""
+        return self.times_of(slice(0, self.n_samples))
+
+    @property
+    def n_trials(self) -> int:
+        """The number of trials."""
+        return len(self.codes)
+
+    @cached_property
+    def codes(self) -> Array:
+        """The event code of each trial."""
+        if isinstance(self.inst, mne.BaseEpochs):
+            return self._epochs.events[:, 2]
+        return np.zeros(1 if self.array is None else len(self.array), dtype=int)
+
+    @property
+    def event_samples(self) -> Array:
+        """The samples of the trials' events in the recording they were cut from."""
+        return (
+            self.inst.events[:, 0].astype(int)
+            if isinstance(self.inst, mne.BaseEpochs)
+            else np.empty(0, dtype=int)
+        )
+
+    @property
+    def event_id(self) -> dict[str, int | None]:
+        """The names of the events that the data are locked to, with their codes."""
+        if isinstance(self.inst, mne.BaseEpochs):
+            return {name: int(code) for name, code in self.inst.event_id.items()}
+        if isinstance(self.inst, mne.Evoked) and self.inst.comment:
+            # An average over several kinds is called "0.50 × a + 0.50 × b".
+            return {part.split(" × ")[-1]: None for part in self.inst.comment.split(" + ")}
+        return {}
+
+    @cached_property
+    def array(self) -> Array | None:
+        """The data as a view (trials, channels, samples), where MNE offers one."""
+        if isinstance(self.inst, np.ndarray):
+            return self.inst if self.inst.ndim == 3 else self.inst[None]
+        if isinstance(self.inst, mne.Evoked):
+            return self.inst.data[None]
+        if isinstance(self.inst, mne.BaseEpochs) and self.inst.preload:
+            return self.inst.get_data(copy=False, verbose=False)
+        return None
+
+    def subset(self, chosen: Array) -> "Dataset":
+        """Return the marked trials of Epochs."""
+        return self if chosen.all() else open_dataset(self._epochs[np.flatnonzero(chosen)])
+
+    def times_of(self, samples: slice) -> Array:
+        """Return the times of a range of samples."""
+        return self.tmin + np.arange(samples.start, samples.stop) / self.sfreq
+
+    def rows(self, names: Sequence[str]) -> Array:
+        """Return where the named channels are."""
+        fix = "Use the same channels throughout, or fit on the channels that all data share."
+        return match_names(names, self.info.ch_names, "the data", fix)
+
+    def parts(
+        self, n_rows: int, samples: slice | None = None, values: int = BLOCK_VALUES
+    ) -> Iterator[tuple[slice, slice]]:
+        """Yield the trials and samples of each block."""
+        samples = samples or slice(0, self.n_samples)
+        if self.continuous:
+            step = max(values // n_rows, 1024)
+            for start in range(samples.start, samples.stop, step):
+                yield slice(0, 1), slice(start, min(start + step, samples.stop))
+        else:
+            # Unloaded epochs are read whole, however few samples are wanted.
+            length = self.n_samples if self.array is None else samples.stop - samples.start
+            step = max(values // (n_rows * max(length, 1)), 1)
+            for start in range(0, self.n_trials, step):
+                yield slice(start, min(start + step, self.n_trials)), samples
+
+    def read(self, rows: Array, trials: slice, samples: slice) -> Array:
+        """Return a block (trials, rows, samples). It may be a view: do not change it."""
+        if self.array is not None:
+            block = self.array[trials, :, samples][:, as_slice(rows)]
+        elif self.continuous:
+            block = self.inst.get_data(rows, samples.start, samples.stop)[None]
+        else:
+            block = self._epochs.get_data(rows, item=trials, verbose=False)[..., samples]
+        if np.iscomplexobj(block):
+            raise ValueError("The data are complex. Clean them before apply_hilbert().")
+        return block.astype(float, copy=False)
+
+    def write(self, rows: Array, trials: slice, samples: slice, block: Array) -> None:
+        """Put a block (trials, rows, samples) into loaded data."""
+        if self.array is None:
+            self.inst[rows, samples] = block[0]
+        else:
+            self.array[trials, as_slice(rows), samples] = block
+
+    def read_all(self, rows: Array) -> Array:
+        """Return all finite data of some channels; for work that cannot go by block."""
+        data = self.read(rows, slice(None), slice(0, self.n_samples))
+        self.check_finite(data, rows)
+        return data
+
+    def read_at(self, rows: Array, times: Array) -> Array:
+        """Return all trials of some channels, interpolated linearly to other times."""
+        data = self.read_all(rows)
+        position = np.clip((times - self.tmin) * self.sfreq, 0, self.n_samples - 1)
+        left = np.minimum(position.astype(int), self.n_samples - 2)
+        return data[..., left] + (position - left) * (data[..., left + 1] - data[..., left])
+
+    def usable(self, samples: slice) -> Array:
+        """Mark the samples outside the spans annotated as bad."""
+        usable = np.ones(samples.stop - samples.start, dtype=bool)
+        starts, stops = self._bad_spans
+        touched = (starts < samples.stop) & (stops > samples.start)
+        for start, stop in zip(starts[touched], stops[touched]):
+            usable[max(start - samples.start, 0) : stop - samples.start] = False
+        return usable
+
+    def check_finite(self, block: Array, rows: Array) -> None:
+        """Refuse NaN or infinite values in (..., rows, samples)."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            finite = np.isfinite(block.sum(axis=-1)).reshape(-1, len(rows)).all(axis=0)
+        if not finite.all():
+            names = listing(self.info.ch_names[row] for row in rows[~finite])
+            raise ValueError(
+                f"NaN or infinite values in {names}. Add these channels to "
+                "info['bads'], or remove the affected trials or spans."
+            )
+
+    @cached_property
+    def _epochs(self) -> mne.BaseEpochs:
+        # Reading unloaded epochs drops the bad ones, which must not touch the caller's.
+        return self.inst if self.inst.preload else self.inst.copy().drop_bad(verbose=False)
+
+    @cached_property
+    def _bad_spans(self) -> tuple[Array, Array]:
+        if not isinstance(self.inst, mne.io.BaseRaw):
+            return np.empty(0, dtype=int), np.empty(0, dtype=int)
+        notes = self.inst.annotations
+        bad = np.array([text.lower().startswith("bad") for text in notes.description], dtype=bool)
+        onsets = notes.onset[bad] - self.inst.first_time
+        edges = np.round(np.array([onsets, onsets + notes.duration[bad]]) * self.sfreq).astype(int)
+        return edges[0], edges[1]
+
+
+def open_dataset(
+    inst: Instance, info: mne.Info | None = None, tmin: float = 0.0, continuous: bool = False
+) -> Dataset:
+    """Wrap one Raw, Epochs, Evoked or array. The other arguments describe an array."""
+    if isinstance(inst, mne.io.BaseRaw):
+        return Dataset(inst, inst.info, 0.0, int(inst.n_times), True)
+    if isinstance(inst, mne.BaseEpochs | mne.Evoked):
+        if isinstance(inst, mne.BaseEpochs) and not len(inst.events):
+            raise ValueError(
+                "The epochs hold no trials. Check the events and the rejection limits."
+            )
+        return Dataset(inst, inst.info, float(inst.times[0]), len(inst.times), False)
+    if not isinstance(inst, np.ndarray):
+        raise TypeError(f"Expected Raw, Epochs, Evoked or an array, not {type(inst).__name__}.")
+    if info is None:
+        raise ValueError(
+            "An array does not say which channels it holds. Pass info= (and tmin=), or use "
+            "Raw, Epochs or Evoked."
+        )
+    if inst.ndim not in (2, 3) or inst.shape[-2] != info["nchan"] or not inst.size:
+        raise ValueError(
+            f"The array has shape {inst.shape}, but info has {info['nchan']} channels. "
+            "Give (channels, samples) or (trials, channels, samples)."
+        )
+    continuous = continuous and inst.ndim == 2
+    return Dataset(inst, info, 0.0 if continuous else tmin, inst.shape[-1], continuous)
+
+
+def as_instances(inst: Any) -> tuple[list[Instance], bool]:
+    """Return the separate datasets in ``inst``, and whether it stands for a list.
+
+    scikit-learn's splitters hand over Epochs as a list of single trials.
+    """
+    if not isinstance(inst, list | tuple):
+        return [inst], False
+    if not inst:
+        raise ValueError("The list of datasets is empty. Give at least one.")
+    if all(isinstance(one, mne.BaseEpochs) and len(one.events) == 1 for one in inst):
+        trials = [one if one.preload else one.copy() for one in inst]
+        repeats = len({one.events[0, 0] for one in inst}) < len(inst)
+        return [mne.concatenate_epochs(trials, add_offset=repeats, verbose="error")], False
+    return list(inst), True
+
+
+def loaded(inst: Instance, copy: bool) -> Instance:
+    """Return Raw, Epochs or Evoked with data in memory that may be changed."""
+    if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
+        raise TypeError(f"Expected Raw, Epochs or Evoked, not {type(inst).__name__}.")
+    inst = inst.copy() if copy else inst
+    return inst if inst.preload else inst.load_data()
+
+
+def with_new_channels(inst: Instance, channels: mne.Info, data: Array) -> Instance:
+    """Return ``inst`` with other EEG channels, whose data are (trials, rows, samples)."""
+    old = inst.info
+    info = eeg_info(channels, old["sfreq"])
+    # An Info's filter settings and date can be set only by way of its plain form.
+    kept = ("highpass", "lowpass", "meas_date", "line_freq", "subject_info")
+    plain = info.to_json_dict() | {
+        key: value for key, value in old.to_json_dict().items() if key in kept
+    }
+    info = mne.Info.from_json_dict(plain)
+    if isinstance(inst, mne.io.BaseRaw):
+        raw = mne.io.RawArray(data[0], info, inst.first_samp, verbose=False)
+        notes = inst.annotations.copy()
+        notes.ch_names[:] = [()] * len(notes)
+        if notes.orig_time is None:
+            notes.onset -= inst.first_time
+        return raw.set_annotations(notes)
+    if isinstance(inst, mne.Evoked):
+        result = mne.EvokedArray(
+            data[0], info, inst.tmin, inst.comment, inst.nave, inst.kind, verbose=False
+        )
+    else:
+        inst = inst if inst.preload else inst.copy().drop_bad(verbose=False)
+        result = mne.EpochsArray(
+            data,
+            info,
+            inst.events,
+            inst.tmin,
+            inst.event_id,
+            on_missing="ignore",
+            metadata=inst.metadata,
+            selection=inst.selection,
+            drop_log=inst.drop_log,
+            verbose="error",
+        )
+    result.baseline = inst.baseline
+    return result

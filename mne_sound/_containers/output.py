@@ -1,0 +1,129 @@
+"""Applying a spatial filter to a dataset, with no copy besides the result."""
+
+import warnings
+from copy import deepcopy
+from dataclasses import dataclass, replace
+
+import mne
+import numpy as np
+
+from .._algorithms.artifacts import in_windows
+from .._algorithms.filtering import Run, SpatialFilter, multiply, split_runs
+from .._types import Array, Instance
+from .channels import as_slice
+from .datasets import Dataset, loaded, open_dataset
+from .scan import has_large_offsets
+
+
+@dataclass(frozen=True)
+class Job:
+    """A filter matched to the rows of one dataset."""
+
+    dataset: Dataset
+    filter: SpatialFilter
+    inputs: Array
+    outputs: Array
+    #: The samples of the pulses, for a continuous dataset and a filter that varies.
+    pulses: Array | None = None
+
+    def check(self) -> None:
+        """Look for NaN up front, so that work in place is never left half done."""
+        for trials, samples in self.dataset.parts(len(self.inputs)):
+            self.dataset.check_finite(self.dataset.read(self.inputs, trials, samples), self.inputs)
+
+    def run(self, copy: bool) -> Instance:
+        """Return the filtered data, in the type that they came in."""
+        source, target = self._open(copy)
+        # Sorted rows make slices, which NumPy multiplies where they lie.
+        columns, rows = np.argsort(self.inputs), np.argsort(self.outputs)
+        operators = np.ascontiguousarray(self.filter.operators[:, rows][..., columns])
+        job = replace(
+            self,
+            dataset=source,
+            filter=replace(self.filter, operators=operators),
+            inputs=self.inputs[columns],
+            outputs=self.outputs[rows],
+        )
+        with np.errstate(invalid="ignore"):
+            job._fill(target)
+        return target.inst
+
+    def _open(self, copy: bool) -> tuple[Dataset, Dataset]:
+        """Return the dataset to read and the one to write, which may be the same."""
+        source, inst = self.dataset, self.dataset.inst
+        if source.array is None:
+            target = open_dataset(loaded(inst, copy))
+            return target, target
+        is_float = source.array.dtype.kind == "f"
+        if not copy and is_float and source.array.flags.writeable:
+            return source, source
+        data = inst.data if isinstance(inst, mne.Evoked) else source.array
+        blank = np.empty(data.shape, data.dtype if is_float else float)
+        others = np.setdiff1d(np.arange(data.shape[-2]), self.outputs)
+        for row in others:
+            blank[..., row, :] = data[..., row, :]
+        if isinstance(inst, np.ndarray):
+            return source, replace(source, inst=blank.reshape(inst.shape))
+        # The memo puts the blank array in place of a copy of the data.
+        return source, open_dataset(deepcopy(inst, {id(data): blank}))
+
+    def _fill(self, target: Dataset) -> None:
+        source, outputs = self.dataset, as_slice(self.outputs)
+        is_direct = target is not source and isinstance(outputs, slice)
+        runs: list[Run] = []
+        baseline = self._touched_baseline()
+        buffer, wary = np.empty((0, 0, 0)), self.filter.varies
+        for trials, samples in source.parts(len(self.inputs)):
+            block = source.read(self.inputs, trials, samples)
+            if source.continuous or not runs:
+                runs = split_runs(self._positions(samples), len(self.filter.operators))
+            if wary and any(share is not None or index for _, index, share in runs):
+                wary = False
+                _warn_of_offsets(block, source.times_of(samples))
+            if is_direct and target.array is not None:
+                result = target.array[trials, outputs, samples]
+            else:
+                shape = (len(block), len(self.outputs), block.shape[-1])
+                result = buffer = buffer if buffer.shape == shape else np.empty(shape)
+            multiply(self.filter.operators, runs, block, result)
+            # NaN in any input reaches every output, so one row tells.
+            if not np.isfinite(result[:, 0].sum()):
+                source.check_finite(block, self.inputs)
+            if baseline is not None:
+                level = block[..., baseline].mean(axis=-1, keepdims=True)
+                result -= (
+                    result[..., baseline].mean(axis=-1, keepdims=True)
+                    - self.filter.operators[0] @ level
+                )
+            if result is buffer:
+                target.write(self.outputs, trials, samples, result)
+
+    def _positions(self, samples: slice) -> Array:
+        if self.pulses is not None:
+            return self.filter.positions_near(
+                self.pulses, samples.start, samples.stop, self.dataset.sfreq
+            )
+        if self.filter.varies:
+            return self.filter.positions(self.dataset.times)
+        return np.zeros(samples.stop - samples.start)
+
+    def _touched_baseline(self) -> slice | Array | None:
+        """Return the baseline samples if the filter varies there and would shift them."""
+        baseline = getattr(self.dataset.inst, "baseline", None)
+        if baseline is None or not self.filter.varies:
+            return None
+        times = self.dataset.times
+        inside = in_windows(times, [baseline])
+        return (
+            as_slice(np.flatnonzero(inside)) if self.filter.positions(times[inside]).any() else None
+        )
+
+
+def _warn_of_offsets(block: Array, times: Array) -> None:
+    if has_large_offsets(block, times):
+        warnings.warn(
+            "The data have large DC offsets, which a filter that varies with time turns "
+            "into a bump at each pulse. Baseline-correct or high-pass them first.",
+            RuntimeWarning,
+            stacklevel=6,
+        )

@@ -1,0 +1,151 @@
+"""One pass over a dataset, which reduces it to sums."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._algorithms.artifacts import in_windows
+from .._algorithms.linalg import second_moment
+from .._types import Array, Pair
+from .datasets import Dataset
+
+#: An offset is large when it is this many times the signal on top of it.
+_LARGE_OFFSET = 5.0
+#: Seconds from which a continuous mean is an offset as soon as it exceeds the signal.
+_LONG_BLOCK = 1.0
+_PROBE_SAMPLES = 2000
+
+
+@dataclass(frozen=True)
+class Span:
+    """The samples inside, or outside, some windows; all of them for no windows."""
+
+    windows: tuple[Pair, ...] | None = None
+    outside: bool = False
+
+    def mask(self, times: Array) -> Array:
+        """Mark the times that belong to the span."""
+        if self.windows is None:
+            return np.ones(len(times), dtype=bool)
+        return in_windows(times, self.windows) != self.outside
+
+
+@dataclass(frozen=True)
+class Scan:
+    """What one pass found, in physical units and with large offsets removed."""
+
+    #: Shape (channels, samples); None for a continuous recording.
+    average: Array | None
+    #: The range of each channel, which is 0 for a flat one.
+    spread: Array
+    has_offsets: bool
+    #: Single-trial samples from all over the data, and their times.
+    probe: Array
+    probe_times: Array
+    #: Summed ``x xᵀ`` of the single trials in the span, and the number of samples.
+    total: Array
+    n_total: int
+    #: The same without each condition's average, and its degrees of freedom.
+    varying: Array
+    n_varying: int
+
+
+def offsets(block: Array, times: Array) -> Array:
+    """Return each trial's level before the pulse, or overall if there is no before."""
+    n_before = int(np.searchsorted(times, -0.005))
+    return block[..., : n_before if n_before >= 10 else None].mean(axis=-1, keepdims=True)
+
+
+def has_large_offsets(block: Array, times: Array, limit: float = _LARGE_OFFSET) -> bool:
+    """Tell whether an offset dwarfs the signal of any channel that is not flat."""
+    step = max(len(times) // 500, 1)
+    block, times = block[:8, :, ::step], times[::step]
+    level = offsets(block, times)
+    signal = ((block - level) ** 2).mean(axis=(0, 2))
+    power = (level**2).mean(axis=(0, 2))
+    return bool(((power > limit**2 * signal) & (signal > 1e-24 * power)).any())
+
+
+def scan(dataset: Dataset, rows: Array, span: Span | None) -> Scan:
+    """Read a dataset once. Single-trial moments are summed only if given a ``span``."""
+    with np.errstate(invalid="ignore"):
+        return (_scan_continuous if dataset.continuous else _scan_trials)(dataset, rows, span)
+
+
+def _scan_trials(dataset: Dataset, rows: Array, span: Span | None) -> Scan:
+    times, n_trials = dataset.times, dataset.n_trials
+    mask = np.zeros(len(times), dtype=bool) if span is None else span.mask(times)
+    kinds, conditions = np.unique(dataset.codes, return_inverse=True)
+    # With few trials each, the conditions' averages would hold most of the variation.
+    if span is None or 2 * len(kinds) > n_trials:
+        conditions = np.zeros(n_trials, dtype=int)
+    counts = np.bincount(conditions)
+    sums = np.zeros((len(counts), len(rows), len(times)))
+    total = np.zeros((len(rows), len(rows)))
+    stride = max(n_trials * len(times) // max(_PROBE_SAMPLES, 8 * len(rows)), 1)
+    probes, probe_times, has_offsets = [], [], False
+    for trials, samples in dataset.parts(len(rows)):
+        block = dataset.read(rows, trials, samples)
+        if trials.start == 0:
+            has_offsets = has_large_offsets(block, times)
+        if has_offsets:
+            block = block - offsets(block, times)
+        for index, trial in enumerate(block, trials.start):
+            sums[conditions[index]] += trial
+            chosen = slice(index * 37 % stride, None, stride)
+            probes.append(trial[:, chosen].copy())
+            probe_times.append(times[chosen])
+        if mask.any():
+            part = block if mask.all() else block[..., mask]
+            total += second_moment(part) * part[:, 0].size
+    average = sums.sum(axis=0) / n_trials
+    dataset.check_finite(average, rows)
+    varying, n_samples = total.copy(), int(mask.sum())
+    for summed, count in zip(sums, counts):
+        varying -= summed[:, mask] @ summed[:, mask].T / count
+    return Scan(
+        average,
+        np.ptp(average, axis=1),
+        has_offsets,
+        np.hstack(probes),
+        np.concatenate(probe_times),
+        total,
+        n_trials * n_samples,
+        varying,
+        (n_trials - len(counts)) * n_samples,
+    )
+
+
+def _scan_continuous(dataset: Dataset, rows: Array, span: Span | None) -> Scan:
+    total, spread = np.zeros((len(rows), len(rows))), np.zeros(len(rows))
+    stride = max(dataset.n_samples // max(_PROBE_SAMPLES, 8 * len(rows)), 1)
+    probes, n_total, has_offsets = [np.empty((len(rows), 0))], 0, False
+    for trials, samples in dataset.parts(len(rows)):
+        times = dataset.times_of(samples)
+        mask = dataset.usable(samples) & (span or Span()).mask(times)
+        if not mask.any():
+            continue
+        block = dataset.read(rows, trials, samples)
+        block, times = (block, times) if mask.all() else (block[..., mask], times[mask])
+        dataset.check_finite(block, rows)
+        spread = np.maximum(spread, np.ptp(block[0], axis=1))
+        is_long = dataset.n_samples > 2 * _LONG_BLOCK * dataset.sfreq
+        if has_offsets or has_large_offsets(block, times, 1.0 if is_long else _LARGE_OFFSET):
+            # Removing each block's own mean takes slow drift with it.
+            block, has_offsets = block - offsets(block, times), True
+        total += block[0] @ block[0].T
+        n_total += len(times)
+        probes.append(block[0, :, ::stride].copy())
+    probe = np.hstack(probes)
+    # No time is near a pulse here.
+    return Scan(
+        None,
+        spread,
+        has_offsets,
+        probe,
+        np.full(probe.shape[1], -np.inf),
+        total,
+        n_total,
+        total,
+        n_total,
+    )

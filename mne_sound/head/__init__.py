@@ -1,0 +1,18 @@
+"""Head models: the default sphere, lead fields aligned by name, and channel mapping."""
+
+from .leadfield import LeadField, SourceSpace
+from .mapping import interpolate_bads, map_channels
+from .matlab import read_leadfield
+from .montage import read_positions, set_positions
+from .sphere import SphereHead
+
+__all__ = [
+    "LeadField",
+    "SourceSpace",
+    "SphereHead",
+    "interpolate_bads",
+    "map_channels",
+    "read_leadfield",
+    "read_positions",
+    "set_positions",
+]
