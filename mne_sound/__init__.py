@@ -1,0 +1,84 @@
+"""Clean TMS-EEG in MNE-Python, and measure what the cleaning costs the brain signal."""
+
+from importlib import import_module
+from types import ModuleType
+
+from ._version import __version__
+from .cleaners import (
+    SOUND,
+    SSPSIR,
+    SSPSOUND,
+    BaseCleaner,
+    BeamformingCleaner,
+    DDWiener,
+    MultipleSourceCleaner,
+    ShamCleaner,
+    TimeAdaptiveSOUND,
+    read_cleaner,
+)
+from .diagnostics import (
+    NoiseMap,
+    Overcorrection,
+    Resolution,
+    apply_to_forward,
+    compare_overcorrection,
+    compute_noise_map,
+    compute_overcorrection,
+    compute_resolution,
+    find_bad_channels,
+    find_bad_epochs,
+    find_outlier_subjects,
+)
+from .head import (
+    LeadField,
+    SourceSpace,
+    SphereHead,
+    interpolate_bads,
+    map_channels,
+    read_leadfield,
+    read_positions,
+    set_positions,
+)
+from .report import add_to_report
+
+__all__ = [
+    "SOUND",
+    "SSPSIR",
+    "SSPSOUND",
+    "BaseCleaner",
+    "BeamformingCleaner",
+    "DDWiener",
+    "LeadField",
+    "MultipleSourceCleaner",
+    "NoiseMap",
+    "Overcorrection",
+    "Resolution",
+    "ShamCleaner",
+    "SourceSpace",
+    "SphereHead",
+    "TimeAdaptiveSOUND",
+    "__version__",
+    "add_to_report",
+    "apply_to_forward",
+    "compare_overcorrection",
+    "compute_noise_map",
+    "compute_overcorrection",
+    "compute_resolution",
+    "find_bad_channels",
+    "find_bad_epochs",
+    "find_outlier_subjects",
+    "interpolate_bads",
+    "map_channels",
+    "read_cleaner",
+    "read_leadfield",
+    "read_positions",
+    "set_positions",
+]
+
+_SUBPACKAGES = ("measures", "pipelines", "preprocessing", "realtime", "simulation")
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in _SUBPACKAGES:
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

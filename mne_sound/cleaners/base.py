@@ -1,0 +1,310 @@
+"""The base class: it reads the data, and applies, describes and saves the filter."""
+
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import mne
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._algorithms.filtering import SpatialFilter
+from .._algorithms.linalg import second_moment
+from .._algorithms.space import SignalSpace
+from .._containers.channels import (
+    active_projectors,
+    check_channel_limit,
+    check_enough_channels,
+    mark_average_reference,
+    pick_names,
+    sub_info,
+)
+from .._containers.datasets import Dataset, as_instances, open_dataset
+from .._containers.events import cut_trials, pulses_in
+from .._containers.fit_data import FitData, common_span
+from .._containers.output import Job
+from .._containers.scan import Span
+from .._containers.windows import parse_windows
+from .._estimator import Transformer, changed_parameters, log_level
+from .._types import Array, Instance, PathName, Verbose, Window
+from ..head.model import Head, model_space, modelled_names, open_forward
+from .fitted import FittedFilter, data_space
+from .storage import register, write_cleaner
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class BaseCleaner(Transformer):
+    """What all cleaners share. A subclass only turns second moments into operators.
+
+    Examples
+    --------
+    >>> from mne_sound import SOUND, BaseCleaner
+    >>> isinstance(SOUND(), BaseCleaner)
+    True
+    """
+
+    #: Whether the cleaner has a ``forward``, and so can rebuild bad channels.
+    _has_head: ClassVar[bool] = True
+    #: Whether EEG comes back in the average reference.
+    _rereferences: ClassVar[bool] = True
+    #: The subclass's fitted attributes, as a saved file holds them.
+    _saved: ClassVar[tuple[str, ...]] = ()
+
+    forward: Any
+    window: Window
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        register(cls)
+
+    def fit(self, inst: Instance, y: Any = None, *, events: Array | None = None) -> Self:
+        """Learn the filter. The data are not changed.
+
+        Parameters
+        ----------
+        inst : Raw, Epochs, Evoked, array, or a list of them
+            The data. A list gets one filter for all its datasets.
+        y : None
+            Ignored.
+        events : array, shape (n_events, 3), or None
+            The pulses in a Raw. A cleaner that needs them finds them itself if the
+            recording holds just one kind of event.
+
+        Returns
+        -------
+        self : object
+            The fitted cleaner.
+        """
+        # A fit that fails must not leave the last one looking valid.
+        self.__dict__.pop("_fitted", None)
+        with log_level(self.verbose):
+            self._check_parameters()
+            datasets = self._open_for_fit(inst, events)
+            self._choose_channels(datasets[0].info)
+            self._check_data(datasets)
+            covariance = self._head_covariance() if self._has_head else None
+            data = FitData(
+                datasets, self.ch_names_, self._trial_span(datasets), self._named_reference()
+            )
+            space = self._make_space(data, covariance)
+            data.scale = space.scale[space.good]
+            solved = self._solve(data, space)
+            self._remember(datasets, data)
+            self._fitted = FittedFilter.of(solved, space, data, self._has_head)
+            mne.utils.logger.info("Fitted %r", self)
+        return self
+
+    def transform(self, inst: Instance, events: Array | None = None) -> Instance:
+        """Clean the data.
+
+        Parameters
+        ----------
+        inst : Raw, Epochs, Evoked, array, or a list of them
+            The data. Channels are matched by name and samples by time.
+        events : array, shape (n_events, 3), or None
+            The pulses in a Raw, for a filter that varies with time. By default, the
+            annotations or triggers that match ``event_id_``.
+
+        Returns
+        -------
+        inst : Raw, Epochs, Evoked, array, or a list of them
+            The cleaned data, of the type that was given.
+        """
+        check_is_fitted(self)
+        with log_level(self.verbose):
+            instances, is_list = as_instances(inst)
+            datasets = [
+                open_dataset(one, self.info, self.tmin, events is not None) for one in instances
+            ]
+            results = self._clean(datasets, events)
+        return results if is_list else results[0]
+
+    def get_operator(self, time: float | None = None) -> Array:
+        """Return the matrix that cleans one sample.
+
+        Parameters
+        ----------
+        time : float or None
+            The time from the pulse, in s. None gives the filter at full strength.
+
+        Returns
+        -------
+        operator : array, shape (n_channels, n_channels)
+            Rows and columns follow ``ch_names_``.
+        """
+        check_is_fitted(self)
+        return self._fitted.square(self._fitted.filter.at(time))
+
+    @property
+    def rank_(self) -> dict[str, int]:
+        """The usable rank of the cleaned data, for the ``rank`` arguments of MNE."""
+        check_is_fitted(self)
+        return self._fitted.rank(np.array(self.info_.get_channel_types()))
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot what the fit found.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            Noise levels and convergence, or topographies, spectrum and time weights.
+        """
+        from ..viz import draw_cleaner, shown
+
+        check_is_fitted(self)
+        return shown(draw_cleaner, self, show=show)
+
+    def save(self, fname: PathName, overwrite: bool = False) -> None:
+        """Write the fitted cleaner to a file for :func:`~mne_sound.read_cleaner`.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file, by convention ending in ``.h5``.
+        overwrite : bool
+            Whether to replace a file that exists.
+        """
+        check_is_fitted(self)
+        write_cleaner(self, fname, overwrite)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fitted" in vars(self)
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        call = f"{type(self).__name__}({changed_parameters(self)})"
+        if not self.__sklearn_is_fitted__():
+            return call
+        return f"<{call} | {len(self.ch_names_)} channels, {self._summary()}>"
+
+    def _store_common(
+        self,
+        picks: Any,
+        reset_bads: bool,
+        info: mne.Info | None,
+        tmin: float,
+        copy: bool,
+        verbose: Verbose,
+    ) -> None:
+        self.picks = picks
+        self.reset_bads = reset_bads
+        self.info = info
+        self.tmin = tmin
+        self.copy = copy
+        self.verbose = verbose
+
+    # What a subclass provides.
+
+    def _solve(self, data: FitData, space: SignalSpace) -> SpatialFilter:
+        """Return operators (all channels × good channels) in the common unit."""
+        raise NotImplementedError
+
+    def _summary(self) -> str:
+        """Describe the fit in a few words."""
+        raise NotImplementedError
+
+    def _check_parameters(self) -> None:
+        """Refuse bad parameters, before the data are opened."""
+
+    def _check_data(self, datasets: list[Dataset]) -> None:
+        """Refuse parameters that do not suit the data, before they are read."""
+        parse_windows(self.window, common_span(datasets), datasets[0].sfreq)
+
+    def _needs_pulses(self, dataset: Dataset) -> bool:
+        """Tell whether a continuous recording must be cut into trials for the fit."""
+        return False
+
+    def _trial_span(self, datasets: list[Dataset]) -> Span | None:
+        """Return where ``_solve`` will want single-trial moments, if it knows."""
+        return None
+
+    def _head_covariance(self) -> Array:
+        return self._head.covariance()
+
+    def _named_reference(self) -> str | None:
+        return None
+
+    # The steps of fit and transform.
+
+    def _open_for_fit(self, inst: Instance, events: Array | None) -> list[Dataset]:
+        datasets = [
+            open_dataset(one, self.info, self.tmin, events is not None)
+            for one in as_instances(inst)[0]
+        ]
+        _check_events_are_for_one(datasets, events)
+        return [
+            cut_trials(one, events, self.window)
+            if one.continuous and (events is not None or self._needs_pulses(one))
+            else one
+            for one in datasets
+        ]
+
+    def _choose_channels(self, info: mne.Info) -> None:
+        source = open_forward(self.forward) if self._has_head else None
+        self.ch_names_ = (
+            pick_names(info, self.picks)
+            if source is None
+            else modelled_names(source, info, self.picks)
+        )
+        self.info_ = sub_info(info, self.ch_names_)
+        self._types = np.array(self.info_.get_channel_types())
+        check_channel_limit(self._types)
+        check_enough_channels(len(set(self.ch_names_) - set(info["bads"])))
+        if source is not None:
+            self._head = Head.match(source, self.info_)
+
+    def _make_space(self, data: FitData, covariance: Array | None) -> SignalSpace:
+        projs = [p for dataset in data.datasets for p in active_projectors(dataset.info)]
+        if covariance is not None:
+            return model_space(covariance, self.ch_names_, self._types, data.good, projs)
+        samples = data.probe()[0]
+        covariance = second_moment(samples - samples.mean(axis=1, keepdims=True))
+        return data_space(covariance, self.ch_names_, self._types, data.good, projs)
+
+    def _remember(self, datasets: list[Dataset], data: FitData) -> None:
+        self.bads_ = [name for name, good in zip(self.ch_names_, data.good) if not good]
+        self.event_id_ = {name: code for one in datasets for name, code in one.event_id.items()}
+        self._event_samples = np.concatenate([one.event_samples for one in datasets])
+
+    def _clean(self, datasets: list[Dataset], events: Array | None) -> list[Instance]:
+        _check_events_are_for_one(datasets, events)
+        jobs = [self._plan(dataset, events) for dataset in datasets]
+        if not self.copy:
+            for job in jobs:
+                job.check()
+        return [self._update_info(job.run(self.copy)) for job in jobs]
+
+    def _plan(self, dataset: Dataset, events: Array | None) -> Job:
+        rows = dataset.rows(self.ch_names_)
+        matched, inputs, outputs = self._fitted.matched(
+            self.info_, dataset.info, self._rereferences
+        )
+        pulses = None
+        if dataset.continuous and matched.varies:
+            pulses = pulses_in(dataset, events, self.event_id_, self._event_samples)
+        return Job(dataset, matched, rows[inputs], rows[outputs], pulses)
+
+    def _update_info(self, result: Instance) -> Instance:
+        if isinstance(result, np.ndarray):
+            return result
+        if self._has_head and self.reset_bads:
+            result.info["bads"] = [
+                name for name in result.info["bads"] if name not in self.ch_names_
+            ]
+        if self._rereferences:
+            mark_average_reference(
+                result, set(self.ch_names_) - set(() if self._has_head else self.bads_)
+            )
+        return result
+
+
+def _check_events_are_for_one(datasets: list[Dataset], events: Array | None) -> None:
+    if events is not None and sum(dataset.continuous for dataset in datasets) > 1:
+        raise ValueError(
+            "One events array cannot describe several recordings. Annotate the pulses "
+            "in each, or pass the recordings one at a time."
+        )

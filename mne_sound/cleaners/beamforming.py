@@ -1,0 +1,237 @@
+"""Beamforming: estimate the artifact's time course, and subtract it."""
+
+from typing import Any, Self
+
+import mne
+import numpy as np
+
+from .._algorithms import beamforming
+from .._algorithms.artifacts import GUARD
+from .._algorithms.filtering import SpatialFilter
+from .._algorithms.linalg import project_covariance
+from .._algorithms.space import SignalSpace
+from .._checks import check_count, check_option, check_positive, is_word
+from .._containers.channels import match_names
+from .._containers.datasets import Dataset
+from .._containers.fit_data import FitData
+from .._containers.scan import Span
+from .._docs import fill_doc
+from .._types import Array, Pair, Verbose, Window
+from .chain import Chain
+from .subspace import SubspaceCleaner
+from .topographies import TopographyReader
+
+_COVARIANCES = ("auto", "sample", "model", "combined")
+
+
+@fill_doc
+class BeamformingCleaner(SubspaceCleaner):
+    """Remove artifacts with minimum-variance spatial filters (Metsomaa et al. 2024).
+
+    The covariance tells the filters which brain activity to leave alone. The automatic
+    window, covariance and regularisation are this package's extensions.
+
+    Parameters
+    ----------
+    %(forward)s
+    %(topographies)s
+    %(n_components)s
+    window : pair, list of pairs or None
+        When the artifact happens, in s. None finds that for estimated topographies, and
+        means everywhere for given ones. In a list of both, the given ones are always
+        removed everywhere.
+    %(apply)s
+    cov : "auto", "sample", "model", "combined" or mne.Covariance
+        The covariance of the trials around their average, of the head model, or both.
+        ``"auto"`` mixes the trials, the average and the model, away from the artifact.
+    inverse : "tikhonov", "truncate" or "complement"
+        How to invert it: with ``reg`` added, cut to ``rank``, or with only its
+        artifact-free part cut to ``rank``.
+    reg : float or "auto"
+        The ridge, as a share of the mean variance.
+    rank : int or None
+        The dimensions to keep; by default those above ``reg``.
+    after : fitted cleaner, Pipeline or None
+        What was applied to the data since the given topographies were found. They, and
+        the head model, are carried through its operator.
+    %(highpass)s
+    %(combine)s
+    %(common)s
+
+    Attributes
+    ----------
+    filters_ : array, shape (n_channels, n_components)
+        The columns that estimate the time course of each topography.
+    reg_ : float
+        The ridge that was used.
+    %(artifact_fitted)s
+    %(fitted)s
+
+    Examples
+    --------
+    %(epochs)s
+    >>> from mne_sound import BeamformingCleaner
+    >>> cleaner = BeamformingCleaner().fit(epochs)
+    >>> clean = cleaner.transform(epochs)
+    >>> cleaner.n_components_ > 0
+    True
+    """
+
+    _saved = (*SubspaceCleaner._saved, "filters_", "reg_")
+
+    def __init__(
+        self,
+        forward: Any = None,
+        *,
+        topographies: Any = "highpass",
+        n_components: int | float | str = "auto",
+        window: Window = None,
+        apply: str = "window",
+        cov: Any = "auto",
+        inverse: str = "tikhonov",
+        reg: float | str = "auto",
+        rank: int | None = None,
+        after: Any = None,
+        highpass: float = 100.0,
+        combine: str = "pool",
+        picks: Any = None,
+        reset_bads: bool = True,
+        info: mne.Info | None = None,
+        tmin: float = 0.0,
+        copy: bool = True,
+        verbose: Verbose = None,
+    ) -> None:
+        self.forward = forward
+        self.topographies = topographies
+        self.n_components = n_components
+        self.window = window
+        self.apply = apply
+        self.cov = cov
+        self.inverse = inverse
+        self.reg = reg
+        self.rank = rank
+        self.after = after
+        self.highpass = highpass
+        self.combine = combine
+        self._store_common(picks, reset_bads, info, tmin, copy, verbose)
+
+    def __sklearn_clone__(self) -> Self:
+        """Keep ``after`` fitted: it describes the data, and is not refitted here."""
+        twin = super().__sklearn_clone__()
+        twin.after = self.after
+        return twin
+
+    def _solve(self, data: FitData, space: SignalSpace) -> SpatialFilter:
+        subspace = self._find_subspace(data, space)
+        covariance = self._covariance(data, space, subspace.windows)
+        automatic = 1e-3 if is_word(self.cov, "auto") else 1e-2
+        self.reg_ = automatic if isinstance(self.reg, str) else float(self.reg)
+        filters, full = self._beamform(subspace.components.basis, covariance)
+        self.filters_ = space.topographies(filters) * space.scale[:, None] ** 2
+        resting = self._beamform(subspace.lasting, covariance)[1]
+        return self._over_time(
+            data, subspace, space.passthrough @ resting, space.passthrough @ full
+        )
+
+    def _beamform(self, basis: Array, covariance: Array) -> tuple[Array, Array]:
+        """Return the filters and the cleaning matrix."""
+        if not basis.shape[1]:
+            return basis, np.eye(len(basis))
+        if self.inverse == "tikhonov":
+            filters = beamforming.tikhonov_filters(basis, covariance, self.reg_)
+            return filters, beamforming.cleaning_matrix(basis, filters)
+        rank = self.rank or int((np.linalg.eigvalsh(covariance) > self.reg_).sum())
+        if self.inverse == "complement":
+            filters = beamforming.complement_filters(basis, covariance, rank)
+            return filters, beamforming.cleaning_matrix(basis, filters)
+        filters, axes = beamforming.truncated_filters(basis, covariance, rank)
+        return filters, axes @ axes.T @ beamforming.cleaning_matrix(basis, filters)
+
+    def _covariance(
+        self, data: FitData, space: SignalSpace, windows: tuple[Pair, ...] | None
+    ) -> Array:
+        if isinstance(self.cov, mne.Covariance):
+            parts = [(1.0, self._given_covariance(data))]
+        elif self.cov == "auto":
+            parts = self._automatic_parts(data, space, windows)
+        else:
+            parts = [(1.0, _sample_covariance(data))] if self.cov != "model" else []
+            parts += [(1.0, self._model_covariance(data, space))] if self.cov != "sample" else []
+        return beamforming.mix_covariances(
+            [(weight, project_covariance(space.ignored, part)) for weight, part in parts]
+        )
+
+    def _automatic_parts(
+        self, data: FitData, space: SignalSpace, windows: tuple[Pair, ...] | None
+    ) -> list[tuple[float, Array]]:
+        # An artifact in the covariance makes the filters cancel it, and so miss it.
+        padded = (
+            None
+            if windows is None
+            else tuple((start - GUARD / 2, stop + GUARD) for start, stop in windows)
+        )
+        calm = Span(padded, outside=True)
+        varying = data.varying_moment(calm)
+        # The model stands in for what few samples cannot show; EEG has about 50 a second.
+        n_independent = varying.n_samples * min(50 / data.sfreq, 1.0)
+        trust = n_independent / (n_independent + len(varying.matrix))
+        parts = [(0.1 + 0.2 * (1 - trust), self._model_covariance(data, space))]
+        if not data.continuous:
+            average = data.average_moment(calm)
+            parts.append((0.5 * (average.n_samples > 0), average.matrix))
+            trust *= np.trace(varying.matrix) > 1e-10 * np.trace(average.matrix)
+        return [*parts, (trust, varying.matrix)]
+
+    def _model_covariance(self, data: FitData, space: SignalSpace) -> Array:
+        covariance = space.covariance
+        if self.after is not None:
+            earlier = (
+                space.scale[:, None]
+                * Chain(self.after).operator(None, self.ch_names_)
+                / space.scale
+            )
+            covariance = earlier @ covariance @ earlier.T
+        return covariance[np.ix_(space.good, space.good)]
+
+    def _given_covariance(self, data: FitData) -> Array:
+        usable = [name if name not in self.cov["bads"] else "" for name in self.cov.ch_names]
+        rows = match_names(
+            data.good_names,
+            usable,
+            "the good channels of cov",
+            "Compute cov with the same channels and bads.",
+        )
+        matrix = np.diag(self.cov.data) if self.cov["diag"] else self.cov.data
+        return matrix[np.ix_(rows, rows)] * np.outer(data.scale, data.scale)
+
+    def _reader(self, data: FitData, space: SignalSpace) -> TopographyReader:
+        if self.after is None:
+            return super()._reader(data, space)
+        chain = Chain(self.after)
+        # A filter that varies with time shows a topography in two forms.
+        times = [None, -np.inf] if chain.varies else [None]
+        carriers = [chain.operator(time, self.ch_names_)[space.good] for time in times]
+        used = np.any(carriers, axis=(0, 1))
+        names = np.array(self.ch_names_)[used].tolist()
+        return TopographyReader(
+            space, self.info_, names, [carrier[:, used] for carrier in carriers]
+        )
+
+    def _trial_span(self, datasets: list[Dataset]) -> Span | None:
+        return Span() if is_word(self.cov, "sample") or is_word(self.cov, "combined") else None
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if not isinstance(self.cov, mne.Covariance):
+            check_option("cov", self.cov, _COVARIANCES)
+        check_option("inverse", self.inverse, ("tikhonov", "truncate", "complement"))
+        check_positive("reg", self.reg, also=["auto"], zero=True)
+        check_count("rank", self.rank, also=[None])
+        if self.after is not None:
+            Chain(self.after)
+
+
+def _sample_covariance(data: FitData) -> Array:
+    """Return the trials' covariance around their average, or an Evoked's own moment."""
+    varying, whole = (data.varying_moment(Span()).matrix, data.trial_moment(Span()).matrix)
+    return varying if np.trace(varying) > 1e-10 * np.trace(whole) else whole

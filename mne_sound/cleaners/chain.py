@@ -1,0 +1,114 @@
+"""The spatial steps of a cleaner or a Pipeline, as one operator."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from .._containers.channels import match_names
+from .._estimator import Transformer
+from .._types import Array
+from .base import BaseCleaner
+
+
+class Chain:
+    """The fitted spatial steps in ``cleaner``, in their order.
+
+    A step is spatial if it has ``get_operator``. It then also has ``ch_names_``,
+    ``bads_`` (the channels it does not read) and ``info_``.
+    """
+
+    def __init__(self, cleaner: Any) -> None:
+        self.all_steps = list(flatten(cleaner))
+        self.steps = [step for step in self.all_steps if hasattr(step, "get_operator")]
+        if not self.steps:
+            raise TypeError(
+                f"Expected a fitted cleaner or a Pipeline with one, not {type(cleaner).__name__}."
+            )
+        for step in self.steps:
+            try:
+                check_is_fitted(step)
+            except NotFittedError:
+                raise NotFittedError(
+                    f"{type(step).__name__} is not fitted, so it has no operator yet. Fit it first."
+                ) from None
+
+    @property
+    def foreign(self) -> list[str]:
+        """Steps from elsewhere before the last spatial one; their effect is unknown."""
+        last = max(index for index, step in enumerate(self.all_steps) if step is self.steps[-1])
+        return [
+            type(step).__name__
+            for step in self.all_steps[:last]
+            if not isinstance(step, Transformer) and step not in self.steps
+        ]
+
+    @property
+    def cleaners(self) -> list[BaseCleaner]:
+        """The steps that are cleaners."""
+        return [step for step in self.steps if isinstance(step, BaseCleaner)]
+
+    @property
+    def varies(self) -> bool:
+        """Whether any step changes with the time from the pulse."""
+        return any(step._fitted.filter.varies for step in self.cleaners)
+
+    @property
+    def info(self) -> mne.Info:
+        """The info of the step that covers the most channels."""
+        return max((step.info_ for step in self.steps), key=lambda info: info["nchan"])
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The channels that any step covers."""
+        return list(
+            dict.fromkeys(
+                [*self.info.ch_names, *(name for step in self.steps for name in step.ch_names_)]
+            )
+        )
+
+    def operator(self, time: float | None, names: Sequence[str]) -> Array:
+        """Return the product of the steps over ``names``; other channels pass as they are."""
+        total = np.eye(len(names))
+        for step in self.steps:
+            rows = match_names(
+                step.ch_names_,
+                names,
+                f"those to pass through {type(step).__name__}",
+                "Use all channels of its fit.",
+            )
+            total[rows] = step.get_operator(time) @ total[rows]
+        return total
+
+    def operator_among(self, time: float | None, names: Sequence[str]) -> Array:
+        """Return the operator over a forward model's channels, which must be all it reads."""
+        everything = list(dict.fromkeys([*names, *self.ch_names]))
+        rows = self.operator(time, everything)[: len(names)]
+        read = [name for name, column in zip(everything, rows.T) if column.any()]
+        match_names(
+            read, names, "the forward model", "Compute it for all channels that the filter mixes."
+        )
+        return rows[:, : len(names)]
+
+    def left_bad(self) -> set[str]:
+        """Return the bad channels that no step rebuilds."""
+        names, operator = np.array(self.ch_names), self.operator(None, self.ch_names)
+        bads = np.isin(names, [name for step in self.steps for name in step.bads_])
+        # Only a channel that passes untouched takes nothing from the others.
+        return set(names[bads & ((operator != 0).sum(axis=1) <= 1)].tolist())
+
+
+def flatten(estimator: Any) -> Iterator[Any]:
+    """Yield the steps of nested Pipelines, and of steps that are made of others."""
+    inner = getattr(estimator, "steps_", None)
+    if isinstance(estimator, Pipeline):
+        inner = [step for _, step in estimator.steps if step not in (None, "passthrough")]
+    if inner is None:
+        yield estimator
+    else:
+        for step in inner:
+            yield from flatten(step)

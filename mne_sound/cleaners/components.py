@@ -1,0 +1,243 @@
+"""The components of the fitted data that are taken for an artifact."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from .._algorithms import artifacts
+from .._algorithms.linalg import (
+    numerical_rank,
+    orthonormalize,
+    principal_axes,
+    project_covariance,
+    project_out,
+    second_moment,
+    with_positive_peaks,
+)
+from .._algorithms.sspsir import envelope
+from .._containers.fit_data import FitData, check_enough_samples
+from .._types import Array, Pair
+
+#: Enough of the quiet time to compare single trials with, in s.
+_QUIET_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Components:
+    """Orthonormal topographies over the good channels, and how they were chosen."""
+
+    basis: Array
+    singular_values: Array
+    #: What each singular value had to exceed; empty unless the count was automatic.
+    thresholds: Array
+
+    def plus(self, other: "Components") -> "Components":
+        """Return the union of two subspaces, with the spectrum of the stronger."""
+        basis = orthonormalize(np.hstack([self.basis, other.basis]))
+        return replace(max(self, other, key=lambda one: one.singular_values[:1].sum()), basis=basis)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A second moment with an artifact in it, and what to compare it with."""
+
+    moment: Array
+    n_samples: int
+    #: Samples without the artifact, processed in the same way.
+    quiet: Array
+    #: The second moment that brain responses alone might have caused.
+    leak: Array | None = None
+
+    def choose(self, n_components: int | float | str, n_dimensions: int) -> Components:
+        """Return the leading components: a number, a share, or those that stand out."""
+        variances, axes = principal_axes(self.moment)
+        sizes, levels = np.sqrt(variances), np.empty(0)
+        if isinstance(n_components, str):
+            levels = artifacts.significance_levels(axes, sizes, self.quiet, self.n_samples)
+            if self.leak is not None:
+                levels = np.maximum(
+                    levels, np.sqrt(np.einsum("ij,ij->j", axes, self.leak @ axes).clip(0))
+                )
+            count = artifacts.count_above(sizes, levels, n_dimensions // 2)
+        elif isinstance(n_components, float | np.floating):
+            count = artifacts.count_for_share(sizes, float(n_components))
+        else:
+            count = int(n_components)
+        most = min(numerical_rank(variances, 1e-14), n_dimensions - 1)
+        if count > most:
+            raise ValueError(
+                f"n_components={n_components} is too many: {self.n_samples} samples of "
+                f"these channels allow {most}. Lower it, or use a longer window."
+            )
+        shown, root = min(len(sizes), self.n_samples), np.sqrt(self.n_samples)
+        return Components(
+            with_positive_peaks(axes[:, :count]), root * sizes[:shown], root * levels[:shown]
+        )
+
+
+class ArtifactSearch:
+    """The fitted data, filtered along time so that a fast artifact dominates.
+
+    Parameters
+    ----------
+    data : FitData
+        The data.
+    ignored : array, shape (n_good, n_directions)
+        Orthonormal directions to leave out.
+    kind : "highpass", "diff" or "laplacian"
+        The filter.
+    highpass : float
+        The cut-off for ``"highpass"``, in Hz.
+    """
+
+    def __init__(self, data: FitData, ignored: Array, kind: str, highpass: float) -> None:
+        self._data, self._ignored, self._kind, self._highpass = (data, ignored, kind, highpass)
+        self._all = range(len(data.datasets))
+        if not data.continuous:
+            self._fast = [self._emphasize(data.average(index), index) for index in self._all]
+
+    def burst(self) -> Pair:
+        """Return the period in which the artifact stands out."""
+        return artifacts.find_burst(
+            pooled_power(self._data, self._fast), self._data.datasets[0].times, self._data.sfreq
+        )
+
+    def envelope(self) -> Array:
+        """Return the published time weights, at the first dataset's times."""
+        return envelope(pooled_power(self._data, self._fast), self._data.sfreq)
+
+    def components(
+        self,
+        windows: Sequence[Pair] | None,
+        n_components: int | float | str,
+        fit_on: str,
+        combine: str,
+    ) -> Components:
+        """Return the components inside ``windows``, or under the envelope for None.
+
+        ``fit_on`` is ``"average"``, ``"trials"`` or ``"both"``.
+        """
+        if self._data.continuous:
+            return self._continuous_evidence().choose(n_components, self._n_dimensions)
+        weigh = self._weigher(windows)
+        groups = [[index] for index in self._all] if combine == "union" else [list(self._all)]
+        found = [self._of_group(group, weigh, windows, n_components, fit_on) for group in groups]
+        return reduce(Components.plus, found)
+
+    @property
+    def _n_dimensions(self) -> int:
+        return self._ignored.shape[0] - self._ignored.shape[1]
+
+    def _emphasize(self, block: Array, index: int) -> Array:
+        sfreq = self._data.datasets[index].sfreq
+        return artifacts.emphasize(
+            project_out(self._ignored, block), self._kind, sfreq, self._highpass
+        )
+
+    def _weigher(self, windows: Sequence[Pair] | None) -> Callable[[Array], Array]:
+        if windows is not None:
+            return lambda times: artifacts.in_windows(times, windows).astype(float)
+        weights, own_times = self.envelope(), self._data.datasets[0].times
+        return lambda times: np.interp(times, own_times, weights)
+
+    def _of_group(
+        self,
+        group: list[int],
+        weigh: Callable[[Array], Array],
+        windows: Sequence[Pair] | None,
+        n_components: int | float | str,
+        fit_on: str,
+    ) -> Components:
+        datasets = [self._data.datasets[index] for index in group]
+        shares = self._data.weights[group] / self._data.weights[group].sum()
+        weights = [weigh(one.times) for one in datasets]
+        check_enough_samples(min(int((one > 0).sum()) for one in weights), "The window holds", 2)
+        quiet = [
+            artifacts.quiet_samples(one.times, windows or [], int((own > 0).sum()))
+            for one, own in zip(datasets, weights)
+        ]
+        evidence = self._average_evidence(group, shares, weights, quiet)
+        if fit_on == "trials" and not isinstance(n_components, str):
+            evidence = replace(
+                evidence,
+                moment=self._trial_moments(group, shares, weights, quiet)[0],
+                n_samples=evidence.n_samples * datasets[0].n_trials,
+            )
+        chosen = evidence.choose(n_components, self._n_dimensions)
+        count = chosen.basis.shape[1]
+        if not count or fit_on == "average" or min(one.n_trials for one in datasets) < 2:
+            return chosen
+        inside, calm, n_calm = self._trial_moments(group, shares, weights, quiet)
+        if fit_on == "trials":
+            return replace(chosen, basis=with_positive_peaks(principal_axes(inside)[1][:, :count]))
+        if n_calm < 5 * len(calm):
+            return chosen
+        refined = artifacts.refine_with_trials(
+            evidence.moment, inside - evidence.moment, calm, count
+        )
+        return replace(
+            chosen, basis=with_positive_peaks(orthonormalize(project_out(self._ignored, refined)))
+        )
+
+    def _average_evidence(
+        self, group: list[int], shares: Array, weights: list[Array], quiet: list[Array]
+    ) -> Evidence:
+        inside, calm, broad = [], [], []
+        for index, share, weight, is_quiet in zip(group, shares, weights, quiet):
+            # This factor gives the averages of few and of many trials the same noise.
+            factor, used = np.sqrt(share * len(group)), weight > 0
+            average, fast = self._data.average(index), self._fast[index]
+            level = average[:, is_quiet if is_quiet.any() else used].mean(axis=1, keepdims=True)
+            leak = artifacts.brain_leak(self._kind, self._data.datasets[index].sfreq)
+            inside.append(factor * fast[:, used] * weight[used])
+            calm.append(factor * fast[:, is_quiet])
+            broad.append(factor * leak * (average[:, used] - level))
+        samples = np.hstack(inside)
+        return Evidence(
+            second_moment(samples),
+            samples.shape[1],
+            np.hstack(calm),
+            project_covariance(self._ignored, second_moment(np.hstack(broad))),
+        )
+
+    def _trial_moments(
+        self, group: list[int], shares: Array, weights: list[Array], quiet: list[Array]
+    ) -> tuple[Array, Array, int]:
+        """Return the trials' moments in the window and in quiet, and the quiet samples."""
+        inside, calm = np.zeros((2, len(self._ignored), len(self._ignored)))
+        n_calm = 0
+        for index, share, weight, is_quiet in zip(group, shares, weights, quiet):
+            dataset, used = self._data.datasets[index], np.flatnonzero(weight)
+            rest = np.flatnonzero(is_quiet)
+            rest = np.sort(
+                rest[np.argsort(np.abs(rest - used[0]))[: round(_QUIET_SECONDS * dataset.sfreq)]]
+            )
+            pad, both = round(artifacts.GUARD * dataset.sfreq), np.r_[used, rest]
+            start, stop = (max(both.min() - pad, 0), min(both.max() + pad + 1, dataset.n_samples))
+            for _, block in self._data.trials(index, slice(start, stop)):
+                fast, part = (self._emphasize(block, index), share * len(block) / dataset.n_trials)
+                inside += part * second_moment(fast[..., used - start] * weight[used])
+                if len(rest):
+                    calm += part * second_moment(fast[..., rest - start])
+            n_calm += len(rest) * dataset.n_trials
+        return inside, calm, n_calm
+
+    def _continuous_evidence(self) -> Evidence:
+        total, n_samples = np.zeros((len(self._ignored),) * 2), 0
+        for index in self._all:
+            for _, block in self._data.trials(index):
+                total += second_moment(self._emphasize(block, index)) * block[:, 0].size
+                n_samples += block[:, 0].size
+        return Evidence(total / n_samples, n_samples, total[:, :0])
+
+
+def pooled_power(data: FitData, signals: Sequence[Array]) -> Array:
+    """Return the power of one signal for each dataset, at the first dataset's times."""
+    times = data.datasets[0].times
+    powers = [
+        np.interp(times, one.times, (signal**2).sum(axis=0))
+        for one, signal in zip(data.datasets, signals)
+    ]
+    return data.weights @ np.array(powers)

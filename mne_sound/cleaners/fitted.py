@@ -1,0 +1,116 @@
+"""A fitted filter, and how it meets data with other bad channels or projectors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import mne
+import numpy as np
+
+from .._algorithms.filtering import SpatialFilter
+from .._algorithms.linalg import numerical_rank, project_covariance, project_out, second_moment
+from .._algorithms.space import SignalSpace
+from .._containers.channels import (
+    active_projectors,
+    check_enough_channels,
+    is_average_reference,
+    removed_directions,
+    type_scales,
+)
+from .._containers.fit_data import FitData
+from .._types import Array
+
+#: MNE's ICA calls variances that span more than 1e6 unstable.
+_USABLE = 2e-6
+
+
+@dataclass(frozen=True)
+class FittedFilter:
+    """Operators from the good channels to all, in physical units."""
+
+    filter: SpatialFilter
+    space: SignalSpace
+    #: Of the good channels away from the artifact, in the common unit.
+    data_covariance: Array
+    #: Whether the rows of bad channels hold an estimate.
+    rebuilds: bool
+
+    @classmethod
+    def of(
+        cls, solved: SpatialFilter, space: SignalSpace, data: FitData, rebuilds: bool
+    ) -> "FittedFilter":
+        """Wrap operators that are in the common unit."""
+        samples, times = data.probe()
+        if len(solved.windows):
+            samples = samples[:, solved.positions(times) == 0]
+        if samples.shape[1] > 2 * len(samples):
+            covariance = second_moment(samples - samples.mean(axis=1, keepdims=True))
+        else:
+            # So few samples would show their own number as the rank.
+            covariance = np.eye(len(samples))
+        if (space.scale != 1).any():
+            solved = replace(solved, operators=space.to_physical(solved.operators))
+        return cls(solved, space, covariance, rebuilds)
+
+    def square(self, from_good: Array) -> Array:
+        """Return one of the operators as a matrix between all channels."""
+        good = self.space.good
+        operator = np.diag(np.where(good | self.rebuilds, 0.0, 1.0))
+        operator[:, good] = from_good
+        return operator
+
+    def rank(self, types: Array) -> dict[str, int]:
+        """Count the dimensions of the output that are strong enough to work with."""
+        operator = self.filter.operators[0] / self.space.scale[self.space.good]
+        covariance = operator @ self.data_covariance @ operator.T
+        scale = type_scales(types, np.diag(covariance))
+        covariance *= np.outer(scale, scale)
+        groups = (
+            np.where(np.isin(types, ("mag", "grad")), "meg", types)
+            if {"mag", "grad"} <= set(types)
+            else types
+        )
+        return {
+            str(group): numerical_rank(
+                np.linalg.eigvalsh(covariance[np.ix_(groups == group, groups == group)]), _USABLE
+            )
+            for group in np.unique(groups)
+        }
+
+    def matched(
+        self, fitted: mne.Info, given: mne.Info, rereferences: bool
+    ) -> tuple[SpatialFilter, Array, Array]:
+        """Return the filter for the ``given`` data, and the channels it reads and writes."""
+        good, names = self.space.good, fitted.ch_names
+        inputs = good & ~np.isin(names, given["bads"]) if given["bads"] else good
+        outputs = np.ones_like(good) if self.rebuilds else inputs
+        operators = self.filter.operators
+        if (inputs != good).any():
+            check_enough_channels(int(inputs.sum()))
+            operators = operators @ self.space.to_physical(self.space.rebuild(inputs), inputs)[good]
+        if not outputs.all():
+            operators = operators[:, outputs]
+        projs = active_projectors(given)
+        is_averaged = any(p["active"] and is_average_reference(p) for p in given["projs"])
+        if projs or (inputs != good).any() or (is_averaged and not rereferences):
+            # The result must obey the projectors that its info says were applied.
+            is_eeg = (np.array(fitted.get_channel_types()) == "eeg") & (rereferences or is_averaged)
+            operators = project_out(
+                removed_directions(projs, names, is_eeg, outputs)[outputs], operators
+            )
+        return replace(self.filter, operators=operators), inputs, outputs
+
+
+def data_space(
+    covariance: Array,
+    names: Sequence[str],
+    types: Array,
+    good: Array,
+    projs: Sequence[mne.Projection],
+) -> SignalSpace:
+    """Return the space for a cleaner with no head, from the good channels' covariance."""
+    full = np.zeros((len(good), len(good)))
+    full[np.ix_(good, good)] = covariance
+    removed = removed_directions(projs, names, types == "eeg", good)
+    full = project_covariance(removed, full)
+    scale = type_scales(types, np.diag(full) * good)
+    return SignalSpace(good, scale, removed, full * np.outer(scale, scale))

@@ -1,0 +1,125 @@
+"""SSP-SOUND: artifact projection and noise suppression in one filter."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._algorithms.filtering import SpatialFilter
+from .._algorithms.space import SignalSpace
+from .._checks import is_word
+from .._containers.datasets import Dataset
+from .._containers.fit_data import FitData
+from .._docs import fill_doc
+from .._types import Array, Verbose, Window
+from .sound import SOUND
+from .subspace import SubspaceCleaner
+
+
+@fill_doc
+class SSPSOUND(SubspaceCleaner, SOUND):
+    """Run SOUND with an artifact subspace projected out (Metsomaa et al. 2024).
+
+    The artifact does not pass for channel noise, and the projection does not spread
+    one channel's noise to the others, so the order of the two no longer matters.
+
+    Parameters
+    ----------
+    %(forward)s
+    %(n_components)s
+    window : pair, list of pairs or None
+        When the artifact happens, in s; None finds that. Noise is measured at all times.
+    apply : "everywhere" or "window"
+        Whether to project at all times, as published, or only around the artifact.
+        Noise is suppressed everywhere.
+    %(highpass)s
+    %(topographies)s
+    %(sound)s
+    fit_on : "auto", "average" or "trials"
+        Where to measure noise, as in :class:`~mne_sound.SOUND`.
+    %(iteration)s
+    %(combine)s
+    %(common)s
+
+    Attributes
+    ----------
+    %(noise_levels)s
+    %(sound_fitted)s
+    %(artifact_fitted)s
+    %(fitted)s
+
+    Examples
+    --------
+    %(epochs)s
+    >>> from mne_sound import SSPSOUND
+    >>> cleaner = SSPSOUND(n_components=4, reg=0.01).fit(epochs)
+    >>> cleaner.rank_
+    {'eeg': 27}
+    """
+
+    _saved = (*SOUND._saved, *SubspaceCleaner._saved)
+
+    def __init__(
+        self,
+        forward: Any = None,
+        *,
+        n_components: int | float | str = "auto",
+        window: Window = None,
+        apply: str = "everywhere",
+        highpass: float = 100.0,
+        topographies: Any = None,
+        reg: float | str = 0.1,
+        prior: str | Array = "uniform",
+        reference: str = "best",
+        fit_on: str = "auto",
+        max_iter: int = 100,
+        tol: float = 1e-3,
+        combine: str = "pool",
+        picks: Any = None,
+        reset_bads: bool = True,
+        info: mne.Info | None = None,
+        tmin: float = 0.0,
+        copy: bool = True,
+        verbose: Verbose = None,
+    ) -> None:
+        super().__init__(
+            forward,
+            reg=reg,
+            prior=prior,
+            reference=reference,
+            fit_on=fit_on,
+            window=window,
+            max_iter=max_iter,
+            tol=tol,
+            picks=picks,
+            reset_bads=reset_bads,
+            info=info,
+            tmin=tmin,
+            copy=copy,
+            verbose=verbose,
+        )
+        self.n_components = n_components
+        self.apply = apply
+        self.highpass = highpass
+        self.topographies = topographies
+        self.combine = combine
+
+    def _solve(self, data: FitData, space: SignalSpace) -> SpatialFilter:
+        subspace = self._find_subspace(data, space)
+        estimate = self._estimate(
+            data, space, np.hstack([space.ignored, subspace.components.basis])
+        )
+        resting = estimate.operator_without(np.hstack([space.ignored, subspace.lasting]))
+        return self._over_time(data, subspace, resting, estimate.fit.operator)
+
+    def _summary(self) -> str:
+        return f"{super()._summary()}, {SOUND._summary(self)}"
+
+    def _estimate_on(self) -> str:
+        return "both" if is_word(self.n_components, "auto") else "average"
+
+    def _needs_pulses(self, dataset: Dataset) -> bool:
+        return super()._needs_pulses(dataset) or SOUND._needs_pulses(self, dataset)
+
+    def _noise_window(self) -> Window:
+        return None

@@ -1,0 +1,182 @@
+"""The file format of fitted cleaners: HDF5 with a version, JSON and plain arrays."""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._algorithms.filtering import SpatialFilter
+from .._algorithms.space import SignalSpace
+from .._checks import listing
+from .._docs import fill_doc
+from .._files import existing_path, replacing
+from .._types import Array, PathName
+from .._version import __version__
+from ..head.leadfield import LeadField
+from ..head.model import Head
+from .codec import Decoder, Encoder
+from .fitted import FittedFilter
+
+if TYPE_CHECKING:
+    from .base import BaseCleaner
+
+FORMAT = "mne-sound cleaner"
+FORMAT_VERSION = 1
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SHARED = ("ch_names_", "bads_", "info_", "event_id_")
+_CLASSES: dict[str, type["BaseCleaner"]] = {}
+
+
+def register(cls: type["BaseCleaner"]) -> None:
+    """Let files name one of this package's classes."""
+    if cls.__module__.startswith(f"{__package__}."):
+        _CLASSES[cls.__name__] = cls
+
+
+def write_cleaner(cleaner: "BaseCleaner", fname: PathName, overwrite: bool) -> None:
+    """Write a fitted cleaner, whole or not at all."""
+    import h5io
+
+    encoder = Encoder(_describe)
+    state = json.dumps(encoder.encode(_describe(cleaner)))
+    content = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": __version__,
+        "state": state,
+        "arrays": encoder.arrays,
+    }
+    with replacing(fname, overwrite) as path:
+        h5io.write_hdf5(str(path), content)
+
+
+@fill_doc
+def read_cleaner(fname: PathName) -> "BaseCleaner":
+    """Read a cleaner that was written with its ``save`` method.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    cleaner : BaseCleaner
+        The fitted cleaner, of the class that was saved.
+
+    Examples
+    --------
+    %(epochs)s
+    >>> import tempfile
+    >>> from mne_sound import SOUND, read_cleaner
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     SOUND().fit(epochs).save(f"{folder}/sound.h5")
+    ...     clean = read_cleaner(f"{folder}/sound.h5").transform(epochs)
+    """
+    path = existing_path(fname, "cleaner file")
+    content = _read_content(path)
+    try:
+        _check_keys(content, ("format", "format_version", "written_by", "state", "arrays"))
+        return _restore(Decoder(content["arrays"], _restore).decode(json.loads(content["state"])))
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise ValueError(f"{path} is damaged ({error}). Save the cleaner again.") from error
+
+
+def _read_content(path: Path) -> dict[str, Any]:
+    import h5io
+
+    foreign = ValueError(
+        f"{path} is not a cleaner saved by mne-sound. Give a file written by cleaner.save()."
+    )
+    with path.open("rb") as file:
+        if not _HDF5_SIGNATURE.startswith(file.read(8)):
+            raise foreign
+    try:
+        content = h5io.read_hdf5(str(path))
+    except (OSError, RuntimeError) as error:
+        raise ValueError(f"{path} is cut off or damaged. Copy or save it again.") from error
+    except Exception as error:
+        raise foreign from error
+    if not (
+        isinstance(content, dict)
+        and isinstance(content.get("format"), str)
+        and content["format"] == FORMAT
+    ):
+        raise foreign
+    version = content.get("format_version")
+    if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has the newer format version {version}, and this mne-sound reads up "
+            f"to version {FORMAT_VERSION}. Upgrade mne-sound."
+        )
+    return content
+
+
+def _describe(cleaner: "BaseCleaner") -> dict[str, Any]:
+    known = next(cls for cls in type(cleaner).__mro__ if cls in _CLASSES.values())
+    if known is not type(cleaner):
+        raise TypeError(
+            f"Only mne-sound's own classes can be saved, not {type(cleaner).__name__}. Pickle "
+            "it instead."
+        )
+    parameters = cleaner.get_params(deep=False)
+    head = cleaner._head.source if cleaner._has_head else None
+    if isinstance(head, LeadField):
+        # The matched lead field stands for a Forward or a path, and is stored once.
+        parameters["forward"] = head
+    fitted = cleaner._fitted
+    return {
+        "class": type(cleaner).__name__,
+        "parameters": parameters,
+        "attributes": {name: getattr(cleaner, name) for name in (*_SHARED, *cleaner._saved)},
+        "head": head,
+        "event_samples": cleaner._event_samples,
+        "filter": _fields(fitted.filter),
+        "space": _fields(fitted.space),
+        "data_covariance": fitted.data_covariance,
+    }
+
+
+def _restore(state: dict[str, Any]) -> "BaseCleaner":
+    _check_keys(
+        state,
+        (
+            "class",
+            "parameters",
+            "attributes",
+            "head",
+            "event_samples",
+            "filter",
+            "space",
+            "data_covariance",
+        ),
+    )
+    cleaner = _CLASSES[state["class"]](**state["parameters"])
+    _check_keys(state["attributes"], (*_SHARED, *cleaner._saved))
+    _check_keys(state["filter"], tuple(field.name for field in fields(SpatialFilter)))
+    cleaner.__dict__.update(state["attributes"])
+    solved, space = SpatialFilter(**state["filter"]), SignalSpace(**state["space"])
+    _check_operators(solved.operators, (len(cleaner.ch_names_), int(space.good.sum())))
+    if cleaner._has_head:
+        cleaner._head = Head(state["head"], cleaner.info_)
+    cleaner._event_samples = state["event_samples"]
+    cleaner._fitted = FittedFilter(solved, space, state["data_covariance"], cleaner._has_head)
+    return cleaner
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def _check_keys(found: dict[str, Any], expected: tuple[str, ...]) -> None:
+    if set(found) != set(expected):
+        raise ValueError(
+            f"missing or unknown entries: {listing(sorted(set(found) ^ set(expected)))}"
+        )
+
+
+def _check_operators(operators: Array, shape: tuple[int, int]) -> None:
+    if operators.shape[1:] != shape or not np.isfinite(operators).all():
+        raise ValueError("the filter does not match its channels")

@@ -1,0 +1,181 @@
+"""What the cleaners that remove an artifact subspace share."""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, ClassVar
+
+import mne
+import numpy as np
+
+from .._algorithms.artifacts import find_extent
+from .._algorithms.filtering import SpatialFilter
+from .._algorithms.space import SignalSpace
+from .._checks import check_count, check_option, check_positive
+from .._containers.channels import as_projections
+from .._containers.datasets import Dataset
+from .._containers.events import event_kinds
+from .._containers.fit_data import FitData
+from .._types import Array, Pair
+from .base import BaseCleaner
+from .components import ArtifactSearch, Components, pooled_power
+from .topographies import TopographyReader, split_sources
+
+
+@dataclass(frozen=True)
+class Subspace:
+    """An artifact subspace, and when it is active."""
+
+    components: Components
+    #: The part of the basis that is removed outside the window too.
+    lasting: Array
+    #: Where the artifact was looked for; None if everywhere.
+    windows: tuple[Pair, ...] | None
+    #: The published time weights, where they stand in for a window.
+    envelope: Array | None = None
+
+
+class SubspaceCleaner(BaseCleaner):
+    """A cleaner that finds artifact topographies and removes them around the pulse."""
+
+    _saved: ClassVar[tuple[str, ...]] = (
+        "topographies_",
+        "n_components_",
+        "singular_values_",
+        "thresholds_",
+        "window_",
+        "weights_",
+        "times_",
+    )
+
+    topographies: Any
+    n_components: int | float | str
+    apply: str
+    highpass: float
+    combine: str
+
+    @property
+    def projs_(self) -> list[mne.Projection]:
+        """The removed topographies as projectors."""
+        good = self._fitted.space.good
+        names = [name for name in self.ch_names_ if name not in self.bads_]
+        return as_projections(self.topographies_[good], names, type(self).__name__)
+
+    def _summary(self) -> str:
+        return f"{self.n_components_} components"
+
+    def _find_subspace(self, data: FitData, space: SignalSpace) -> Subspace:
+        kinds, given = split_sources(self._sources())
+        found = self._read_given(data, space, given, alone=not kinds and len(given) == 1)
+        lasting = found.basis if kinds else found.basis[:, :0]
+        windows, weights = data.windows(self.window), None
+        for kind in kinds:
+            search = ArtifactSearch(
+                data, np.hstack([space.ignored, found.basis]), kind, self.highpass
+            )
+            if windows is None and not data.continuous:
+                if self._uses_envelope():
+                    weights = search.envelope()
+                else:
+                    windows = (search.burst(),)
+            found = found.plus(
+                search.components(windows, self.n_components, self._estimate_on(), self.combine)
+            )
+        if found.basis.shape[1] >= space.n_dimensions:
+            raise ValueError(
+                f"{found.basis.shape[1]} topographies leave nothing of the data's "
+                f"{space.n_dimensions} dimensions. Remove fewer."
+            )
+        self.topographies_ = space.topographies(found.basis)
+        self.n_components_ = found.basis.shape[1]
+        self.singular_values_, self.thresholds_ = (found.singular_values, found.thresholds)
+        return Subspace(found, lasting, windows, weights)
+
+    def _over_time(
+        self, data: FitData, subspace: Subspace, resting: Array, full: Array
+    ) -> SpatialFilter:
+        """Return the filter that is ``full`` at the artifact and ``resting`` elsewhere."""
+        self.times_ = np.array(data.span) if data.continuous else data.datasets[0].times
+        self.window_: list[Pair] | None = None
+        if self.apply == "everywhere" or (subspace.windows is None and subspace.envelope is None):
+            self.weights_ = np.ones(len(self.times_))
+            return SpatialFilter(full[None])
+        operators = np.array([resting, full])
+        if subspace.windows is None:
+            solved = SpatialFilter(operators, knots=np.c_[self.times_, subspace.envelope])
+        else:
+            self.window_ = list(subspace.windows)
+            if self.window is None and self.n_components_ > subspace.lasting.shape[1]:
+                removed = [
+                    (resting - full) @ data.average(index) for index in range(len(data.datasets))
+                ]
+                self.window_ = [
+                    find_extent(
+                        pooled_power(data, removed), self.times_, subspace.windows[0], data.sfreq
+                    )
+                ]
+            solved = SpatialFilter(operators, windows=np.array(self.window_))
+        self.weights_ = solved.positions(self.times_)
+        return solved
+
+    def _read_given(
+        self, data: FitData, space: SignalSpace, given: list[Any], alone: bool
+    ) -> Components:
+        nothing = Components(space.ignored[:, :0], np.empty(0), np.empty(0))
+        if not given:
+            return nothing
+        reader = self._reader(data, space)
+        return reduce(
+            Components.plus,
+            [reader.read(source, self.n_components, self.window, alone) for source in given],
+            nothing,
+        )
+
+    def _reader(self, data: FitData, space: SignalSpace) -> TopographyReader:
+        return TopographyReader(space, self.info_, data.good_names, [np.eye(len(data.good_names))])
+
+    def _sources(self) -> Any:
+        return "highpass" if self.topographies is None else self.topographies
+
+    def _uses_envelope(self) -> bool:
+        return False
+
+    def _estimate_on(self) -> str:
+        return "both"
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if isinstance(self.n_components, float | np.floating):
+            if not 0 < self.n_components < 1:
+                raise ValueError(
+                    f"n_components={self.n_components} is not valid. Use a whole number, a "
+                    "share between 0 and 1, or 'auto'."
+                )
+        else:
+            check_count("n_components", self.n_components, least=0, also=["auto"])
+        check_option("apply", self.apply, ("window", "everywhere"))
+        check_option("combine", self.combine, ("pool", "union"))
+        check_positive("highpass", self.highpass)
+        split_sources(self._sources())
+
+    def _check_data(self, datasets: list[Dataset]) -> None:
+        super()._check_data(datasets)
+        if "highpass" in split_sources(self._sources())[0]:
+            for dataset in datasets:
+                check_highpass(self.highpass, dataset.info)
+
+    def _needs_pulses(self, dataset: Dataset) -> bool:
+        estimates = bool(split_sources(self._sources())[0])
+        if self.apply == "window":
+            return estimates or self.window is not None
+        return estimates and (self.window is not None or len(event_kinds(dataset.inst)) == 1)
+
+
+def check_highpass(highpass: float, info: mne.Info) -> None:
+    """Refuse a high-pass that would leave nothing of the data."""
+    for limit, name in ((info["sfreq"] / 2, "Nyquist frequency"), (info["lowpass"], "low-pass")):
+        if highpass >= limit:
+            raise ValueError(
+                f"highpass={highpass:g} Hz is not below the data's {name} of {limit:g} Hz, so "
+                "the muscle artifact cannot be told from the brain. Clean before low-pass "
+                "filtering and downsampling, or lower highpass."
+            )

@@ -1,0 +1,21 @@
+"""What cleaning costs the brain signal, and which channels, trials or subjects are off."""
+
+from .forward import apply_to_forward
+from .noise_map import NoiseMap, compute_noise_map
+from .outliers import find_bad_channels, find_bad_epochs, find_outlier_subjects
+from .overcorrection import Overcorrection, compare_overcorrection, compute_overcorrection
+from .resolution import Resolution, compute_resolution
+
+__all__ = [
+    "NoiseMap",
+    "Overcorrection",
+    "Resolution",
+    "apply_to_forward",
+    "compare_overcorrection",
+    "compute_noise_map",
+    "compute_overcorrection",
+    "compute_resolution",
+    "find_bad_channels",
+    "find_bad_epochs",
+    "find_outlier_subjects",
+]

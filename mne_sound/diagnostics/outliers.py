@@ -1,0 +1,221 @@
+"""Channels, trials and subjects that the others cannot predict."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._algorithms.wiener import published_filters
+from .._checks import check_positive
+from .._containers.channels import check_enough_channels, pick_names
+from .._containers.datasets import open_dataset
+from .._containers.fit_data import check_enough_samples, common_span
+from .._containers.scan import Span
+from .._containers.windows import parse_windows
+from .._docs import fill_doc
+from .._types import Array, Instance, Window
+from .noise_map import compute_noise_map
+
+
+@fill_doc
+def find_bad_channels(
+    inst: Instance,
+    *,
+    threshold: float = 4.0,
+    length: float | None = None,
+    skip: Window = None,
+    picks: Any = None,
+) -> list[str]:
+    """Find flat channels, and those that the other channels cannot predict.
+
+    Parameters
+    ----------
+    inst : Raw, Epochs or Evoked
+        The data. Channels already marked bad are neither read nor returned.
+    threshold : float
+        How many times the median noise of its sensor type makes a channel bad. It must
+        also lie 3 robust standard deviations above that median, on a log scale.
+    length : float or None
+        Predict anew in windows of this length, in s.
+    skip : pair, list of pairs or None
+        The times to leave out, in s, such as those of the artifact.
+    picks : str, list, slice or None
+        By default EEG and MEG.
+
+    Returns
+    -------
+    names : list of str
+        The flat channels, then the noisy ones with the worst first.
+
+    Examples
+    --------
+    %(epochs)s
+    >>> from mne_sound import find_bad_channels
+    >>> len(find_bad_channels(epochs, skip=(0, 0.05)))
+    2
+    """
+    check_positive("threshold", threshold)
+    noise = compute_noise_map(inst, over="channels", length=length, skip=skip, picks=picks)
+    # The upper quartile sees an electrode that fails part of the time, but no single pop.
+    levels, types = np.quantile(noise.levels, 0.75, axis=1), np.array(noise.ch_types)
+    ratios = np.zeros(len(levels))
+    for kind in np.unique(types[np.isfinite(levels)]):
+        own = (types == kind) & np.isfinite(levels)
+        ratios[own] = _outlier_ratios(levels[own], threshold)
+    return noise.flat + [noise.ch_names[index] for index in np.argsort(-ratios) if ratios[index]]
+
+
+@fill_doc
+def find_bad_epochs(
+    epochs: mne.BaseEpochs,
+    *,
+    threshold: float = 2.5,
+    length: float | None = None,
+    skip: Window = None,
+    picks: Any = None,
+) -> list[int]:
+    """Find the trials that the other trials cannot predict.
+
+    A trial's noise is the RMS over the channels, each relative to its own median.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs
+        At least 3 trials.
+    threshold : float
+        How many times the median trial's noise makes a trial bad. It must also lie 3
+        robust standard deviations above that median, on a log scale.
+    length : float or None
+        Predict anew in windows of this length, in s.
+    skip : pair, list of pairs or None
+        The times to leave out, in s, such as those of the artifact.
+    picks : str, list, slice or None
+        By default EEG and MEG.
+
+    Returns
+    -------
+    indices : list of int
+        The bad trials, as :meth:`mne.Epochs.drop` takes them.
+
+    Examples
+    --------
+    %(epochs)s
+    >>> from mne_sound import find_bad_epochs
+    >>> epochs.get_data(copy=False)[7] *= 10
+    >>> find_bad_epochs(epochs, skip=(0, 0.05))
+    [7]
+    """
+    check_positive("threshold", threshold)
+    if not isinstance(epochs, mne.BaseEpochs):
+        raise TypeError(f"Bad trials are found in Epochs, not in {type(epochs).__name__}.")
+    levels = compute_noise_map(epochs, over="trials", length=length, skip=skip, picks=picks).levels
+    levels = levels[np.isfinite(levels[:, 0])]
+    usual = np.maximum(
+        np.median(levels, axis=1, keepdims=True), 1e-6 * levels.max(axis=1, keepdims=True)
+    )
+    relative = np.divide(levels, usual, out=np.ones_like(levels), where=usual > 0)
+    return np.flatnonzero(_outlier_ratios(np.sqrt((relative**2).mean(axis=0)), threshold)).tolist()
+
+
+def find_outlier_subjects(
+    evokeds: Sequence[mne.Evoked],
+    *,
+    threshold: float = 3.0,
+    window: Window = None,
+    skip: Window = None,
+    length: float | None = None,
+) -> list[int]:
+    """Find the subjects whose response the others cannot predict.
+
+    A subject is an outlier if the unpredicted part is ``threshold`` times the median
+    subject's, or if the ratio of predicted to unpredicted is that many times lower, as
+    with a missing or inverted response.
+
+    Parameters
+    ----------
+    evokeds : list of mne.Evoked
+        At least 4. The EEG channels that are good in all are compared by name and time,
+        in the average reference.
+    threshold : float
+        The factor from the median subject.
+    window : pair, list of pairs or None
+        The times to compare, in s; by default all from the pulse on.
+    skip : pair, list of pairs or None
+        The times to leave out, in s, such as those of the artifact.
+    length : float or None
+        Predict anew in windows of this length, in s.
+
+    Returns
+    -------
+    indices : list of int
+        The outliers.
+
+    Examples
+    --------
+    >>> from mne_sound import find_outlier_subjects
+    >>> from mne_sound.simulation import simulate_tms_epochs
+    >>> evokeds = [
+    ...     simulate_tms_epochs(30, n_channels=19, artifacts=[], tep=tep, seed=seed)[0]
+    ...     .average()
+    ...     for seed, tep in enumerate([8e-6, 8e-6, 0, 8e-6, 8e-6])
+    ... ]
+    >>> find_outlier_subjects(evokeds)
+    [2]
+    """
+    check_positive("threshold", threshold)
+    check_positive("length", length, also=[None])
+    responses, sfreq = _stack_responses(evokeds, window, skip)
+    n_windows = 1 if length is None else max(int(responses.shape[2] / max(length * sfreq, 1)), 1)
+    parts = [part.reshape(len(part), -1) for part in np.array_split(responses, n_windows, axis=2)]
+    rows, residual = np.hstack(parts), np.hstack([_unpredicted(part) for part in parts])
+    noise, total = np.linalg.norm(residual, axis=1), np.linalg.norm(rows, axis=1)
+    # A negative weight would predict an inverted response, so the sign is checked apart.
+    is_upright = rows @ np.median(rows, axis=0) > 0
+    clarity = (
+        is_upright
+        * np.sqrt(np.maximum(total**2 - noise**2, 0.0))
+        / np.maximum(noise, 0.2 * total + np.finfo(float).tiny)
+    )
+    is_unclear = (clarity < np.median(clarity) / threshold) & (np.median(clarity) > 0.5)
+    return np.flatnonzero(is_unclear | (noise > threshold * np.median(noise))).tolist()
+
+
+def _stack_responses(
+    evokeds: Sequence[mne.Evoked], window: Window, skip: Window
+) -> tuple[Array, float]:
+    if len(evokeds) < 4 or not all(isinstance(one, mne.Evoked) for one in evokeds):
+        raise ValueError(
+            "Outliers are found in a list of at least 4 Evoked. Average each subject's trials."
+        )
+    datasets = [open_dataset(one) for one in evokeds]
+    names = [
+        name
+        for name in pick_names(evokeds[0].info, None, ["eeg"])
+        if all(name in one.ch_names and name not in one.info["bads"] for one in evokeds)
+    ]
+    check_enough_channels(len(names))
+    span, times, sfreq = common_span(datasets), datasets[0].times, datasets[0].sfreq
+    wanted = Span(parse_windows(window, span, sfreq) or ((max(span[0], 0.0), span[1]),))
+    times = times[
+        wanted.mask(times)
+        & Span(parse_windows(skip, span, sfreq, "skip"), outside=True).mask(times)
+    ]
+    check_enough_samples(len(times), "The window holds")
+    responses = np.array([one.read_at(one.rows(names), times)[0] for one in datasets])
+    return responses - responses.mean(axis=1, keepdims=True), sfreq
+
+
+def _unpredicted(rows: Array) -> Array:
+    """Apply DDWiener to rows of equal norm, so that no subject sets the ridge."""
+    norms = np.linalg.norm(rows, axis=1, keepdims=True)
+    unit = np.divide(rows, norms, out=np.zeros_like(rows), where=norms > 0)
+    return norms * (published_filters(unit @ unit.T, 0.3).T @ unit) if norms.any() else rows
+
+
+def _outlier_ratios(levels: Array, threshold: float) -> Array:
+    """Return each outlier's level over the median, and zero for the others."""
+    logs = np.log(np.maximum(levels, 1e-9 * levels.max() + np.finfo(float).tiny))
+    excess = logs - np.median(logs)
+    limit = max(np.log(threshold), 3 * np.median(np.abs(excess)) / 0.6745)
+    return np.where(excess > limit, np.exp(excess), 0.0)

@@ -1,0 +1,96 @@
+"""Regions of interest, and values over sources as MNE's source estimates."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._types import Array
+from ..head.leadfield import SourceSpace
+
+
+def select_sources(sources: SourceSpace | None, roi: Any) -> Array:
+    """Mark the sources in a label, or within a radius of a point."""
+    sources = _known(sources)
+    if isinstance(roi, mne.Label | mne.BiHemiLabel):
+        chosen = _in_label(sources, roi)
+    else:
+        chosen = _in_ball(sources, roi)
+    if not chosen.any():
+        raise ValueError(
+            "No source lies in the region of interest. A point and a radius are in "
+            "metres, in head coordinates; a label must be of the same subject."
+        )
+    return chosen
+
+
+def restrict(sources: SourceSpace, chosen: Array) -> SourceSpace:
+    """Return the marked sources."""
+    parts = np.split(chosen, np.cumsum([len(one) for one in sources.vertices])[:-1])
+    vertices = [numbers[part] for numbers, part in zip(sources.vertices, parts)]
+    return SourceSpace(sources.kind, sources.positions[chosen], vertices, sources.subject)
+
+
+def as_source_estimate(
+    values: Array, sources: SourceSpace | None, times: Array | None = None
+) -> Any:
+    """Wrap (sources,) or (sources, times) in the class that suits the source space."""
+    sources = _known(sources)
+    steps = np.diff(times) if times is not None and len(times) > 1 else np.ones(1)
+    if steps[0] <= 0 or not np.allclose(steps, steps[0]):
+        raise ValueError(
+            "A source estimate needs evenly rising times. Use np.arange or np.linspace for time."
+        )
+    kinds = {"surface": mne.SourceEstimate, "mixed": mne.MixedSourceEstimate}
+    make = kinds.get(sources.kind, mne.VolSourceEstimate)
+    tmin = 0.0 if times is None else float(times[0])
+    return make(
+        values.reshape(len(values), -1).copy(),
+        list(sources.vertices),
+        tmin,
+        float(steps[0]),
+        sources.subject,
+    )
+
+
+def _known(sources: SourceSpace | None) -> SourceSpace:
+    if sources is None:
+        raise ValueError(
+            "A bare gain matrix does not say where its sources are. Pass an mne.Forward."
+        )
+    return sources
+
+
+def _in_label(sources: SourceSpace, label: Any) -> Array:
+    if sources.kind not in ("surface", "mixed"):
+        raise ValueError(
+            f"A label needs a surface source space, not a {sources.kind} one. Give (point, "
+            "radius) instead."
+        )
+    if label.subject and sources.subject and label.subject != sources.subject:
+        raise ValueError(
+            f"The label is of subject {label.subject!r}, the forward model of "
+            f"{sources.subject!r}. Morph the label."
+        )
+    halves = {"lh": label.lh, "rh": label.rh} if label.hemi == "both" else {label.hemi: label}
+    sides = ["lh", "rh", *[""] * (len(sources.vertices) - 2)]
+    return np.concatenate(
+        [
+            np.isin(numbers, halves[side].vertices if side in halves else [])
+            for side, numbers in zip(sides, sources.vertices)
+        ]
+    )
+
+
+def _in_ball(sources: SourceSpace, roi: Any) -> Array:
+    try:
+        point, radius = np.asarray(roi[0], dtype=float).reshape(3), float(roi[1])
+    except (TypeError, ValueError, IndexError):
+        raise ValueError(
+            f"roi={roi!r} is not valid. Give an mne.Label, or ((x, y, z), radius) in metres."
+        ) from None
+    if radius > 0.5:
+        raise ValueError(
+            f"A radius of {radius:g} m holds the whole head. Did you mean {radius / 1e3:g}?"
+        )
+    return np.linalg.norm(sources.positions - point, axis=1) <= radius

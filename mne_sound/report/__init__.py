@@ -1,0 +1,5 @@
+"""Sections for :class:`mne.Report`."""
+
+from .cleaning import add_to_report
+
+__all__ = ["add_to_report"]

@@ -1,0 +1,84 @@
+"""The data before and after a cleaning, reduced to what a butterfly shows."""
+
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.pipeline import Pipeline
+
+from .._containers.datasets import as_instances, open_dataset
+from .._containers.events import pulses_in
+from .._estimator import Transformer
+from .._types import Instance
+from ..cleaners.chain import Chain, flatten
+
+RAW_SECONDS = 10.0
+
+
+def excerpt(inst: Instance, around: float = 0.0) -> Instance:
+    """Return what the butterflies need: an average, or a few seconds of a Raw."""
+    if isinstance(inst, mne.io.BaseRaw):
+        end = (inst.n_times - 1) / inst.info["sfreq"]
+        start = max(min(around - RAW_SECONDS / 2, end - RAW_SECONDS), 0.0)
+        return inst.copy().crop(start, min(start + RAW_SECONDS, end)).load_data()
+    if isinstance(inst, mne.BaseEpochs):
+        return (inst if inst.preload else inst.copy()).average("all")
+    return inst
+
+
+def before_and_after(
+    cleaner: Any, chain: Chain, inst: Instance, cleaned: Instance
+) -> list[tuple[mne.Evoked, mne.Evoked, bool]]:
+    """Return both forms of each dataset, and whether they are of a continuous one."""
+    givens = [_as_mne(one, chain) for one in as_instances(inst)[0]]
+    results = (
+        [None] * len(givens)
+        if cleaned is None
+        else [_as_mne(one, chain) for one in as_instances(cleaned)[0]]
+    )
+    pairs = []
+    for given, result in zip(givens, results):
+        continuous = isinstance(given, mne.io.BaseRaw)
+        if result is None:
+            given = excerpt(given, _first_pulse(given, chain)) if continuous else given
+            result = _without_decoder(cleaner).transform(given.copy())
+        pairs.append(
+            (_as_evoked(excerpt(given), chain), _as_evoked(excerpt(result), chain), continuous)
+        )
+    return pairs
+
+
+def _without_decoder(cleaner: Any) -> Any:
+    """Leave out the end of a Pipeline that turns the data into features."""
+    while isinstance(cleaner, Pipeline) and not any(
+        isinstance(step, Transformer) for step in flatten(cleaner[-1:])
+    ):
+        cleaner = cleaner[:-1]
+    return cleaner
+
+
+def _first_pulse(raw: mne.io.BaseRaw, chain: Chain) -> float:
+    varying = [step for step in chain.cleaners if step._fitted.filter.varies]
+    if not varying:
+        return 0.0
+    return (
+        pulses_in(open_dataset(raw), None, varying[0].event_id_, varying[0]._event_samples)[0]
+        / raw.info["sfreq"]
+    )
+
+
+def _as_mne(inst: Instance, chain: Chain) -> Instance:
+    if not isinstance(inst, np.ndarray):
+        return inst
+    dataset = open_dataset(
+        inst, getattr(chain.steps[0], "info", None), getattr(chain.steps[0], "tmin", 0.0)
+    )
+    return mne.EpochsArray(
+        dataset.array, dataset.info, tmin=dataset.tmin, proj=False, verbose=False
+    )
+
+
+def _as_evoked(inst: Instance, chain: Chain) -> mne.Evoked:
+    if isinstance(inst, mne.io.BaseRaw):
+        inst = mne.EvokedArray(inst.get_data(), inst.info, verbose=False)
+    return inst.copy().pick([name for name in chain.ch_names if name in inst.ch_names])

@@ -1,0 +1,87 @@
+"""What was run, with which parameters, and what it found, in words and plain values."""
+
+import platform
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from .._checks import listing
+from .._estimator import brief
+from .._version import __version__
+
+_PACKAGES = ("mne", "numpy", "scipy", "scikit-learn", "matplotlib")
+_N_NOISIEST = 4
+
+
+def versions() -> dict[str, str]:
+    """Return the versions of what computed a result."""
+    return {"mne-sound": __version__, "python": platform.python_version()} | {
+        name: version(name) for name in _PACKAGES
+    }
+
+
+def parameters(step: Any) -> dict[str, Any]:
+    """Return all parameters of a step as JSON data; objects are only described."""
+    given = step.get_params(deep=False) if hasattr(step, "get_params") else {}
+    return {name: _plain(value) for name, value in given.items()}
+
+
+def findings(step: Any) -> str:
+    """Say in a few words what a fitted step found; empty if it learns nothing."""
+    found = []
+    if getattr(step, "bads_", None):
+        found.append(f"bad channels: {listing(step.bads_)}")
+    if hasattr(step, "noise_levels_"):
+        found.append(f"noisiest: {listing(noisiest_channels(step))}")
+    if getattr(step, "reference_channel_", None):
+        found.append(f"reference {step.reference_channel_}, {step.n_iter_} rounds")
+    if getattr(step, "n_components_", None) == 0:
+        found.append("no artifact to remove")
+    elif hasattr(step, "n_components_"):
+        windows = " and ".join(
+            f"{1e3 * start:.0f} to {1e3 * stop:.0f} ms" for start, stop in step.window_ or []
+        )
+        found.append(
+            f"dimensions removed: {step.n_components_}{f', from {windows}' if windows else ''}"
+        )
+    if hasattr(step, "labels_"):
+        found += [
+            f"{rule} components: {listing(chosen) or 'none'}"
+            for rule, chosen in step.labels_.items()
+        ]
+    if hasattr(step, "amplitudes_"):
+        largest = np.argsort(-np.abs(step.amplitudes_.sum(axis=1)))
+        found.append(
+            f"decays, largest first: {listing(np.array(step.ch_names_)[largest], 4) or 'none'}"
+        )
+    if hasattr(step, "n_removed_"):
+        found.append(
+            f"active in {np.count_nonzero(step.n_removed_)} of {len(step.n_removed_)} windows"
+        )
+    if hasattr(step, "steps_"):
+        found += [findings(inner) for inner in step.steps_] or ["nothing found"]
+    return "; ".join(found)
+
+
+def noisiest_channels(step: Any) -> list[str]:
+    """Return the channels with the most noise for their sensor type."""
+    levels = np.sqrt((step.noise_levels_.reshape(len(step.ch_names_), -1) ** 2).mean(axis=1))
+    types, known = np.array(step.info_.get_channel_types()), np.isfinite(levels)
+    for kind in np.unique(types[known]):
+        levels[types == kind] /= np.median(levels[known & (types == kind)]) or 1.0
+    return [step.ch_names_[row] for row in np.argsort(-levels)[: min(_N_NOISIEST, known.sum())]]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return (
+        {"class": type(value).__name__, "parameters": parameters(value)}
+        if hasattr(value, "get_params")
+        else brief(value)
+    )

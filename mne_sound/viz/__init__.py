@@ -1,0 +1,25 @@
+"""Drawings. They read plain attributes, and import no cleaner or diagnostic.
+
+Each ``draw_*`` function fills the figure that it is given: :func:`shown` makes one in
+pyplot, and :func:`rendered` one that needs no display.
+"""
+
+from .brain import draw_overcorrection, draw_resolution, draw_side_by_side
+from .cleaner import draw_cleaner, draw_topographies
+from .figure import rendered, shown
+from .noise import draw_noise_map
+from .responses import draw_before_after, draw_responses, draw_time_frequency
+
+__all__ = [
+    "draw_before_after",
+    "draw_cleaner",
+    "draw_noise_map",
+    "draw_overcorrection",
+    "draw_resolution",
+    "draw_responses",
+    "draw_side_by_side",
+    "draw_time_frequency",
+    "draw_topographies",
+    "rendered",
+    "shown",
+]

@@ -1,0 +1,52 @@
+"""Making figures, and the colours and units that all drawings share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.backends import BackendFilter, backend_registry
+from matplotlib.figure import Figure
+
+from .._types import Array
+
+#: Okabe and Ito's colours, which stay distinct with any colour vision.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, ORANGE = COLOURS[:2]
+WIDTH = 10.0
+_UNITS = {"eeg": (1e6, "µV"), "mag": (1e15, "fT"), "grad": (1e13, "fT/cm")}
+
+
+def rendered(draw: Callable[..., None], *args: Any) -> Figure:
+    """Draw into a figure that pyplot does not know, and so opens no window."""
+    figure = Figure(layout="constrained")
+    draw(figure, *args)
+    return figure
+
+
+def shown(draw: Callable[..., None], *args: Any, show: bool) -> Figure:
+    """Draw into a pyplot figure, and show it if there is a screen."""
+    import matplotlib.pyplot as plt
+
+    figure = plt.figure(layout="constrained")
+    draw(figure, *args)
+    if show and matplotlib.get_backend().lower() not in backend_registry.list_builtin(
+        BackendFilter.NON_INTERACTIVE
+    ):
+        plt.show()
+    return figure
+
+
+def unit_of(ch_type: str, values: Array) -> tuple[float, str]:
+    """Return the factor and the name of the usual unit, if the values are in SI units."""
+    factor, name = _UNITS.get(ch_type, (1.0, "data unit"))
+    finite = np.abs(values[np.isfinite(values)])
+    # Some readers return microvolts for volts; no EEG is a tenth of a volt.
+    return (
+        (1.0, "data unit") if finite.size and np.median(finite) * factor > 1e5 else (factor, name)
+    )
+
+
+def literal(text: str) -> str:
+    """Keep matplotlib from reading a user's dollar signs as mathematics."""
+    return text.replace("$", r"\$")

@@ -1,0 +1,124 @@
+"""Responses over time."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._types import Array
+from .figure import BLUE, COLOURS, ORANGE, WIDTH, literal, unit_of
+
+_SHOWN_SECONDS = (-0.1, 0.4)
+
+
+def draw_before_after(
+    figure: Figure, before: mne.Evoked, after: mne.Evoked, continuous: bool
+) -> None:
+    """Draw butterflies and their field power, a row for each sensor type."""
+    kinds = [kind for kind in ("eeg", "mag", "grad") if kind in after] or after.get_channel_types(
+        unique=True
+    )
+    figure.set_size_inches(WIDTH, 3.1 * len(kinds))
+    for (left, middle, right), kind in zip(figure.subplots(len(kinds), 3, squeeze=False), kinds):
+        for axes, evoked, name, colour in (
+            (left, before, "Before", ORANGE),
+            (middle, after, "After", BLUE),
+        ):
+            times, data, unit = _traces(evoked, kind, continuous)
+            _draw_butterfly(axes, times, data, f"{name} ({kind.upper()})", unit, continuous)
+            right.plot(times, data.std(axis=0), color=colour, linewidth=1, label=name)
+        if right.dataLim.y1 > 0:
+            right.set_yscale("log")
+            right.set_ylim(bottom=max(np.median(data.std(axis=0)) / 10, 1e-6 * right.dataLim.y1))
+        right.set(
+            title="Global mean field power",
+            xlabel=left.get_xlabel(),
+            ylabel=f"GMFP ({unit})",
+            xlim=left.get_xlim(),
+        )
+        right.legend()
+
+
+def draw_responses(figure: Figure, evokeds: Mapping[str, mne.Evoked], local: Sequence[str]) -> None:
+    """Draw several cleanings of one response on one scale, and their field power."""
+    n_columns = min(len(evokeds), 3)
+    n_rows = -(-len(evokeds) // n_columns)
+    figure.set_size_inches(WIDTH, 2.4 * n_rows + 2.9)
+    top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[2.4 * n_rows, 2.9])[:, 0]
+    grid, powers = (
+        top.subplots(n_rows, n_columns, sharey=True, squeeze=False).ravel(),
+        bottom.subplots(1, 2, sharey=True),
+    )
+    for number, (axes, (name, evoked)) in enumerate(zip(grid, evokeds.items())):
+        times, data, unit = _traces(evoked, "eeg", False)
+        _draw_butterfly(axes, times, data, literal(name), unit, False)
+        parts = data, _traces(evoked.copy().pick(list(local)), "eeg", False)[1]
+        for power, part, title in zip(
+            powers, parts, ("GMFP", literal(f"LMFP of {', '.join(local[:6])}"))
+        ):
+            power.plot(
+                times, part.std(axis=0), color=COLOURS[number % len(COLOURS)], label=literal(name)
+            )
+            power.set(title=title, xlabel="Time (ms)", ylabel=unit)
+    powers[0].legend(ncols=2, fontsize=8)
+    for unused in grid[len(evokeds) :]:
+        unused.set_axis_off()
+
+
+def draw_time_frequency(
+    figure: Figure, maps: Mapping[str, tuple[Array, Array, Array, Array]]
+) -> None:
+    """Draw a column for each name, from its times, frequencies, power in dB and ITC."""
+    figure.set_size_inches(WIDTH, 4.6)
+    grid = figure.subplots(2, len(maps), sharex=True, sharey=True, squeeze=False)
+    peak = max(max(np.abs(power).max() for _, _, power, _ in maps.values()), 1.0)
+    styles: tuple[dict[str, Any], ...] = (
+        {"cmap": "RdBu_r", "vmin": -peak, "vmax": peak},
+        {"cmap": "viridis", "vmin": 0, "vmax": 1},
+    )
+    for row, (line, style, label) in enumerate(
+        zip(grid, styles, ("Power change (dB)", "Inter-trial coherence"))
+    ):
+        for axes, (name, (times, freqs, *values)) in zip(line, maps.items()):
+            image = axes.pcolormesh(1e3 * times, freqs, values[row], rasterized=True, **style)
+            axes.set(title="" if row else literal(name), xlabel="Time (ms)" if row else "")
+        line[0].set_ylabel("Frequency (Hz)")
+        figure.colorbar(image, ax=line, label=label)
+
+
+def _traces(evoked: mne.Evoked, kind: str, continuous: bool) -> tuple[Array, Array, str]:
+    """Return times and good channels in plotting units, with EEG average-referenced."""
+    rows = [
+        row
+        for row, own in enumerate(evoked.get_channel_types())
+        if own == kind and evoked.ch_names[row] not in evoked.info["bads"]
+    ]
+    times = evoked.times
+    shown = (times >= _SHOWN_SECONDS[0]) & (times <= _SHOWN_SECONDS[1])
+    shown = shown if shown.sum() > 10 and times[0] < 0 and not continuous else np.ones_like(shown)
+    data = evoked.data[rows][:, shown]
+    # Offsets would hide everything else.
+    calm = times[shown] < -0.01
+    data = data - data[:, calm if calm.any() else slice(None)].mean(axis=1, keepdims=True)
+    data = data - data.mean(axis=0) if kind == "eeg" else data
+    factor, unit = unit_of(kind, data)
+    return times[shown] * (1 if continuous else 1e3), factor * data, unit
+
+
+def _draw_butterfly(
+    axes: Axes, times: Array, data: Array, title: str, unit: str, continuous: bool
+) -> None:
+    axes.plot(times, data.T, color="0.45", linewidth=0.4)
+    axes.plot(
+        times, data.std(axis=0), color=BLUE, linewidth=0.6 if continuous else 1.5, label="GMFP"
+    )
+    axes.set(
+        title=title,
+        xlabel="Time (s)" if continuous else "Time (ms)",
+        ylabel=unit,
+        xlim=(times[0], times[-1]),
+    )
+    axes.legend(loc="upper right", fontsize=8)

@@ -1,0 +1,34 @@
+"""Values on the scalp."""
+
+from typing import Any
+
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._types import Array
+from .figure import BLUE
+
+
+def draw_on_scalp(axes: Axes, values: Array, info: mne.Info, rows: Array, **style: Any) -> Any:
+    """Map the values of some channels of one type; bars if they have no positions.
+
+    Returns the image for a colour bar, or None.
+    """
+    part = mne.pick_info(info, rows, verbose="error")
+    places = np.array([channel["loc"][:3] for channel in part["chs"]])
+    if part.get_channel_types()[0] == "grad" and "vlim" in style:
+        # MNE shows the size of each pair of gradiometers, which has no sign.
+        style = style | {"vlim": (0, None), "cmap": "viridis"}
+    if np.isfinite(places).all() and places.any(axis=1).all():
+        try:
+            with mne.use_log_level("error"):
+                return mne.viz.plot_topomap(
+                    values[rows], part, axes=axes, show=False, contours=0, **style
+                )[0]
+        except (ValueError, RuntimeError):
+            # MNE refuses electrodes that overlap, and gradiometers without their pair.
+            axes.clear()
+    axes.bar(np.arange(len(rows)), values[rows], color=BLUE)
+    axes.set(xlabel="Channel", yticks=[])
+    return None
