@@ -1,0 +1,44 @@
+"""The ``mne-sound`` command: one file a subcommand."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .._checks import one_line
+from .._version import __version__
+from . import clean, compare, demo, stream
+
+_SUBCOMMANDS = {"demo": demo, "clean": clean, "compare": compare, "stream": stream}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"mne-sound: error: {message}. See '{self.prog} --help'.\n")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Return the parser of all subcommands."""
+    parser = _Parser(prog="mne-sound", description="Clean TMS-EEG recordings.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"mne-sound {__version__}")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, module in _SUBCOMMANDS.items():
+        subparser = subparsers.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        module.add_arguments(subparser)
+        subparser.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    options = make_parser().parse_args(arguments)
+    try:
+        return options.run(options)
+    except KeyboardInterrupt:
+        print("mne-sound: interrupted", file=sys.stderr)
+        return 130
+    except Exception as error:
+        print(f"mne-sound: error: {one_line(error)}", file=sys.stderr)
+        return 1

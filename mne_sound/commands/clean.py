@@ -1,0 +1,127 @@
+"""Clean recordings, epochs or a BIDS dataset, and write a report on each."""
+
+import json
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..pipelines import RECIPES, Settings, clean_files, read_settings
+from ..pipelines.bids import is_bids_root
+from ..pipelines.outputs import Destination
+from ..pipelines.reading import stem_of
+from ..pipelines.settings import read_parameters
+from ..pipelines.single import clean_file
+from .options import add_head, add_output, add_trials, given_settings, warn
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add this subcommand's arguments."""
+    parser.add_argument(
+        "files",
+        nargs="*",
+        type=Path,
+        metavar="FILE",
+        help="anything that MNE reads, or a BIDS root",
+    )
+    add_output(parser)
+    parser.add_argument("--pipeline", metavar="NAME", help=f"one of {', '.join(RECIPES)}")
+    parser.add_argument(
+        "--continuous", action="store_true", default=None, help="run SOUND over the whole recording"
+    )
+    add_trials(parser)
+    add_head(parser)
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=_override,
+        metavar="STEP__PARAMETER=VALUE",
+        help="override a step's parameter",
+    )
+    parser.add_argument(
+        "--config",
+        metavar="JSON",
+        help="take the settings from a _parameters.json; other options win",
+    )
+    parser.add_argument(
+        "--jobs", type=int, default=1, metavar="N", help="how many files to clean at once"
+    )
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="clean on the workers of this Dask scheduler"
+    )
+
+
+def run(options: Namespace) -> int:
+    """Clean one file or a study."""
+    settings = read_settings(options.config) if options.config else Settings()
+    settings = replace(
+        settings, **given_settings(options), overrides={**settings.overrides, **dict(options.set)}
+    )
+    files = options.files or _configured_input(options.config)
+    if len(files) > 1 or is_bids_root(files[0]) or options.scheduler:
+        return _clean_study(files, settings, options)
+    destination = Destination(options.out, stem_of(files[0]))
+    announce(
+        clean_file(files[0].expanduser(), destination, settings, options.overwrite)["record"],
+        destination,
+    )
+    return 0
+
+
+def announce(record: dict[str, Any], destination: Destination) -> None:
+    """Print what was done to one recording, and where the results are."""
+    found = [f"{step['name']}: {step['found']}" for step in record["steps"] if step["found"]]
+    print(
+        *record["notes"],
+        *found,
+        record["verdict"],
+        *(f"Wrote {destination.path(kind)}" for kind in record["files"]),
+        sep="\n",
+    )
+    warn(record["warnings"])
+
+
+def _clean_study(files: list[Path], settings: Settings, options: Namespace) -> int:
+    outcomes = clean_files(
+        files,
+        options.out,
+        settings,
+        n_jobs=options.jobs,
+        scheduler=options.scheduler,
+        overwrite=options.overwrite,
+    )
+    for outcome in outcomes:
+        if outcome.status == "failed":
+            print(f"mne-sound: error: {outcome.path}: {outcome.message}", file=sys.stderr)
+    for note in dict.fromkeys(
+        note for one in outcomes for note in one.record.get("notes", []) if "position" in note
+    ):
+        print(note)
+    counts = ", ".join(
+        f"{sum(one.status == status for one in outcomes)} {status}"
+        for status in ("cleaned", "skipped", "failed")
+    )
+    print(
+        f"{counts}; {sum(bool(one.concerns) for one in outcomes)} need a look. See "
+        f"{options.out / 'summary.html'}"
+    )
+    return int(any(one.status == "failed" for one in outcomes))
+
+
+def _configured_input(config: str | None) -> list[Path]:
+    path = read_parameters(config).get("input", {}).get("path") if config else None
+    if not path:
+        raise ValueError("There is no file to clean. Name one: mne-sound clean FILE --out DIR.")
+    return [Path(path)]
+
+
+def _override(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError(f"{text!r} has no value, as in muscle__n_components=4")
+    try:
+        return name.strip(), json.loads(value)
+    except json.JSONDecodeError:
+        return name.strip(), value.strip()

@@ -1,0 +1,53 @@
+"""Simulate a TMS-EEG recording, clean it, and print its error against the truth."""
+
+from argparse import ArgumentParser, Namespace
+
+import mne
+
+from ..pipelines import Settings
+from ..pipelines.outputs import Destination
+from ..pipelines.single import clean_and_write
+from ..simulation import relative_error, simulate_tms_raw
+from .clean import announce
+from .options import add_output
+
+_SCORED = (0.01, 0.3)
+_BASELINE = (-0.1, -0.01)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add this subcommand's arguments."""
+    add_output(parser)
+    parser.add_argument(
+        "--pulses", type=int, default=40, metavar="N", help="the number of pulses (default: 40)"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="the random seed (default: 0)")
+
+
+def run(options: Namespace) -> int:
+    """Run the default recipe on a simulated recording."""
+    destination = Destination(options.out, "demo")
+    if not options.overwrite:
+        destination.check_free()
+    with mne.use_log_level("error"):
+        raw, truth = simulate_tms_raw(options.pulses, seed=options.seed)
+        pulses = mne.events_from_annotations(truth)[0]
+        before, true = (
+            mne.Epochs(one, pulses, None, _BASELINE[0], _SCORED[1], _BASELINE, preload=True)
+            for one in (raw, truth)
+        )
+        del truth
+        print(
+            f"Simulated {options.pulses} pulses on 64 channels at 5 kHz, with the artifacts of "
+            "a DC amplifier."
+        )
+        content, cleaned = clean_and_write(
+            lambda: raw, {"simulated": True, "seed": options.seed}, destination, Settings()
+        )
+        errors = [relative_error(one, true, window=_SCORED) for one in (before, cleaned)]
+    announce(content["record"], destination)
+    print(
+        f"Relative error of the TEP against the truth, 10 to 300 ms: {errors[0]:.2f} before, "
+        f"{errors[1]:.2f} after."
+    )
+    return 0

@@ -1,0 +1,324 @@
+"""Several recipes on the same data, side by side."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+from scipy import stats
+from sklearn.base import clone
+
+from .._checks import listing, one_line
+from .._containers.datasets import open_dataset
+from .._docs import fill_doc
+from .._types import Array
+from ..diagnostics import Overcorrection, compute_overcorrection
+from ..measures import time_frequency
+from ..report.html import Section, paragraph, table
+from ..report.provenance import versions
+from .recipes import RECIPES, make_tms_pipeline
+from .summaries import dimensions_removed, local_channels, tep_measures
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MAP_TIMES = (-0.2, 0.4)
+
+
+@fill_doc
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """The result of :func:`compare_pipelines`. Each dict has a list over subjects.
+
+    Attributes
+    ----------
+    pipelines : dict
+        The fitted pipelines, by name.
+    evokeds : dict
+        The cleaned averages.
+    measures : dict
+        Dicts of field powers, peaks (NaN if absent), trials and dimensions removed, and
+        the median overcorrection.
+    overcorrection : dict
+        :class:`~mne_sound.Overcorrection` results.
+    time_frequency : dict
+        Times, frequencies, power change in dB and inter-trial coherence of ``local``.
+    local : list of str
+        The channels of the LMFP and the time-frequency maps.
+    failures : dict
+        Why a pipeline is left out.
+
+    Examples
+    --------
+    %(epochs)s
+    >>> from mne_sound import SOUND, SSPSIR
+    >>> from mne_sound.pipelines import compare_pipelines
+    >>> compare_pipelines(epochs, {"SOUND": SOUND(), "SSP-SIR": SSPSIR()})
+    <Comparison | SOUND, SSP-SIR on 1 subjects>
+    """
+
+    pipelines: dict[str, list[Any]]
+    evokeds: dict[str, list[mne.Evoked]]
+    measures: dict[str, list[dict[str, float]]]
+    overcorrection: dict[str, list[Overcorrection]]
+    time_frequency: dict[str, list[tuple[Array, Array, Array, Array]]]
+    local: list[str]
+    failures: dict[str, str]
+
+    def table(self) -> list[dict[str, Any]]:
+        """Return a row for each pipeline and subject, as ``pandas.DataFrame`` takes them."""
+        return [
+            {"pipeline": name, "subject": subject, **row}
+            for name, rows in self.measures.items()
+            for subject, row in enumerate(rows)
+        ]
+
+    def statistics(self) -> list[dict[str, Any]]:
+        """Test each measure over subjects: Friedman for all, and Wilcoxon for each pair.
+
+        Subjects with an absent value are left out of that test, and tests need two.
+        ``p_holm`` corrects the Wilcoxon tests of one measure for their number.
+        """
+        rows = []
+        for measure in next(iter(self.measures.values()))[0]:
+            values = {
+                name: np.array([row[measure] for row in own]) for name, own in self.measures.items()
+            }
+            overall = _test(measure, values) if len(values) > 2 else None
+            pairs = [
+                row
+                for pair in combinations(values, 2)
+                if (row := _test(measure, {name: values[name] for name in pair}))
+            ]
+            highest = 0.0
+            for rank, row in enumerate(sorted(pairs, key=lambda row: row["p"])):
+                row["p_holm"] = highest = min(max(highest, (len(pairs) - rank) * row["p"]), 1.0)
+            rows += [overall, *pairs] if overall else pairs
+        return rows
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot each pipeline's grand average, with the global and local field power."""
+        from ..viz import draw_responses, shown
+
+        return shown(draw_responses, self._grand_averages(), self.local, show=show)
+
+    def add_to_report(self, report: mne.Report, *, title: str = "Comparison") -> None:
+        """Add the measures, responses, maps, overcorrection and tests to a report."""
+        section, names = Section(report, title), list(self.measures)
+        n_subjects = len(self.measures[names[0]])
+        rows = [
+            (measure, *(_mean([row[measure] for row in self.measures[name]]) for name in names))
+            for measure in self.measures[names[0]][0]
+        ]
+        notes = [
+            f"Means over {n_subjects} subjects. " * (n_subjects > 1)
+            + "A dash marks a peak that is absent.",
+            *(f"{name} is left out: {why}" for name, why in self.failures.items()),
+        ]
+        section.add_html("Measures", *map(paragraph, notes), table(["Measure", *names], rows))
+        section.add_drawing(
+            "Responses",
+            "The average after each pipeline, on one scale.",
+            "draw_responses",
+            self._grand_averages(),
+            self.local,
+        )
+        section.add_drawing(
+            "Time and frequency",
+            f"The mean over {listing(self.local)}.",
+            "draw_time_frequency",
+            {name: _mean_map(maps) for name, maps in self.time_frequency.items()},
+        )
+        caption = (
+            "With every spatial step at full strength"
+            + ", for the first subject" * (n_subjects > 1)
+            + ". The triangle is the nose."
+        )
+        section.add_drawing(
+            "Overcorrection",
+            caption,
+            "draw_side_by_side",
+            {name: own[0] for name, own in self.overcorrection.items()},
+            "remaining_power",
+        )
+        tests = self.statistics()
+        if tests:
+            section.add_html(
+                "Tests over subjects",
+                table(
+                    ["Measure", "Test", "Pipelines", "Subjects", "Statistic", "p", "p (Holm)"],
+                    [list(row.values()) for row in tests],
+                ),
+            )
+        steps = [(name, " ".join(repr(own[0]).split())) for name, own in self.pipelines.items()]
+        section.add_html(
+            "Steps and versions",
+            table(["Pipeline", "Steps"], steps),
+            table(["Software", "Version"], versions().items()),
+        )
+
+    def _grand_averages(self) -> dict[str, mne.Evoked]:
+        return {name: _grand_average(own) for name, own in self.evokeds.items()}
+
+    def __repr__(self) -> str:
+        return f"<Comparison | {listing(self.measures)} on {len(next(iter(self.measures.values())))} subjects>"
+
+
+@fill_doc
+def compare_pipelines(
+    epochs: mne.BaseEpochs | Sequence[mne.BaseEpochs],
+    pipelines: Sequence[str] | Mapping[str, Any] = RECIPES,
+    *,
+    forward: Any = None,
+    picks: Sequence[str] | None = None,
+) -> Comparison:
+    """Run several pipelines on the same trials, and measure each result.
+
+    A pipeline that cannot work on the data is left out with a warning.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs or list of mne.Epochs
+        Unprocessed trials; a list holds one for each subject. They are not changed.
+    pipelines : list of str or dict
+        Names of recipes, or unfitted Pipelines and cleaners by name.
+    forward : mne.Forward, path-like, array, LeadField, SphereHead or None
+        The head model of the named recipes, and the sources for the overcorrection.
+    picks : list of str or None
+        The channels for the LMFP and the time-frequency maps; by default the five around
+        the largest early response after the first pipeline.
+
+    Returns
+    -------
+    comparison : Comparison
+        The results, which plot and report themselves.
+
+    Examples
+    --------
+    %(epochs)s
+    >>> from mne_sound.pipelines import compare_pipelines
+    >>> comparison = compare_pipelines(epochs, ["default", "mutanen"])
+    >>> comparison.table()[0]["Trials removed"]
+    0
+    """
+    subjects = [epochs] if isinstance(epochs, mne.BaseEpochs) else list(epochs)
+    if (
+        not subjects
+        or not all(isinstance(one, mne.BaseEpochs) for one in subjects)
+        or not pipelines
+    ):
+        raise ValueError(
+            "Give Epochs, or a list with the Epochs of each subject, and at least one pipeline."
+        )
+    if not isinstance(pipelines, Mapping):
+        pipelines = {
+            name: make_tms_pipeline(name, forward=forward, copy=False)
+            for name in ([pipelines] if isinstance(pipelines, str) else pipelines)
+        }
+    local = [] if picks is None else list(picks)
+    results, failures = {}, {}
+    for name, pipeline in pipelines.items():
+        try:
+            results[name] = [_run(clone(pipeline), one, forward, local) for one in subjects]
+        except ValueError as error:
+            failures[name] = one_line(error)
+    if not results:
+        raise ValueError(
+            f"No pipeline could run. {listing(f'{name}: {why}' for name, why in failures.items())}"
+        )
+    for name, why in failures.items():
+        warnings.warn(f"The pipeline {name!r} is left out: {why}", RuntimeWarning, stacklevel=2)
+    fitted, evokeds, measures, overcorrection, maps = (
+        {name: [run[part] for run in runs] for name, runs in results.items()} for part in range(5)
+    )
+    return Comparison(fitted, evokeds, measures, overcorrection, maps, local, failures)
+
+
+def _run(pipeline: Any, epochs: mne.BaseEpochs, forward: Any, local: list[str]) -> tuple[Any, ...]:
+    """Clean one subject's trials; an empty ``local`` is filled from the result."""
+    given = epochs.copy().load_data()
+    n_trials, cleaned = len(given), pipeline.fit_transform(given)
+    evoked = cleaned.average()
+    local[:] = local or local_channels(evoked)
+    overcorrection = compute_overcorrection(pipeline, forward)
+    measures = tep_measures(evoked, local) | {
+        "Trials removed": n_trials - len(cleaned),
+        "Dimensions removed": dimensions_removed(pipeline),
+        "Overcorrection: median relative error": float(overcorrection.summary()["relative_error"]),
+    }
+    return pipeline, evoked, measures, overcorrection, _maps(cleaned, local)
+
+
+def _maps(epochs: mne.BaseEpochs, local: list[str]) -> tuple[Array, Array, Array, Array]:
+    power, coherence = time_frequency(
+        epochs, None, 3.0, local, max(round(epochs.info["sfreq"] / 200), 1)
+    )
+    times, mean = power.times, power.data.mean(axis=0)
+    before = (times >= times[0] / 2) & (times <= times[0] / 4)
+    change = 10 * np.log10(
+        mean / mean[:, before if before.any() else slice(None)].mean(axis=1, keepdims=True)
+    )
+    shown = (times >= _MAP_TIMES[0]) & (times <= _MAP_TIMES[1])
+    return (times[shown], power.freqs, change[:, shown], coherence.data.mean(axis=0)[:, shown])
+
+
+def _mean_map(maps: list[tuple[Array, Array, Array, Array]]) -> tuple[Array, ...]:
+    """Average over subjects on the first one's grid."""
+    times, freqs = maps[0][:2]
+
+    def regrid(own: tuple[Array, ...], part: int) -> Array:
+        rows = np.array([np.interp(times, own[0], row) for row in own[part]])
+        return np.array([np.interp(freqs, own[1], column) for column in rows.T]).T
+
+    return (
+        times,
+        freqs,
+        *(np.mean([regrid(own, part) for own in maps], axis=0) for part in (2, 3)),
+    )
+
+
+def _grand_average(evokeds: list[mne.Evoked]) -> mne.Evoked:
+    """Average the shared channels over the shared times, at the first subject's rate."""
+    names = [
+        name
+        for name in evokeds[0].ch_names
+        if all(name in one.ch_names and name not in one.info["bads"] for one in evokeds)
+    ]
+    mean = (
+        evokeds[0]
+        .copy()
+        .pick(names)
+        .crop(max(one.tmin for one in evokeds), min(one.tmax for one in evokeds), verbose="error")
+    )
+    datasets = [open_dataset(one) for one in evokeds]
+    mean.data = np.mean([one.read_at(one.rows(names), mean.times)[0] for one in datasets], axis=0)
+    return mean
+
+
+def _mean(values: list[float]) -> float:
+    known = [value for value in values if np.isfinite(value)]
+    return float(np.mean(known)) if known else np.nan
+
+
+def _test(measure: str, values: dict[str, Array]) -> dict[str, Any] | None:
+    samples = np.array(list(values.values()), dtype=float)
+    samples = samples[:, np.isfinite(samples).all(axis=0)]
+    if samples.shape[1] < 2:
+        return None
+    name, test = (
+        ("Wilcoxon", stats.wilcoxon) if len(values) == 2 else ("Friedman", stats.friedmanchisquare)
+    )
+    # SciPy divides by zero when nothing differs.
+    statistic, p = test(*samples)[:2] if np.ptp(samples, axis=0).any() else (0.0, 1.0)
+    return {
+        "measure": measure,
+        "test": name,
+        "pipelines": " vs ".join(values),
+        "subjects": samples.shape[1],
+        "statistic": float(statistic),
+        "p": float(p),
+        "p_holm": np.nan,
+    }

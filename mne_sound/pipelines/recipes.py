@@ -1,0 +1,266 @@
+"""The named recipes from trials to a clean TEP."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import Any
+
+from sklearn.pipeline import Pipeline
+
+from .._checks import check_option
+from .._containers.windows import as_pairs
+from .._docs import fill_doc
+from .._types import Pair, Window
+from ..cleaners import SOUND, SSPSIR, SSPSOUND, BeamformingCleaner
+from ..preprocessing import (
+    BadChannelMarker,
+    BadEpochDropper,
+    Baseline,
+    BlinkRemover,
+    ChannelInterpolator,
+    Cropper,
+    DecayRemover,
+    DeferredICA,
+    Filter,
+    ICACleaner,
+    LineNoiseRemover,
+    NotchFilter,
+    PulseInterpolator,
+    Reference,
+    Resampler,
+    RobustDetrender,
+)
+
+Steps = list[tuple[str, Any]]
+#: The window that the thesis of Panizzolo Terrin (2023) cuts in all three recipes.
+_THESIS_WINDOW = (-0.005, 0.013)
+
+
+@dataclass(frozen=True)
+class _Options:
+    forward: Any
+    line_freq: float | None
+    pulse_window: Window
+    pulse_times: Sequence[float]
+
+    def around(self, window: Pair) -> list[Pair]:
+        """Repeat a window around each pulse of a trial."""
+        return [(window[0] + at, window[1] + at) for at in self.pulse_times]
+
+    def fill(self, own: Pair, method: str = "cubic") -> PulseInterpolator:
+        """Return the step that replaces the pulse, in the user's or the recipe's window."""
+        window = (
+            own
+            if self.pulse_window is None
+            else as_pairs(self.pulse_window, own, "pulse_window")[0]
+        )
+        return PulseInterpolator(self.around(window), method)
+
+    @property
+    def first(self) -> float:
+        """The time of the first pulse."""
+        return min(self.pulse_times)
+
+    def baseline(self, start: float = -0.1, stop: float = -0.01) -> Baseline:
+        """Return the baseline step, moved before the first pulse."""
+        return Baseline((start + self.first, stop + self.first))
+
+    @property
+    def muscle_window(self) -> Window:
+        """Where to look for the artifact; None lets the cleaner find it."""
+        return None if len(self.pulse_times) == 1 else self.around((-0.01, 0.04))
+
+
+def _default(options: _Options) -> Steps:
+    forward, first = options.forward, options.first
+    return [
+        ("detrend", RobustDetrender(1, exclude=(first - 0.005, 0.35))),
+        ("mains", LineNoiseRemover(options.line_freq, exclude=(first - 0.005, 0.08))),
+        ("decay", DecayRemover(threshold=4.0, spread=True)),
+        ("pulse", options.fill((-0.002, 0.005))),
+        ("resample", Resampler(1000.0)),
+        ("bad_channels", BadChannelMarker(threshold=100.0, skip=(first - 0.005, 0.05))),
+        ("sound", SOUND(forward, prior="learned", window=[(None, first - 0.01), (0.04, None)])),
+        ("blinks", BlinkRemover(forward)),
+        ("muscle", BeamformingCleaner(forward, window=options.muscle_window)),
+        ("bad_epochs", BadEpochDropper(skip=(first - 0.005, 0.05))),
+        ("lowpass", Filter(None, 100.0)),
+        ("baseline", options.baseline()),
+    ]
+
+
+def _mutanen(options: _Options) -> Steps:
+    return [
+        ("pulse", options.fill(_THESIS_WINDOW)),
+        ("wide_band", Filter(1.0, 500.0)),
+        ("demean", options.baseline()),
+        ("sound", SOUND(options.forward)),
+        ("bad_epochs", BadEpochDropper()),
+        ("ica", ICACleaner(["ocular"])),
+        ("blank", options.fill(_THESIS_WINDOW, "constant")),
+        ("sspsir", SSPSIR(options.forward, window=options.muscle_window)),
+        ("refill", options.fill(_THESIS_WINDOW)),
+        *_band_limit(options),
+        ("reference", Reference()),
+        ("resample", Resampler(1000.0)),
+        ("baseline", options.baseline()),
+    ]
+
+
+def _rogasch(options: _Options) -> Steps:
+    return [
+        ("bad_channels", BadChannelMarker()),
+        ("demean", options.baseline()),
+        ("pulse", options.fill(_THESIS_WINDOW)),
+        ("resample", Resampler(1000.0)),
+        ("bad_epochs", BadEpochDropper()),
+        *_ica_round(options, "ica1", ["muscle"]),
+        *_band_limit(options),
+        *_ica_round(options, "ica2", ["ocular", "muscle", "channel"]),
+        ("rebuild", ChannelInterpolator(options.forward)),
+        ("reference", Reference()),
+        ("baseline", options.baseline()),
+    ]
+
+
+def _leodori(options: _Options) -> Steps:
+    return [
+        ("demean", options.baseline()),
+        ("pulse", options.fill(_THESIS_WINDOW)),
+        ("wide_band", Filter(1.0, 500.0)),
+        ("resample", Resampler(1000.0)),
+        ("bad_epochs", BadEpochDropper()),
+        *_ica_round(options, "ica1", ["muscle"]),
+        *_band_limit(options),
+        ("crop", Cropper((-1.0, 1.0))),
+        ("baseline", options.baseline()),
+        *_ica_round(options, "ica2", ["ocular", "muscle", "channel"]),
+        ("rebuild", ChannelInterpolator(options.forward)),
+        ("reference", Reference()),
+    ]
+
+
+def _metsomaa(options: _Options) -> Steps:
+    joint = SSPSOUND(options.forward, reg=0.01, window=options.muscle_window)
+    return [
+        ("demean", options.baseline(-1.0, -0.005)),
+        ("detrend", RobustDetrender(3, exclude=(options.first - 0.004, 0.6))),
+        ("crop", Cropper((-1.0, 1.0))),
+        ("pulse", options.fill((-0.004, 0.007))),
+        ("resample", Resampler(1000.0)),
+        ("bad_channels", BadChannelMarker()),
+        ("bad_epochs", BadEpochDropper()),
+        ("joint", DeferredICA(ICACleaner(["ocular"]), joint)),
+    ]
+
+
+def _tang(options: _Options) -> Steps:
+    # An overwhelming ridge turns the beamformer into a plain projection.
+    projection = BeamformingCleaner(
+        options.forward,
+        topographies="diff",
+        n_components=0.9,
+        window=(0.0, 0.03),
+        apply="everywhere",
+        cov="model",
+        reg=1e6,
+    )
+    return [
+        ("pulse", options.fill((-0.002, 0.005))),
+        ("demean", options.baseline()),
+        ("bad_channels", BadChannelMarker()),
+        ("band", Filter(1.0, 40.0, method="fir")),
+        ("resample", Resampler(250.0)),
+        ("bad_epochs", BadEpochDropper()),
+        ("ica", ICACleaner(_iclabel_or_rules(), n_components=15, method="infomax")),
+        ("ssp", projection),
+        ("sound", SOUND(options.forward)),
+    ]
+
+
+def _iclabel_or_rules() -> list[str]:
+    if find_spec("mne_icalabel") and (find_spec("onnxruntime") or find_spec("torch")):
+        return ["iclabel"]
+    warnings.warn(
+        "The 'tang' recipe labels components with ICLabel, which comes with the 'ica' "
+        "extra of mne-sound. Without it, the built-in rules choose them.",
+        RuntimeWarning,
+        stacklevel=4,
+    )
+    return ["ocular", "muscle", "channel"]
+
+
+def _band_limit(options: _Options) -> Steps:
+    return [("band", Filter(1.0, 100.0)), ("notch", NotchFilter(options.line_freq))]
+
+
+def _ica_round(options: _Options, name: str, rules: list[str]) -> Steps:
+    return [
+        (f"blank_{name}", options.fill(_THESIS_WINDOW, "constant")),
+        (name, ICACleaner(rules)),
+        (f"refill_{name}", options.fill(_THESIS_WINDOW)),
+    ]
+
+
+_RECIPES: dict[str, Callable[[_Options], Steps]] = {
+    "default": _default,
+    "mutanen": _mutanen,
+    "rogasch": _rogasch,
+    "leodori": _leodori,
+    "metsomaa": _metsomaa,
+    "tang": _tang,
+}
+#: The names that :func:`make_tms_pipeline` knows.
+RECIPES = tuple(_RECIPES)
+
+
+@fill_doc
+def make_tms_pipeline(
+    name: str = "default",
+    *,
+    forward: Any = None,
+    line_freq: float | None = None,
+    pulse_window: Window = None,
+    pulse_times: Sequence[float] = (0.0,),
+    copy: bool = True,
+) -> Pipeline:
+    """Return a recipe as a scikit-learn Pipeline on unprocessed Epochs.
+
+    Where a paper has a person decide, a stated rule does. Override it with
+    ``set_params``, as in ``pipeline.set_params(ica__exclude=[0, 3])``, or drop a step
+    with ``pipeline.set_params(bad_epochs="passthrough")``.
+
+    Parameters
+    ----------
+    name : "default", "mutanen", "rogasch", "leodori", "metsomaa" or "tang"
+        The recipe; see :doc:`/pipelines`.
+    %(forward)s
+    line_freq : float or None
+        The mains frequency in Hz; by default it is found from the data.
+    pulse_window : pair or None
+        The times around a pulse to replace, in s; by default the recipe's own.
+    pulse_times : list of float
+        The times of a trial's pulses, such as ``(-0.003, 0)`` for a pair.
+    copy : bool
+        If False, every step works in place, which spares memory and uses up the input.
+
+    Returns
+    -------
+    pipeline : sklearn.pipeline.Pipeline
+        The unfitted steps.
+
+    Examples
+    --------
+    %(raw)s
+    >>> import mne
+    >>> from mne_sound.pipelines import make_tms_pipeline
+    >>> from mne_sound.preprocessing import find_pulses
+    >>> epochs = mne.Epochs(raw, find_pulses(raw), tmin=-1, tmax=1, baseline=None)
+    >>> tep = make_tms_pipeline().fit_transform(epochs).average()
+    """
+    check_option("name", name, RECIPES)
+    if not len(pulse_times):
+        raise ValueError("pulse_times is empty. Give (0,) for single pulses.")
+    steps = _RECIPES[name](_Options(forward, line_freq, pulse_window, pulse_times))
+    return Pipeline([(label, step.set_params(copy=copy)) for label, step in steps])

@@ -1,0 +1,188 @@
+"""Everything that decides how a file is cleaned, and its JSON form."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from .._checks import check_option, check_positive, listing
+from .._files import existing_path, read_text
+from .._types import PathName
+from .recipes import RECIPES
+
+FORMAT = "mne-sound parameters"
+FORMAT_VERSION = 1
+_RECORD_KEYS = ("format", "format_version", "input", "record")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How :func:`clean_files` and ``mne-sound clean`` treat each file.
+
+    Parameters
+    ----------
+    pipeline : str or None
+        A recipe of :func:`make_tms_pipeline`. None means ``"default"`` for a raw
+        recording, and SOUND with SSP-SIR for epochs and averages.
+    event : list of str
+        The annotations or trigger codes of the pulses; by default they are found.
+    tmin, tmax : float or None
+        The span of a trial in s; by default ±1 s, or less if pulses come faster.
+    bads : list of str
+        Channels to mark bad, in any letter case.
+    line_freq : float or None
+        The mains frequency in Hz; by default it is found.
+    montage : str or None
+        A built-in montage or a file of electrode positions.
+    forward : str or None
+        A ``-fwd.fif`` or ``.mat`` file; by default the sphere is used.
+    continuous : bool
+        Whether to run SOUND over a whole recording, in place of cutting trials.
+    overrides : dict
+        Parameters of single steps, as ``{"muscle__n_components": 4}``.
+
+    Examples
+    --------
+    >>> from mne_sound.pipelines import Settings
+    >>> Settings(event="TMS", bads=["T7"]).event
+    ('TMS',)
+    """
+
+    pipeline: str | None = None
+    event: Sequence[str] = ()
+    tmin: float | None = None
+    tmax: float | None = None
+    bads: Sequence[str] = ()
+    line_freq: float | None = None
+    montage: str | None = None
+    forward: str | None = None
+    continuous: bool = False
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        tidy: dict[str, Any] = {
+            name: _names(name, getattr(self, name)) for name in ("event", "bads")
+        }
+        tidy |= {name: _file_or_name(name, getattr(self, name)) for name in ("montage", "forward")}
+        if isinstance(self.pipeline, str):
+            tidy["pipeline"] = self.pipeline.strip().lower()
+        for name, value in tidy.items():
+            object.__setattr__(self, name, value)
+        self._check()
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the settings as JSON data."""
+        return json.loads(json.dumps(asdict(self)))
+
+    def _check(self) -> None:
+        if self.pipeline is not None:
+            check_option("pipeline", self.pipeline, RECIPES)
+        check_positive("line_freq", self.line_freq, also=[None])
+        for name, sign, example in (("tmin", -1, -0.5), ("tmax", 1, 0.5)):
+            value = getattr(self, name)
+            if value is not None and not (
+                isinstance(value, int | float) and 0 < sign * value <= 30
+            ):
+                raise ValueError(
+                    f"{name}={value!r} is not valid. Trials enclose the pulse at 0, and times "
+                    f"are in seconds, as in {name}={example}."
+                )
+        if not isinstance(self.continuous, bool) or not isinstance(self.overrides, Mapping):
+            raise ValueError(
+                "continuous must be true or false, and overrides must map names to values."
+            )
+        unused = [
+            name
+            for name in ("pipeline", "event", "tmin", "tmax", "line_freq")
+            if getattr(self, name)
+        ]
+        if self.continuous and unused:
+            raise ValueError(
+                f"continuous runs SOUND alone and cuts no trials, so {listing(unused)} would "
+                "have no effect. Leave out one or the other."
+            )
+
+
+def read_settings(fname: PathName) -> Settings:
+    """Read the settings from a ``_parameters.json``, or from a JSON of settings alone.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    settings : Settings
+        What repeats the cleaning.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from mne_sound.pipelines import read_settings
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "study.json")
+    ...     _ = path.write_text('{"pipeline": "mutanen", "line_freq": 60}')
+    ...     read_settings(path).line_freq
+    60
+    """
+    content = read_parameters(fname)
+    given = content.pop("settings", {})
+    if not isinstance(given, dict):
+        raise ValueError(f"The settings in {fname} are not a JSON object. Give names with values.")
+    given = _lower_keys(given) | {
+        name: value for name, value in content.items() if name not in _RECORD_KEYS
+    }
+    known = [one.name for one in fields(Settings)]
+    unknown = [name for name in given if name not in known]
+    if unknown:
+        raise ValueError(
+            f"Unknown settings in {fname}: {listing(unknown)}. Known are {listing(known)}."
+        )
+    return Settings(**given)
+
+
+def read_parameters(fname: PathName) -> dict[str, Any]:
+    """Return the content of a parameters file, after checking its version."""
+    path = existing_path(fname, "configuration")
+    try:
+        content = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"{path} is not valid JSON: {error.msg} in line {error.lineno}. Correct that line."
+        ) from None
+    if not isinstance(content, dict) or content.get("format", FORMAT) != FORMAT:
+        raise ValueError(f"{path} does not hold mne-sound's settings. Give a _parameters.json.")
+    content = _lower_keys(content)
+    version = content.get("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version!r}, newer than this mne-sound reads. Upgrade "
+            "mne-sound."
+        )
+    return content
+
+
+def _lower_keys(content: dict[str, Any]) -> dict[str, Any]:
+    return {name.strip().lower().replace("-", "_"): value for name, value in content.items()}
+
+
+def _names(setting: str, value: Any) -> tuple[str, ...]:
+    values = [] if value is None else value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(one, str | int) for one in values):
+        raise ValueError(f"{setting}={value!r} is not valid. Give a name or a list of names.")
+    return tuple(str(one).strip() for one in values if str(one).strip())
+
+
+def _file_or_name(setting: str, value: Any) -> str | None:
+    """Make a file's path absolute, so that a rerun finds it from any folder."""
+    if value is None:
+        return None
+    if not isinstance(value, str | Path):
+        raise ValueError(
+            f"{setting} must be a name or a path here, not {type(value).__name__}. Save it to a "
+            "file first."
+        )
+    path = Path(str(value).strip()).expanduser()
+    return str(path.resolve()) if path.is_file() else str(value).strip()

@@ -1,0 +1,117 @@
+"""The base class of the preprocessing steps."""
+
+from collections.abc import Collection
+from typing import Any, ClassVar, Self
+
+from sklearn.utils.validation import check_is_fitted
+
+from .._containers.channels import pick_names
+from .._containers.datasets import Dataset, as_instances, loaded, open_dataset
+from .._containers.events import event_kinds, pulses_in
+from .._containers.windows import parse_windows
+from .._estimator import Transformer
+from .._types import Array, Instance, Window
+from .pulses import find_pulses
+from .segments import usable_samples
+
+#: The channels that a pulse, a drift or the mains can disturb.
+SIGNAL_TYPES = ("eeg", "mag", "grad", "eog", "ecg", "emg")
+
+
+class Step(Transformer):
+    """A step on Raw, Epochs or Evoked. A subclass changes loaded data in ``_apply``."""
+
+    #: Whether ``transform`` needs something that ``fit`` learns.
+    _learns: ClassVar[bool] = False
+
+    copy: bool
+
+    def fit(self, inst: Instance, y: Any = None, *, events: Array | None = None) -> Self:
+        """Learn what the step needs, if anything. The data are not changed.
+
+        Parameters
+        ----------
+        inst : Raw, Epochs or Evoked
+            The data.
+        y : None
+            Ignored.
+        events : array, shape (n_events, 3), or None
+            The pulses in a Raw.
+
+        Returns
+        -------
+        self : object
+            The fitted step.
+        """
+        self.__dict__.pop("event_id_", None)
+        self._check_parameters()
+        datasets = [open_dataset(one) for one in as_instances(inst)[0]]
+        self._learn(datasets, events)
+        self.event_id_ = {name: code for one in datasets for name, code in one.event_id.items()}
+        self._event_samples = datasets[0].event_samples
+        return self
+
+    def transform(self, inst: Instance, events: Array | None = None) -> Instance:
+        """Apply the step.
+
+        Parameters
+        ----------
+        inst : Raw, Epochs, Evoked, or a list of them
+            The data.
+        events : array, shape (n_events, 3), or None
+            The pulses in a Raw, for steps that need them. By default, the events of the
+            fit; else the recording's only kind of event; else the pulses in the signal.
+
+        Returns
+        -------
+        inst : Raw, Epochs, Evoked, or a list of them
+            The result, of the type that was given.
+        """
+        check_is_fitted(self)
+        self._check_parameters()
+        instances, is_list = as_instances(inst)
+        results = [self._apply(loaded(one, self.copy), events) for one in instances]
+        return results if is_list else results[0]
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return not self._learns or hasattr(self, "event_id_")
+
+    def _check_parameters(self) -> None:
+        """Refuse bad parameters."""
+
+    def _learn(self, datasets: list[Dataset], events: Array | None) -> None:
+        """Set the fitted attributes."""
+
+    def _apply(self, inst: Instance, events: Array | None) -> Instance:
+        """Change loaded data in place, and return them."""
+        raise NotImplementedError
+
+    def _pulses(self, dataset: Dataset, events: Array | None) -> Array:
+        """Return the samples of the pulses in a continuous recording."""
+        event_id = getattr(self, "event_id_", None) or None
+        if events is None and event_id is None and not event_kinds(dataset.inst):
+            found = find_pulses(dataset.inst)
+            events = found if len(found) else None
+        return pulses_in(dataset, events, event_id, getattr(self, "_event_samples", None))
+
+    def _outside(self, dataset: Dataset, exclude: Window, events: Array | None) -> Array:
+        """Mark the samples outside ``exclude``, which may reach beyond a trial."""
+        span = (
+            min(dataset.span[0], -2.0),
+            2.0 if dataset.continuous else max(dataset.span[1], 2.0),
+        )
+        excluded = parse_windows(exclude, span, dataset.sfreq, "exclude")
+        has_pulses = (
+            dataset.continuous and excluded and (events is not None or event_kinds(dataset.inst))
+        )
+        return usable_samples(
+            dataset, excluded, self._pulses(dataset, events) if has_pulses else None
+        )
+
+
+def picked_rows(
+    dataset: Dataset, picks: Any, types: Collection[str] = SIGNAL_TYPES, bads: bool = True
+) -> Array:
+    """Return the rows of the picked channels, with or without the bad ones."""
+    names = pick_names(dataset.info, picks, types)
+    return dataset.rows([name for name in names if bads or name not in dataset.info["bads"]])

@@ -1,0 +1,127 @@
+"""Replacing the samples of the pulse."""
+
+from typing import Any
+
+import numpy as np
+
+from .._algorithms import gaps
+from .._checks import check_option, check_positive
+from .._containers.datasets import Dataset, open_dataset
+from .._containers.windows import parse_windows
+from .._docs import fill_doc
+from .._types import Array, Instance, Window
+from .base import Step, picked_rows
+
+_METHODS = ("cubic", "linear", "constant", "autoregressive")
+_AR_SECONDS = 0.1
+
+
+@fill_doc
+class PulseInterpolator(Step):
+    """Replace the samples around each pulse.
+
+    Exactly the samples with ``start <= time <= stop`` are replaced: at 1 kHz, the default
+    window takes the 8 from -2 to 5 ms. Windows that touch are filled as one, and no fill
+    reads another window. At the very start or end of the data, the cubic and linear
+    fills hold the nearest value.
+
+    Parameters
+    ----------
+    window : pair or list of pairs
+        The times to replace, in s from the pulse. They need not include 0.
+    method : "cubic", "linear", "constant" or "autoregressive"
+        A cubic fitted to both sides; a line between the two neighbouring samples; the
+        mean before the window; or predictions from 100 ms on each side, cross-faded.
+    support : float
+        How much of each side the cubic and the constant use, in s; at least 2 samples.
+    picks : str, list, slice or None
+        By default EEG, MEG, EOG, ECG and EMG, bad channels too.
+    %(step)s
+
+    Examples
+    --------
+    %(raw)s
+    >>> from mne_sound.preprocessing import PulseInterpolator, find_pulses
+    >>> filled = PulseInterpolator().transform(raw, find_pulses(raw))
+    """
+
+    def __init__(
+        self,
+        window: Window = (-0.002, 0.005),
+        method: str = "cubic",
+        *,
+        support: float = 0.001,
+        picks: Any = None,
+        copy: bool = True,
+    ) -> None:
+        self.window = window
+        self.method = method
+        self.support = support
+        self.picks = picks
+        self.copy = copy
+
+    def _check_parameters(self) -> None:
+        check_option("method", self.method, _METHODS)
+        check_positive("support", self.support)
+
+    def _apply(self, inst: Instance, events: Array | None) -> Instance:
+        dataset = open_dataset(inst)
+        rows, holes = picked_rows(dataset, self.picks), self._holes(dataset, events)
+        reach = self._reach(dataset.sfreq)
+        limits = zip([0, *holes[:-1, 1]], holes, [*holes[1:, 0], dataset.n_samples])
+        for earliest, (start, stop), latest in limits:
+            first, last = (int(max(start - reach, earliest)), int(min(stop + reach, latest)))
+            block = dataset.read(rows, slice(None), slice(first, last))
+            with np.errstate(invalid="ignore"):
+                fill = self._fill(
+                    block[..., : start - first],
+                    block[..., stop - first :],
+                    stop - start,
+                    dataset.sfreq,
+                )
+            dataset.write(rows, slice(None), slice(int(start), int(stop)), fill)
+        return inst
+
+    def _holes(self, dataset: Dataset, events: Array | None) -> Array:
+        """Return the first sample of each hole and the one after its last, merged."""
+        sfreq = dataset.sfreq
+        # A window may hang over the edge of an epoch, but one in milliseconds is refused.
+        span = (
+            (-1.5, 1.5) if dataset.continuous else (dataset.span[0] - 0.05, dataset.span[1] + 0.05)
+        )
+        windows = np.array(parse_windows(self.window or (), span, sfreq))
+        zeros = (
+            self._pulses(dataset, events)
+            if dataset.continuous
+            else np.array([-dataset.tmin * sfreq])
+        )
+        edges = (zeros[:, None, None] + windows * sfreq).reshape(-1, 2)
+        holes = np.column_stack([np.ceil(edges[:, 0] - 1e-3), np.floor(edges[:, 1] + 1e-3) + 1])
+        merged: list[list[int]] = []
+        for start, stop in sorted(np.clip(holes, 0, dataset.n_samples).astype(int).tolist()):
+            if merged and start <= merged[-1][1]:
+                merged[-1][1] = max(merged[-1][1], stop)
+            elif stop > start:
+                merged.append([start, stop])
+        if not merged or merged[0] == [0, dataset.n_samples]:
+            raise ValueError(
+                f"window={self.window} covers {'all' if merged else 'none'} of the samples at "
+                f"{sfreq:g} Hz. Give times in seconds around the pulse."
+            )
+        return np.array(merged)
+
+    def _reach(self, sfreq: float) -> int:
+        if self.method == "linear":
+            return 1
+        return max(
+            round((_AR_SECONDS if self.method == "autoregressive" else self.support) * sfreq), 2
+        )
+
+    def _fill(self, before: Array, after: Array, length: int, sfreq: float) -> Array:
+        if self.method == "constant":
+            return gaps.constant_fill(before, after, length)
+        if self.method == "autoregressive":
+            return gaps.autoregressive_fill(
+                before, after, length, int(np.clip(0.02 * sfreq, 4, 40))
+            )
+        return gaps.polynomial_fill(before, after, length, 3 if self.method == "cubic" else 1)

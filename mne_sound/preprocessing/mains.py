@@ -1,0 +1,115 @@
+"""Removing the mains by regression, which does not ring as a notch filter does."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from .._algorithms.trends import mains_basis
+from .._checks import check_positive
+from .._containers.datasets import Dataset, open_dataset
+from .._containers.fit_data import check_enough_samples
+from .._docs import fill_doc
+from .._types import Array, Instance, Window
+from .base import Step, picked_rows
+from .segments import subtract_fits
+
+_PIECE_SECONDS = 2.0
+
+
+@fill_doc
+class LineNoiseRemover(Step):
+    """Subtract the sinusoids of the mains, fitted away from the early response.
+
+    Parameters
+    ----------
+    line_freq : float or None
+        The mains frequency in Hz. By default ``info["line_freq"]``, or else whichever of
+        50 and 60 Hz is stronger.
+    exclude : pair, list of pairs or None
+        The times from the pulse to leave out of the fit, in s.
+    picks : str, list, slice or None
+        By default EEG, MEG, EOG, ECG and EMG. Bad channels are left as they are.
+    %(step)s
+
+    Examples
+    --------
+    %(epochs)s
+    >>> from mne_sound.preprocessing import LineNoiseRemover
+    >>> quiet = LineNoiseRemover(50).fit_transform(epochs)
+    """
+
+    def __init__(
+        self,
+        line_freq: float | None = None,
+        *,
+        exclude: Window = (-0.005, 0.08),
+        picks: Any = None,
+        copy: bool = True,
+    ) -> None:
+        self.line_freq = line_freq
+        self.exclude = exclude
+        self.picks = picks
+        self.copy = copy
+
+    def _check_parameters(self) -> None:
+        check_positive("line_freq", self.line_freq, also=[None])
+
+    def _apply(self, inst: Instance, events: Array | None) -> Instance:
+        dataset = open_dataset(inst)
+        frequency, usable = (
+            line_frequency(dataset, self.line_freq),
+            self._outside(dataset, self.exclude, events),
+        )
+        check_enough_samples(
+            int(usable.sum()),
+            "Outside exclude, the data hold",
+            round(4 * dataset.sfreq / frequency),
+        )
+        fit = partial(_sinusoids, frequency, dataset.sfreq, {})
+        subtract_fits(
+            dataset, picked_rows(dataset, self.picks, bads=False), usable, _PIECE_SECONDS, fit
+        )
+        return inst
+
+
+def line_frequency(dataset: Dataset, given: float | None) -> float:
+    """Return the given mains frequency, the recorded one, or the stronger candidate."""
+    known = given or dataset.info["line_freq"]
+    if known:
+        return float(known)
+    rows, power = picked_rows(dataset, None, bads=False), np.zeros(2)
+    # Before the pulse, if there is such a time, nothing else is as regular.
+    n_before = 0 if dataset.continuous else int((dataset.times < -0.005).sum())
+    samples = slice(
+        0,
+        n_before
+        if n_before > 0.09 * dataset.sfreq
+        else min(dataset.n_samples, round(4 * dataset.sfreq)),
+    )
+    steps = np.diff(dataset.read(rows, slice(0, 20), samples))
+    for index, frequency in enumerate((50.0, 60.0)):
+        wave = np.hanning(steps.shape[-1]) * np.exp(
+            2j * np.pi * frequency * np.arange(steps.shape[-1]) / dataset.sfreq
+        )
+        power[index] = np.median(np.hypot(steps @ wave.real, steps @ wave.imag))
+    return 60.0 if power[1] > 1.5 * power[0] else 50.0
+
+
+def _sinusoids(
+    frequency: float,
+    sfreq: float,
+    solved: dict[bytes, tuple[Array, Array]],
+    block: Array,
+    usable: Array,
+) -> Array:
+    key = usable.tobytes()
+    if key not in solved:
+        waves = mains_basis(np.arange(len(usable)) / sfreq, frequency, sfreq)
+        # The polynomials keep offsets and slow waves out of the sinusoids.
+        basis = np.vstack([waves, legvander(np.linspace(-1, 1, len(usable)), 5).T]) * usable
+        solved.clear()
+        solved[key] = np.linalg.pinv(basis)[:, : len(waves)], waves
+    amplitudes, waves = solved[key]
+    return block @ amplitudes @ waves

@@ -1,0 +1,5 @@
+"""SOUND on data as they arrive."""
+
+from .online import OnlineSOUND
+
+__all__ = ["OnlineSOUND"]

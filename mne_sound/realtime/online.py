@@ -1,0 +1,358 @@
+"""The real-time cleaner: it multiplies, and leaves the estimating to the background."""
+
+import math
+import weakref
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import mne
+import numpy as np
+
+from .._algorithms.filtering import EDGE_REACH, SpatialFilter
+from .._checks import check_positive
+from .._containers.channels import (
+    active_projectors,
+    as_slice,
+    check_channel_limit,
+    check_enough_channels,
+    match_names,
+    sub_info,
+)
+from .._containers.windows import parse_window
+from .._docs import fill_doc
+from .._types import Array, Pair
+from ..head.model import Head, model_space, modelled_names, open_forward
+from .chained import ChainedFilters
+from .fader import Affine, Fader
+from .ring import Ring
+from .tracker import Tracker
+from .updater import Updater
+from .worker import Worker
+
+_MOST_PULSES = 256
+
+
+@fill_doc
+class OnlineSOUND:
+    """SOUND for closed-loop use (Mutanen et al. 2022, 7.3).
+
+    :meth:`process` only multiplies by the current filter. A background thread measures
+    the noise of the last seconds, and each new filter is faded in. Until the first
+    update, the data are only re-referenced. Large DC offsets are taken out.
+
+    Parameters
+    ----------
+    info : mne.Info
+        All channels of the stream. Those in ``info["bads"]`` are rebuilt.
+    %(forward)s
+    reg : float
+        One over the assumed signal-to-noise ratio.
+    reference : "best" or str
+        The EEG reference while noise is estimated. It is kept unless it breaks.
+    buffer : float
+        How much of the past the noise is measured in, in s.
+    update_every : float
+        The time between updates, in s.
+    blend : float
+        How long a new filter takes to fade in, in s; at most ``update_every``.
+    pulse_window : pair
+        The times around a pulse that stay out of the noise estimate, in s. Pulses that
+        show in the signal are left out even if they are not marked.
+    post_duration : float or None
+        If given, a separate filter is learned and used for this long after each marked
+        pulse, in s.
+    chain : fitted cleaner, Pipeline, or a list of them
+        Applied after SOUND. Those that vary with time act around the marked pulses.
+    stim_channel : str or None
+        A channel whose steps up from zero mark the pulses.
+    alarm : float
+        The factor by which a noise level must change between updates to be flagged.
+    synchronous : bool
+        If True, :meth:`process` runs the updates itself. The output then repeats exactly,
+        however the stream is cut into chunks.
+    picks : str, list, slice or None
+        The channels to clean; the others pass unchanged.
+
+    Attributes
+    ----------
+    ch_names_ : list of str
+        The cleaned channels.
+
+    Examples
+    --------
+    >>> from mne_sound.realtime import OnlineSOUND
+    >>> from mne_sound.simulation import simulate_tms_raw
+    >>> raw, _ = simulate_tms_raw(1, n_channels=32, artifacts=["channel_noise"])
+    >>> with OnlineSOUND(raw.info, synchronous=True) as sound:
+    ...     for start in range(0, 5000, 50):
+    ...         clean = sound.process(raw.get_data(start=start, stop=start + 50))
+    >>> sound.n_updates_
+    4
+    """
+
+    def __init__(
+        self,
+        info: mne.Info,
+        forward: Any = None,
+        *,
+        reg: float = 0.1,
+        reference: str = "best",
+        buffer: float = 4.0,
+        update_every: float = 0.25,
+        blend: float = 0.1,
+        pulse_window: Pair = (-0.005, 0.05),
+        post_duration: float | None = None,
+        chain: Any = (),
+        stim_channel: str | None = None,
+        alarm: float = 3.0,
+        synchronous: bool = False,
+        picks: Any = None,
+    ) -> None:
+        for name, value in (
+            ("reg", reg),
+            ("buffer", buffer),
+            ("update_every", update_every),
+            ("blend", blend),
+            ("alarm", alarm),
+        ):
+            check_positive(name, value)
+        check_positive("post_duration", post_duration, also=[None])
+        self._sfreq = sfreq = info["sfreq"]
+        self._hop = max(round(update_every * sfreq), 20)
+        self._n_channels, self._stim_channel = info["nchan"], stim_channel
+        source = open_forward(forward)
+        self.ch_names_ = modelled_names(source, info, picks)
+        self._rows, self._stim_row = self._locate(info.ch_names)
+        make_tracker, first = _prepare(
+            source, sub_info(info, self.ch_names_), reg, round(buffer * sfreq), reference
+        )
+        n_blended = min(max(round(blend * sfreq), 1), self._hop)
+        self._tracks = [
+            (make_tracker(), Fader(first, n_blended)) for _ in range(1 + bool(post_duration))
+        ]
+        self._ring = Ring(len(self.ch_names_), 16 * self._hop)
+        self._pulses: deque[int] = deque(maxlen=_MOST_PULSES)
+        excluded = parse_window(pulse_window, (-2.0, 2.0), sfreq, "pulse_window")
+        self._updater = Updater(
+            self._ring,
+            self._tracks,
+            self._pulses,
+            (math.floor(excluded[0] * sfreq), math.ceil(excluded[1] * sfreq)),
+            round((post_duration or 0) * sfreq),
+            alarm,
+        )
+        # Only its time weights are used: they mix the filters before and after a pulse.
+        self._post = (
+            SpatialFilter(np.empty((2, 0, 0)), np.array([[0.0, post_duration]]))
+            if post_duration
+            else None
+        )
+        cleaners = list(chain) if isinstance(chain, list | tuple) else [chain]
+        self._chain = ChainedFilters(cleaners, self.ch_names_, sfreq) if cleaners else None
+        self._reach = max(
+            math.ceil((post_duration + EDGE_REACH) * sfreq) if post_duration else 0,
+            self._chain.reach if self._chain else 0,
+        )
+        self._active_until, self._last_stim = -1, 0.0
+        self._held = np.zeros(len(self.ch_names_))
+        self._start_updates(synchronous)
+
+    def process(self, chunk: Array, pulses: Sequence[int] | Array = ()) -> Array:
+        """Clean the next samples of the stream.
+
+        Parameters
+        ----------
+        chunk : array, shape (n_channels, n_samples)
+            All channels of ``info``. A sample that is NaN or infinite counts as the
+            channel's last finite value, until the channel is left out and rebuilt.
+        pulses : list of int
+            The pulses, in samples from the start of this chunk. They may lie ahead of
+            it, which lets a chained filter start before the pulse.
+
+        Returns
+        -------
+        chunk : array, shape (n_channels, n_samples)
+            A new array, with EEG in the average reference.
+        """
+        chunk = np.asarray(chunk)
+        if chunk.ndim != 2 or len(chunk) != self._n_channels:
+            if not chunk.size:
+                return np.empty((self._n_channels, 0))
+            raise ValueError(
+                f"The chunk has shape {chunk.shape}, but info has {self._n_channels} channels. "
+                "Give (channels, samples)."
+            )
+        result = chunk.astype(chunk.dtype if chunk.dtype.kind == "f" else float)
+        for pulse in pulses:
+            self._mark(self._ring.count + int(pulse))
+        self._clean_in_place(result, self._rows, self._stim_row)
+        return result
+
+    def attach(self, stream: Any) -> Any:
+        """Clean everything that an mne-lsl stream acquires from now on.
+
+        Parameters
+        ----------
+        stream : mne_lsl.stream.StreamLSL
+            A connected stream with the cleaned channels, in any order.
+
+        Returns
+        -------
+        stream : mne_lsl.stream.StreamLSL
+            The same stream.
+        """
+        if stream.info["sfreq"] != self._sfreq or np.dtype(stream.dtype).kind != "f":
+            raise ValueError(
+                f"The stream has {np.dtype(stream.dtype)} at {stream.info['sfreq']:g} Hz. It "
+                f"must have floats at the {self._sfreq:g} Hz of info."
+            )
+        rows, stim_row = self._locate(stream.info.ch_names)
+
+        def clean(data: Array, timestamps: Array, info: mne.Info) -> tuple[Array, Array]:
+            # An exception here would disconnect the stream.
+            try:
+                result = data.copy()
+                self._clean_in_place(result.T, rows, stim_row)
+            except Exception as error:
+                self._updater.last_error = error
+                return data, timestamps
+            return result, timestamps
+
+        return stream.add_callback(clean)
+
+    def close(self) -> None:
+        """Stop the updates. :meth:`process` goes on with the last filter."""
+        self._request_update: Callable[[], None] = lambda: None
+        self._stop()
+
+    @property
+    def noise_levels_(self) -> Array:
+        """The RMS noise of each of ``ch_names_``; NaN if not, or not yet, measured."""
+        return self._tracks[0][0].levels.copy()
+
+    @property
+    def reference_channel_(self) -> str | None:
+        """The reference of the noise estimate."""
+        row = self._tracks[0][0].reference
+        return None if row is None else self.ch_names_[row]
+
+    @property
+    def sudden_changes_(self) -> list[tuple[float, str]]:
+        """The latest times (in s) and channels at which noise jumped or a channel died."""
+        return [
+            (sample / self._sfreq, self.ch_names_[row])
+            for sample, row in self._updater.flags.copy()
+        ]
+
+    @property
+    def n_updates_(self) -> int:
+        """The number of filters computed so far."""
+        return self._updater.n_updates
+
+    @property
+    def last_error_(self) -> Exception | None:
+        """Why the latest failed update failed; None if none has."""
+        return self._updater.last_error
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<OnlineSOUND | {len(self.ch_names_)} channels, {self.n_updates_} updates>"
+
+    def _locate(self, names: Sequence[str]) -> tuple[slice | Array, int | None]:
+        fix = "Use the stream's own info."
+        stim = (
+            None
+            if self._stim_channel is None
+            else int(match_names([self._stim_channel], names, "the stream", fix)[0])
+        )
+        return as_slice(match_names(self.ch_names_, names, "the stream", fix)), stim
+
+    def _start_updates(self, synchronous: bool) -> None:
+        self._request_update = self._updater.update
+        self._stop: Callable[[], Any] = lambda: None
+        if not synchronous:
+            worker = Worker(self._updater.update)
+            self._request_update, self._stop = (worker.wake, weakref.finalize(self, worker.stop))
+
+    def _mark(self, sample: int) -> None:
+        self._pulses.append(sample)
+        self._active_until = max(self._active_until, sample + self._reach)
+
+    def _clean_in_place(self, chunk: Array, rows: slice | Array, stim_row: int | None) -> None:
+        length, start = chunk.shape[1], 0
+        if stim_row is not None and length:
+            stim = chunk[stim_row]
+            if stim.any():
+                for sample in np.flatnonzero((stim > 0) & ~(np.r_[self._last_stim, stim[:-1]] > 0)):
+                    self._mark(self._ring.count + int(sample))
+            self._last_stim = stim[-1]
+        # Pieces end where updates are due, so that results do not depend on the chunks.
+        while start < length:
+            stop = min(length, start + self._hop - self._ring.count % self._hop)
+            chunk[rows, start:stop] = self._clean_piece(
+                chunk[rows, start:stop].astype(float, copy=False)
+            )
+            if self._ring.count % self._hop == 0:
+                self._request_update()
+            start = stop
+
+    def _clean_piece(self, piece: Array) -> Array:
+        start = self._ring.count
+        self._ring.append(piece)
+        if not np.isfinite(piece).all():
+            piece = _hold_last_finite(piece, self._held)
+        self._held = piece[:, -1].copy()
+        pulses = np.sort(self._pulses) if start <= self._active_until else None
+        result = self._tracks[0][1].apply(piece)
+        if self._post is not None:
+            after = self._tracks[1][1].apply(piece)
+            if pulses is not None:
+                result += self._post.positions_near(
+                    pulses, start, self._ring.count, self._sfreq
+                ) * (after - result)
+        return result if self._chain is None else self._chain.apply(result, start, pulses)
+
+
+def _prepare(
+    source: Any, info: mne.Info, reg: float, n_samples: int, reference: str
+) -> tuple[Callable[[], Tracker], Affine]:
+    """Return what makes a tracker, and the filter to use until the first update."""
+    types, good = (np.array(info.get_channel_types()), ~np.isin(info.ch_names, info["bads"]))
+    check_channel_limit(types)
+    check_enough_channels(int(good.sum()))
+    usable = [
+        name if is_good and kind == "eeg" else ""
+        for name, is_good, kind in zip(info.ch_names, good, types)
+    ]
+    named = (
+        None
+        if reference == "best"
+        else int(
+            match_names(
+                [reference],
+                usable,
+                "the good EEG channels",
+                "Name one of them as reference, or use 'best'.",
+            )[0]
+        )
+    )
+    space = model_space(
+        Head.match(source, info).covariance(), info.ch_names, types, good, active_projectors(info)
+    )
+    first = np.zeros((len(good), len(good)))
+    first[:, good] = space.to_physical(space.passthrough)
+    return lambda: Tracker(space, types == "eeg", reg, n_samples, named), Affine(first)
+
+
+def _hold_last_finite(piece: Array, held: Array) -> Array:
+    extended = np.column_stack([held, piece])
+    latest = np.maximum.accumulate(
+        np.where(np.isfinite(extended), np.arange(extended.shape[1]), 0), axis=1
+    )
+    return np.take_along_axis(extended, latest, axis=1)[:, 1:]

@@ -1,0 +1,143 @@
+"""The noise of the last few seconds, and the SOUND filter for it."""
+
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._algorithms.sound import SoundModel, initial_variances, quietest_channel
+from .._algorithms.space import SignalSpace
+from .._containers.channels import MIN_CHANNELS
+from .._types import Array
+from .fader import Affine
+
+_MIN_SAMPLES = 10
+_MAX_ROUNDS = 20
+_TOL = 0.02
+#: A reference this many times as noisy as the median channel has broken.
+_BROKEN_REFERENCE = 4.0
+_LARGE_OFFSET = 5.0
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Sums over the samples between two updates."""
+
+    scatter: Array
+    mean: Array
+    count: int
+    alive: Array
+
+
+class Tracker:
+    """Keeps the sums of the last ``n_samples``, and solves SOUND from the last solution."""
+
+    def __init__(
+        self, space: SignalSpace, is_eeg: Array, reg: float, n_samples: int, reference: int | None
+    ) -> None:
+        self._space, self._is_eeg, self._reg, self._n_samples = (space, is_eeg, reg, n_samples)
+        self._named = self.reference = reference
+        self._blocks: deque[_Block] = deque()
+        self._scatter = np.zeros((len(is_eeg), len(is_eeg)))
+        self._model: SoundModel | None = None
+        self._good, self._is_settled = space.good, False
+        #: RMS levels in physical units, with NaN for channels that are not used.
+        self.levels = np.full(len(is_eeg), np.nan)
+
+    def add(self, samples: Array) -> bool:
+        """Take in (channels, samples), and tell whether they were of any use."""
+        if samples.shape[1] < _MIN_SAMPLES:
+            return False
+        alive = self._space.good.copy()
+        if not np.isfinite(samples.sum()):
+            finite = np.isfinite(samples)
+            alive &= finite.mean(axis=1) > 0.9
+            samples = np.where(alive[:, None], samples, 0.0)[:, finite[alive].all(axis=0)]
+            if samples.shape[1] < _MIN_SAMPLES:
+                return False
+        mean = samples.mean(axis=1)
+        samples = samples - mean[:, None]
+        scatter = samples @ samples.T * np.outer(self._space.scale, self._space.scale)
+        is_varying = (
+            scatter.diagonal()
+            > 1e-18 * np.median(scatter.diagonal())
+            + 1e-24 * samples.shape[1] * (mean * self._space.scale) ** 2
+        )
+        alive &= is_varying | (np.arange(len(alive)) == self._named)
+        if alive.sum() < MIN_CHANNELS or not np.isfinite(scatter).all():
+            return False
+        self._blocks.append(_Block(scatter, mean * self._space.scale, samples.shape[1], alive))
+        while sum(block.count for block in self._blocks) - self._blocks[0].count >= self._n_samples:
+            self._blocks.popleft()
+        return True
+
+    def solve(self) -> Affine:
+        """Return the filter over all channels, in physical units."""
+        good = np.all([block.alive for block in self._blocks], axis=0)
+        # If channels failed in turn, only those of the newest block can be known.
+        if good.sum() < MIN_CHANNELS:
+            self._blocks, good = deque([self._blocks[-1]]), self._blocks[-1].alive
+        covariance, offsets = self._moments(good)
+        start = (self.levels * self._space.scale)[good] ** 2
+        if not self._keeps_model(good):
+            fresh = initial_variances(covariance)
+            start = np.where(np.isfinite(start), start, fresh)
+            self._choose_model(good, fresh)
+        assert self._model is not None
+        fit = self._model.fit(covariance, start, self._reg, _MAX_ROUNDS, _TOL)
+        operator = np.zeros((len(good), len(good)))
+        operator[:, good] = fit.operator
+        if not np.isfinite(operator).all():
+            raise FloatingPointError("The new filter is not finite.")
+        levels = np.full(len(good), np.nan)
+        levels[good] = np.sqrt(fit.variances)
+        self.levels = levels / self._space.scale
+        operator = self._space.to_physical(operator, np.ones_like(good))
+        return Affine(operator, None if offsets is None else (operator @ offsets)[:, None])
+
+    def _moments(self, good: Array) -> tuple[Array, Array | None]:
+        """Return the good channels' second moment, and all offsets if they are large."""
+        counts = np.array([block.count for block in self._blocks])
+        means = np.array([block.mean for block in self._blocks]).T
+        # Summed anew, since subtracting a huge block would leave its rounding error.
+        self._scatter[:] = 0.0
+        for block in self._blocks:
+            self._scatter += block.scatter
+        covariance, offsets = (self._scatter / counts.sum(), means @ counts / counts.sum())
+        if (offsets**2 > _LARGE_OFFSET**2 * covariance.diagonal())[good].any():
+            return covariance[np.ix_(good, good)], offsets / self._space.scale
+        return (covariance + means * (counts / counts.sum()) @ means.T)[np.ix_(good, good)], None
+
+    def _keeps_model(self, good: Array) -> bool:
+        return (
+            self._is_settled and (good == self._good).all() and not self._reference_is_broken(good)
+        )
+
+    def _reference_is_broken(self, good: Array) -> bool:
+        if self.reference is None:
+            return False
+        levels = (self.levels * self._space.scale)[good & self._is_eeg]
+        return not good[self.reference] or bool(
+            self.levels[self.reference] * self._space.scale[self.reference]
+            > _BROKEN_REFERENCE * np.median(levels)
+        )
+
+    def _choose_model(self, good: Array, variances: Array) -> None:
+        """Choose the reference until the buffer is full, and after that if it breaks."""
+        is_eeg, channels = self._is_eeg[good], np.flatnonzero(good)
+        if (self._named is None and not self._is_settled) or self._reference_is_broken(good):
+            best = quietest_channel(
+                variances, is_eeg & (channels != self.reference) if self._is_settled else is_eeg
+            )
+            self.reference = None if best is None else int(channels[best])
+        space = replace(self._space, good=good)
+        position = (
+            None if self.reference is None else int(np.searchsorted(channels, self.reference))
+        )
+        self._model, self._good = (
+            SoundModel(space.covariance, good, space.ignored, is_eeg, position),
+            good,
+        )
+        self._is_settled = (
+            self._is_settled or sum(block.count for block in self._blocks) >= self._n_samples
+        )

@@ -1,0 +1,7 @@
+"""TMS-EEG recordings with a known truth."""
+
+from .caps import make_info
+from .recording import ARTIFACTS, simulate_tms_epochs, simulate_tms_raw
+from .scoring import relative_error
+
+__all__ = ["ARTIFACTS", "make_info", "relative_error", "simulate_tms_epochs", "simulate_tms_raw"]

@@ -1,0 +1,112 @@
+"""What follows each pulse. Each function returns one trial, with a peak of about 1."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._types import Array
+from .anatomy import Anatomy, with_unit_peak
+from .caps import standard_positions
+
+#: Draws (channels, samples) for the next trial.
+Draw = Callable[[], Array]
+
+#: Site, latency and width in s, and amplitude: P30, N45, P60, N100 and P180.
+_TEP = (
+    ("C3", 0.030, 0.005, 0.7),
+    ("FC3", 0.045, 0.005, -0.6),
+    ("C4", 0.040, 0.008, 0.25),
+    ("CP3", 0.060, 0.007, 0.6),
+    ("C3", 0.105, 0.018, -0.7),
+    ("FCz", 0.100, 0.020, -0.6),
+    ("Cz", 0.180, 0.028, 0.9),
+    ("Pz", 0.280, 0.035, -0.35),
+)
+_SENSORY = (
+    ("T7", 0.095, 0.016, 0.6),
+    ("T8", 0.095, 0.016, 0.7),
+    ("FCz", 0.100, 0.018, -1.0),
+    ("FCz", 0.200, 0.030, 1.0),
+)
+_MUSCLES = ("FT7", "FC5", "T7", "F7", "C5")
+
+
+def tep(head: Anatomy, times: Array, rng: np.random.Generator) -> Draw:
+    """Make the response of the brain to a pulse over the left motor cortex."""
+    return _response(_TEP, head, times, rng)
+
+
+def sensory(head: Anatomy, times: Array, rng: np.random.Generator) -> Draw:
+    """Make the response to the click and the tap, which a sham evokes too."""
+    return _response(_SENSORY, head, times, rng)
+
+
+def pulse(head: Anatomy, times: Array, rng: np.random.Generator) -> Draw:
+    """Make the pulse up to 2 ms, then ringing at a fifth of its size up to 5 ms."""
+    spike = (times < 0.002) * np.exp(-times / 0.002) * np.cos(2 * np.pi * times / 0.0017)
+    late = np.maximum(times - 0.002, 0.0)
+    ringing = (
+        0.2 * (times >= 0.002) * np.exp(-((late / 0.0014) ** 2)) * np.cos(2 * np.pi * 700 * late)
+    )
+    # Each lead forms its own loop, so the pattern is rough.
+    patterns = [
+        head.around("C3", 0.05) * rng.uniform(0.4, 1.0, len(head.positions)) for _ in range(2)
+    ]
+    shape = np.column_stack([one / one.max() for one in patterns]) @ [spike, ringing]
+    return lambda: rng.normal(1, 0.02) * shape
+
+
+def muscle(head: Anatomy, times: Array, rng: np.random.Generator) -> Draw:
+    """Make biphasic twitches from 4 to 10 ms with a tail, each half the one before."""
+    patterns = []
+    for electrode in _MUSCLES:
+        place = standard_positions()[electrode] + rng.normal(0, 0.008, 3)
+        outward = place - head.positions.mean(axis=0)
+        outward /= np.linalg.norm(outward)
+        patterns.append(
+            head.shallow_dipole(place - 0.015 * outward, np.cross(outward, rng.normal(size=3)))
+        )
+    mixing = np.array(patterns).T * 0.5 ** np.arange(len(_MUSCLES))
+    latencies = rng.permutation(np.linspace(0.006, 0.009, len(_MUSCLES)))[:, None]
+    widths = rng.uniform(0.0009, 0.0016, latencies.shape)
+
+    def twitches(shift: Array | float) -> Array:
+        phase = (times - latencies - shift) / widths
+        tail = (1 + np.tanh(phase)) / 2 * np.exp(-np.abs(times - latencies) / 0.012)
+        return phase * np.exp(0.5 - phase**2 / 2) + 0.1 * tail
+
+    mixing /= np.abs(mixing @ twitches(0.0)).max()
+    return lambda: (
+        mixing
+        @ (rng.normal(1, 0.1, latencies.shape) * twitches(rng.normal(0, 1e-4, latencies.shape)))
+    )
+
+
+def decay(head: Anatomy, times: Array, rng: np.random.Generator) -> Draw:
+    """Make the discharge of the electrode under the coil: 1 at 10 ms, 0.3 at 100 ms."""
+    course = 0.6 * np.exp(-(times - 0.01) / 0.025) + 0.4 * np.exp(-(times - 0.01) / 0.25)
+    course *= 1 - (times / times[-1]) ** 4
+    pattern = head.around("C3", 0.02) * rng.uniform(-0.5, 0.5, len(head.positions))
+    pattern[head.nearest("C3")] = 1.0
+    shape = rng.choice([-1, 1]) * np.outer(pattern, course)
+    return lambda: rng.normal(1, 0.1) * shape
+
+
+def recharge(head: Anatomy, times: Array, rng: np.random.Generator) -> Draw:
+    """Make the spike of the stimulator's capacitor, 400 ms after the pulse."""
+    pattern = with_unit_peak(head.around("C3", 0.05) * rng.uniform(0.4, 1.0, len(head.positions)))
+    shape = np.outer(pattern, np.exp(-(((times - 0.4) / 0.001) ** 2)))
+    return lambda: shape
+
+
+def _response(
+    peaks: tuple[tuple[str, float, float, float], ...],
+    head: Anatomy,
+    times: Array,
+    rng: np.random.Generator,
+) -> Draw:
+    patterns = np.array(
+        [head.responses[site] * size * rng.normal(1, 0.1) for site, _, _, size in peaks]
+    ).T
+    courses = np.array([np.exp(-(((times - at) / width) ** 2) / 2) for _, at, width, _ in peaks])
+    return lambda: patterns * rng.normal(1, 0.2, len(peaks)) @ courses

@@ -1,0 +1,251 @@
+"""Recordings put together from brain activity and the artifacts that are switched on."""
+
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+
+import mne
+import numpy as np
+
+from .._checks import check_count, check_option, check_positive
+from .._types import Array
+from . import locked, running
+from .anatomy import Anatomy
+from .caps import make_info
+
+#: Each artifact's default size in volts, as on a DC amplifier over the left motor cortex.
+ARTIFACTS = MappingProxyType(
+    {
+        "pulse": 6e-3,
+        "muscle": 600e-6,
+        "decay": 100e-6,
+        "recharge": 50e-6,
+        "blinks": 120e-6,
+        "channel_noise": 1e-6,
+        "mains": 4e-6,
+        "offsets": 28e-3,
+        "sensory": 6e-6,
+    }
+)
+Artifacts = Iterable[str] | Mapping[str, float]
+
+_INGREDIENTS = ("ongoing", "tep", *ARTIFACTS)
+_RECORDING_ARTIFACTS = tuple(name for name in ARTIFACTS if name != "sensory")
+_EVENT_ID = {"TMS": 1, "sham": 2}
+_RESPONSE_SECONDS = 1.0
+_TRIGGER_DELAY = 0.0046
+
+
+def simulate_tms_raw(
+    n_pulses: int = 60,
+    *,
+    n_channels: int = 64,
+    sfreq: float = 5000.0,
+    info: mne.Info | None = None,
+    interval: float = 2.5,
+    artifacts: Artifacts = _RECORDING_ARTIFACTS,
+    ongoing: float = 6e-6,
+    tep: float = 8e-6,
+    sham: bool = False,
+    late_triggers: float = 0.25,
+    seed: int = 0,
+) -> tuple[mne.io.RawArray, mne.io.RawArray]:
+    """Simulate a continuous recording, as it comes from the amplifier.
+
+    Parameters
+    ----------
+    n_pulses : int
+        The number of pulses.
+    n_channels : int
+        The size of the cap.
+    sfreq : float
+        The sampling rate in Hz.
+    info : mne.Info or None
+        EEG channels with positions, in place of ``n_channels`` and ``sfreq``.
+    interval : float
+        The mean time between pulses in s, which varies by a tenth.
+    artifacts : list of str or dict
+        The names in ``ARTIFACTS`` to switch on, or a dict of their sizes in volts.
+        Switching one leaves all else as it was.
+    ongoing : float
+        The RMS of the ongoing EEG in volts; 0 for none.
+    tep : float
+        About the peak of the TMS-evoked potential in volts; 0 for none.
+    sham : bool
+        Whether a ``"sham"`` event follows each ``"TMS"`` event. Both then evoke the
+        ``"sensory"`` response, and the sham nothing else.
+    late_triggers : float
+        The share of triggers that come 4.6 ms after their pulse.
+    seed : int
+        The random seed.
+
+    Returns
+    -------
+    raw : mne.io.RawArray
+        The recording, with its triggers as annotations.
+    truth : mne.io.RawArray
+        Ongoing EEG and TEP alone, in the average reference, annotated at the pulses.
+
+    Examples
+    --------
+    >>> from mne_sound.simulation import simulate_tms_raw
+    >>> raw, truth = simulate_tms_raw(3, n_channels=19, artifacts={"pulse": 1e-3})
+    >>> len(raw.annotations)
+    3
+    """
+    check_count("n_pulses", n_pulses)
+    check_positive("interval", interval)
+    info = make_info(n_channels, sfreq) if info is None else info
+    sfreq, rng = info["sfreq"], np.random.default_rng([seed, len(_INGREDIENTS)])
+    codes = _codes(n_pulses, sham)
+    onsets = np.round(np.cumsum(interval * rng.uniform(0.9, 1.1, len(codes))) * sfreq).astype(int)
+    sizes = _sizes(artifacts, ongoing, tep, sham)
+    data, truth = _mix(
+        info,
+        onsets[-1] + round(interval * sfreq),
+        onsets,
+        codes,
+        round(_RESPONSE_SECONDS * sfreq),
+        sizes,
+        seed,
+    )
+    is_late = (rng.permutation(len(codes)) < round(late_triggers * len(codes))) & (codes == 1)
+    names = np.array(list(_EVENT_ID))[codes - 1]
+    recorded, clean = (
+        mne.io.RawArray(values, info.copy(), verbose=False).set_annotations(
+            mne.Annotations(at / sfreq, 0.0, names)
+        )
+        for values, at in (
+            (data, onsets + is_late * round(_TRIGGER_DELAY * sfreq)),
+            (truth, onsets),
+        )
+    )
+    return recorded, clean
+
+
+def simulate_tms_epochs(
+    n_trials: int = 60,
+    *,
+    n_channels: int = 64,
+    sfreq: float = 1000.0,
+    info: mne.Info | None = None,
+    tmin: float = -0.5,
+    tmax: float = 0.5,
+    artifacts: Artifacts = ("muscle", "channel_noise"),
+    ongoing: float = 6e-6,
+    tep: float = 8e-6,
+    sham: bool = False,
+    seed: int = 0,
+) -> tuple[mne.EpochsArray, mne.EpochsArray]:
+    """Simulate trials; by default as they are once pulse and offsets are dealt with.
+
+    Parameters
+    ----------
+    n_trials : int
+        The number of TMS trials.
+    n_channels : int
+        The size of the cap.
+    sfreq : float
+        The sampling rate in Hz.
+    info : mne.Info or None
+        EEG channels with positions, in place of ``n_channels`` and ``sfreq``.
+    tmin, tmax : float
+        The times of the first and the last sample, in s.
+    artifacts : list of str or dict
+        As in :func:`simulate_tms_raw`.
+    ongoing : float
+        The RMS of the ongoing EEG in volts; 0 for none.
+    tep : float
+        About the peak of the TMS-evoked potential in volts; 0 for none.
+    sham : bool
+        Whether to add as many ``"sham"`` trials.
+    seed : int
+        The random seed.
+
+    Returns
+    -------
+    epochs : mne.EpochsArray
+        The trials, with no baseline correction.
+    truth : mne.EpochsArray
+        Ongoing EEG and TEP alone, in the average reference.
+
+    Examples
+    --------
+    >>> from mne_sound.simulation import simulate_tms_epochs
+    >>> epochs, truth = simulate_tms_epochs(10, n_channels=19, artifacts=["decay"])
+    >>> epochs.get_data().shape
+    (10, 19, 1001)
+    """
+    check_count("n_trials", n_trials)
+    if not -10 <= tmin <= 0 < tmax <= 10:
+        raise ValueError(f"tmin={tmin} and tmax={tmax} must enclose the pulse at 0, in seconds.")
+    info = make_info(n_channels, sfreq) if info is None else info
+    sfreq, codes = info["sfreq"], _codes(n_trials, sham)
+    before, after = round(-tmin * sfreq), round(tmax * sfreq) + 1
+    onsets = before + (before + after) * np.arange(len(codes))
+    mixed = _mix(
+        info,
+        len(codes) * (before + after),
+        onsets,
+        codes,
+        after,
+        _sizes(artifacts, ongoing, tep, sham),
+        seed,
+    )
+    events = np.column_stack([onsets, 0 * codes, codes])
+    event_id = {name: code for name, code in _EVENT_ID.items() if code in codes}
+    recorded, clean = (
+        mne.EpochsArray(
+            np.ascontiguousarray(values.reshape(len(values), len(codes), -1).swapaxes(0, 1)),
+            info,
+            events,
+            -before / sfreq,
+            event_id,
+            verbose=False,
+        )
+        for values in mixed
+    )
+    return recorded, clean
+
+
+def _codes(n_pulses: int, sham: bool) -> Array:
+    return np.tile([1, 2] if sham else [1], n_pulses)
+
+
+def _sizes(artifacts: Artifacts, ongoing: float, tep: float, sham: bool) -> dict[str, float]:
+    names = [artifacts] if isinstance(artifacts, str) else list(artifacts)
+    for name in names:
+        check_option("artifacts", name, ARTIFACTS)
+    sizes = {"ongoing": ongoing, "tep": tep, "sensory": sham * ARTIFACTS["sensory"]}
+    sizes |= (
+        artifacts if isinstance(artifacts, Mapping) else {name: ARTIFACTS[name] for name in names}
+    )
+    for name, size in sizes.items():
+        check_positive(name, size, zero=True)
+    return sizes
+
+
+def _mix(
+    info: mne.Info,
+    n_samples: int,
+    onsets: Array,
+    codes: Array,
+    reach: int,
+    sizes: dict[str, float],
+    seed: int,
+) -> tuple[Array, Array]:
+    """Return the data and the truth. A response lasts for at most ``reach`` samples."""
+    head, sfreq = Anatomy.of(info), info["sfreq"]
+    times = np.arange(round(_RESPONSE_SECONDS * sfreq)) / sfreq
+    data = np.zeros((info["nchan"], n_samples))
+    for number, name in enumerate(_INGREDIENTS):
+        size, rng = sizes.get(name, 0.0), np.random.default_rng([seed, number])
+        if size and hasattr(running, name):
+            getattr(running, name)(data, size, head, sfreq, rng)
+        elif size:
+            draw = getattr(locked, name)(head, times, rng)
+            for onset in onsets if name == "sensory" else onsets[codes == 1]:
+                part = data[:, onset : onset + min(reach, len(times))]
+                part += size * draw()[:, : part.shape[1]]
+        if name == "tep":
+            truth = data - data.mean(axis=0)
+    return data, truth
