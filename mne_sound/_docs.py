@@ -85,7 +85,8 @@ _PASSAGES = {
         n_components_ : int
             The number of removed dimensions.
         singular_values_ : array
-            The spectrum from which the topographies were chosen.
+            The spectrum from which the topographies were chosen; for ``"auto"``, with the
+            directions of poor electrodes turned down.
         thresholds_ : array
             What each singular value had to exceed for ``"auto"``; else empty.
         window_ : list of tuple or None

@@ -8,7 +8,7 @@ from scipy.signal import butter, sosfiltfilt
 
 from .._types import Array, Pair
 from .filtering import EDGE_SLOPE
-from .linalg import add_to_diagonal, principal_axes, whitener
+from .linalg import add_to_diagonal, principal_axes, second_moment, typical_variance, whitener
 
 #: Where the muscle artifact is looked for, in s from the pulse.
 SEARCH = (-0.02, 0.1)
@@ -76,6 +76,21 @@ def find_burst(power: Array, times: Array, sfreq: float) -> Pair:
     return float(max(start, times[0])), float(min(stop, times[-1]))
 
 
+def noise_damper(quiet: Array) -> Array:
+    """Return a matrix that turns down the directions in which quiet data are loud.
+
+    One poor electrode would otherwise hide every weaker artifact component.
+    """
+    covariance = second_moment(quiet) if quiet.shape[1] >= 10 else np.zeros((len(quiet),) * 2)
+    usual = typical_variance(covariance)
+    if not usual > 0:
+        return np.eye(len(quiet))
+    variances, axes = principal_axes(covariance)
+    # Equal noise in all channels would give variances up to half of this.
+    loud = 2 * usual * (1 + np.sqrt(len(quiet) / quiet.shape[1])) ** 2
+    return axes / np.sqrt(np.maximum(variances / loud, 1.0)) @ axes.T
+
+
 def significance_levels(axes: Array, sizes: Array, quiet: Array, n_samples: int) -> Array:
     """Return the size that each component must exceed to count as an artifact.
 
@@ -85,7 +100,7 @@ def significance_levels(axes: Array, sizes: Array, quiet: Array, n_samples: int)
     """
     length = min(n_samples, quiet.shape[1])
     if length < 3:
-        return np.full(len(sizes), 5 * np.median(sizes[: max(n_samples, 1)]))
+        return np.full(len(sizes), max(5 * np.median(sizes[: max(n_samples, 1)]), 1e-5 * sizes[0]))
     n_pieces = min(quiet.shape[1] // length, 8)
     pieces = (axes.T @ quiet[:, -n_pieces * length :]).reshape(len(sizes), n_pieces, length)
     grams = np.einsum("ipt,jpt->pij", pieces, pieces, optimize=True) / length

@@ -49,11 +49,15 @@ def muscle_directions(early: Array, before: Array) -> Array:
     """Return the topographies that bend sharply in ``early``, as no decay does."""
     if early.shape[1] < 4 or before.shape[1] < early.shape[1]:
         return early[:, :0]
+    # In units of each channel's own noise, so that a poor electrode hides no muscle.
+    noise = np.diff(before, 2).std(axis=1, keepdims=True)
+    noise = np.maximum(noise, np.median(noise)) if np.median(noise) > 0 else np.ones_like(noise)
+    early, before = early / noise, before / noise
     axes, sizes, _ = np.linalg.svd(np.diff(early, 2), full_matrices=False)
     chance = np.linalg.norm(np.diff(before[:, -early.shape[1] :], 2), 2)
     # Even a fast decay bends by no more than a hundredth of its size in a millisecond.
     is_sharp = sizes > np.maximum(3 * chance, 0.02 * np.linalg.norm(axes.T @ early, axis=1))
-    return axes[:, is_sharp][:, : min(_MOST_MUSCLES, len(early) // 4)]
+    return noise * axes[:, is_sharp][:, : min(_MOST_MUSCLES, len(early) // 4)]
 
 
 def find_decays(
@@ -71,12 +75,16 @@ def find_decays(
     early = slice(0, max(response.shape[1] // 4, min(response.shape[1], 50)))
     inverse = precision(loaded, orthonormalize(ignored))
     chosen: list[int] = []
-    while len(chosen) < max((len(ongoing) - ignored.shape[1]) // 2, 1):
+    # With a reference to predict, the channels with no decay must be the majority.
+    most = (len(ongoing) - ignored.shape[1]) // 2 if ignored.shape[1] else len(ongoing)
+    while len(chosen) < most:
         rest = precision(loaded, orthonormalize(np.hstack([ignored, identity[:, chosen]])))
         free = rest.diagonal() > 1e-9 * inverse.diagonal().max()
         scores = rest / np.sqrt(np.where(free, rest.diagonal(), np.inf))[:, None]
         sizes = np.sqrt(((scores @ response[:, early]) ** 2).mean(axis=1))
-        chance = np.sqrt(((scores @ before) ** 2).mean()) if before.size else np.median(sizes)
+        chance = np.sqrt(((scores @ before) ** 2).mean()) if before.size else 0.0
+        if free.sum() >= 8:
+            chance = max(chance, np.quantile(sizes[free], 0.25))
         if sizes.max() <= max(
             threshold * chance, 1e-6 * np.abs(response).max() * np.abs(scores).max()
         ):

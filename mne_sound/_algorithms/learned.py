@@ -11,6 +11,7 @@ import numpy as np
 from .._types import Array
 from .linalg import add_to_diagonal, precision, project_covariance, project_out
 from .sound import NoiseFit
+from .space import SignalSpace
 from .wiener import filtered_variances
 
 #: Below these shares of the mean brain power, what a head model leaves unexplained in
@@ -42,12 +43,17 @@ class LearnedModel:
     """Candidate sources, and the rules by which their variances are learned."""
 
     gain: Array
-    good: Array
+    space: SignalSpace
     ignored: Array
     #: Directions that the data have lost; they would drive variances to zero.
     lost: Array
     max_iter: int
     tol: float
+
+    @property
+    def good(self) -> Array:
+        """The channels that hold data."""
+        return self.space.good
 
     def split(self, covariance: Array, mismatch: float, sure: Array | float = 0.0) -> Split:
         """Split a covariance. Noise up to ``sure`` is never put down to mismatch."""
@@ -101,7 +107,7 @@ class LearnedModel:
         """Return the Wiener filter from the good channels to all."""
         seen = brain[np.ix_(self.good, self.good)]
         loaded = add_to_diagonal(seen, noise + _FLOOR * np.median(np.diag(seen)))
-        return brain[:, self.good] @ precision(loaded, self.ignored)
+        return self.space.project(brain[:, self.good] @ precision(loaded, self.ignored))
 
     def brain_power(self, brain: Array) -> float:
         """Return the mean variance that a brain covariance gives the good channels."""

@@ -73,17 +73,29 @@ def truncated_inverse(covariance: Array, rank: int) -> tuple[Array, Array]:
     return kept / variances[:rank] @ kept.T, kept
 
 
-def lost_directions(covariance: Array, ignored: Array) -> Array:
-    """Return what ICA, interpolation or bridging removed, besides ``ignored``.
+def projected_directions(covariance: Array, ignored: Array) -> Array:
+    """Return the directions that an average reference, ICA or the like has emptied.
 
     When over a quarter of the directions are empty, the data are short or free of
     noise rather than reduced, and nothing is returned.
     """
-    covariance = project_covariance(ignored, covariance)
-    level = np.median(np.diag(covariance))
-    variances, axes = np.linalg.eigh(covariance + level * ignored @ ignored.T)
-    lost = axes[:, variances < 1e-9 * level]
-    return lost if 4 * lost.shape[1] <= len(covariance) else lost[:, :0]
+    variances, axes = np.linalg.eigh(covariance)
+    empty = axes[:, variances < 1e-9 * typical_variance(covariance)]
+    # A reference to some electrodes empties one direction too, but is no projection.
+    is_reference = empty.shape[1] == 1 and 1e-3 < np.linalg.norm(ignored.T @ empty) < 0.999
+    return empty[:, :0] if is_reference or 4 * empty.shape[1] > len(empty) else empty
+
+
+def lost_directions(covariance: Array, ignored: Array) -> Array:
+    """Return the projected directions that are not already ``ignored``."""
+    both = np.hstack([ignored, projected_directions(covariance, ignored)])
+    return orthonormalize(both, 1e-3)[:, ignored.shape[1] :]
+
+
+def typical_variance(covariance: Array) -> float:
+    """Return a channel's usual variance, whatever the reference and a few huge channels."""
+    differences = np.diag(covariance)[:, None] + np.diag(covariance) - 2 * covariance
+    return float(np.median(differences) / 2)
 
 
 def with_unit_diagonal_mean(covariance: Array) -> Array:

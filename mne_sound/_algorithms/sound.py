@@ -122,12 +122,13 @@ def quietest_channel(variances: Array, candidates: Array) -> int | None:
 
 
 def noise_to_signal(fit: NoiseFit, covariance: Array, ignored: Array) -> float:
-    """Return the ``reg`` that makes the model's noise as large as the measured noise.
+    """Return a ``reg`` from the measured noise.
 
     SOUND's ``reg`` is one over the mean signal-to-noise ratio of the channels
-    (Mutanen et al. 2022, section 6.3).
+    (Mutanen et al. 2022, section 6.3). A leave-one-out residual also holds brain signal
+    that the others cannot predict; against known truths, a quarter of it does best.
     """
     total = np.diag(project_covariance(ignored, covariance))
     quiet = fit.variances <= np.quantile(fit.variances, 0.75)
     ratio = np.mean(total[quiet] / np.maximum(fit.variances[quiet], 1e-12 * total[quiet]))
-    return float(np.clip(1 / max(ratio - 1, 1.0), 1e-4, 1.0))
+    return float(np.clip(0.25 / max(ratio - 1, 0.25), 1e-4, 1.0))

@@ -3,7 +3,13 @@
 import numpy as np
 
 from .._types import Array
-from .linalg import add_to_diagonal, lost_directions, precision, project_covariance
+from .linalg import (
+    add_to_diagonal,
+    lost_directions,
+    precision,
+    project_covariance,
+    typical_variance,
+)
 
 
 def residual_filters(inverse: Array) -> Array:
@@ -31,12 +37,24 @@ def robust_filters(covariance: Array, n_samples: float, ignored: Array) -> Array
     and the ridge follows the median channel. It grows as samples get scarce.
     """
     lost = lost_directions(covariance, ignored)
-    covariance = project_covariance(ignored, covariance)
+    unseen = np.hstack([ignored, lost])
     share = 3e-3 + 0.1 * min(len(covariance) / n_samples, 1.0)
-    loaded = add_to_diagonal(covariance, share * np.median(np.diag(covariance)))
-    filters = residual_filters(precision(loaded, np.hstack([ignored, lost])))
-    # Channels tied by a lost direction share one residual; each gets its part.
-    return filters * (1 - (lost**2).sum(axis=1))
+    ridge = max(share * typical_variance(covariance), 1e-12 * np.trace(covariance))
+    filters = residual_filters(
+        precision(add_to_diagonal(project_covariance(ignored, covariance), ridge), unseen)
+    )
+    # The others fit some of a huge channel's noise by chance. A prediction larger than
+    # any well-predicted channel is that, and shrinks to what the reference alone gives.
+    noise = filtered_variances(filters, covariance) + ridge
+    unpredicted = precision(np.diag(noise), unseen) * noise
+    sizes = filtered_variances(unpredicted - filters, covariance)
+    largest = sizes[noise <= np.maximum(sizes, np.median(noise))].max()
+    filters = unpredicted + (filters - unpredicted) * largest / np.maximum(
+        sizes, largest + ridge * 1e-12
+    )
+    # The few channels tied by a bridge or an interpolation share one residual.
+    tied = (lost**2).sum(axis=1)
+    return filters * np.where(tied > 0.3, 1 - tied, 1.0)
 
 
 def trial_filters(trials: Array, reg: float | None) -> Array:

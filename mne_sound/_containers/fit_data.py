@@ -148,10 +148,9 @@ class FitData:
         """Return the covariance of the trials around each condition's average."""
         return self._pool([(found.varying, found.n_varying) for found in self._scan(span)])
 
-    def probe(self) -> tuple[Array, Array]:
-        """Return a few thousand single-trial samples, and their times."""
-        samples = np.hstack([found.probe for found in self._first])
-        return self._convert(samples), np.concatenate([found.probe_times for found in self._first])
+    def probe(self, index: int = 0) -> tuple[Array, Array]:
+        """Return a few thousand single-trial samples of one dataset, and their times."""
+        return self._convert(self._first[index].probe), self._first[index].probe_times
 
     def trials(
         self, index: int, samples: slice | None = None, values: int = BLOCK_VALUES

@@ -6,7 +6,6 @@ import mne
 import numpy as np
 
 from .._algorithms import beamforming
-from .._algorithms.artifacts import GUARD
 from .._algorithms.filtering import SpatialFilter
 from .._algorithms.linalg import project_covariance
 from .._algorithms.space import SignalSpace
@@ -16,7 +15,7 @@ from .._containers.datasets import Dataset
 from .._containers.fit_data import FitData
 from .._containers.scan import Span
 from .._docs import fill_doc
-from .._types import Array, Pair, Verbose, Window
+from .._types import Array, Verbose, Window
 from .chain import Chain
 from .subspace import SubspaceCleaner
 from .topographies import TopographyReader
@@ -123,7 +122,7 @@ class BeamformingCleaner(SubspaceCleaner):
 
     def _solve(self, data: FitData, space: SignalSpace) -> SpatialFilter:
         subspace = self._find_subspace(data, space)
-        covariance = self._covariance(data, space, subspace.windows)
+        covariance = self._covariance(data, space, subspace.calm(tail=0.02))
         automatic = 1e-3 if is_word(self.cov, "auto") else 1e-2
         self.reg_ = automatic if isinstance(self.reg, str) else float(self.reg)
         filters, full = self._beamform(subspace.components.basis, covariance)
@@ -147,13 +146,11 @@ class BeamformingCleaner(SubspaceCleaner):
         filters, axes = beamforming.truncated_filters(basis, covariance, rank)
         return filters, axes @ axes.T @ beamforming.cleaning_matrix(basis, filters)
 
-    def _covariance(
-        self, data: FitData, space: SignalSpace, windows: tuple[Pair, ...] | None
-    ) -> Array:
+    def _covariance(self, data: FitData, space: SignalSpace, calm: Span) -> Array:
         if isinstance(self.cov, mne.Covariance):
             parts = [(1.0, self._given_covariance(data))]
         elif self.cov == "auto":
-            parts = self._automatic_parts(data, space, windows)
+            parts = self._automatic_parts(data, space, calm)
         else:
             parts = [(1.0, _sample_covariance(data))] if self.cov != "model" else []
             parts += [(1.0, self._model_covariance(data, space))] if self.cov != "sample" else []
@@ -162,15 +159,9 @@ class BeamformingCleaner(SubspaceCleaner):
         )
 
     def _automatic_parts(
-        self, data: FitData, space: SignalSpace, windows: tuple[Pair, ...] | None
+        self, data: FitData, space: SignalSpace, calm: Span
     ) -> list[tuple[float, Array]]:
         # An artifact in the covariance makes the filters cancel it, and so miss it.
-        padded = (
-            None
-            if windows is None
-            else tuple((start - GUARD / 2, stop + GUARD) for start, stop in windows)
-        )
-        calm = Span(padded, outside=True)
         varying = data.varying_moment(calm)
         # The model stands in for what few samples cannot show; EEG has about 50 a second.
         n_independent = varying.n_samples * min(50 / data.sfreq, 1.0)

@@ -17,6 +17,7 @@ from .._algorithms.linalg import (
     with_positive_peaks,
 )
 from .._algorithms.sspsir import envelope
+from .._algorithms.wiener import filtered_variances
 from .._containers.fit_data import FitData, check_enough_samples
 from .._types import Array, Pair
 
@@ -52,14 +53,15 @@ class Evidence:
 
     def choose(self, n_components: int | float | str, n_dimensions: int) -> Components:
         """Return the leading components: a number, a share, or those that stand out."""
-        variances, axes = principal_axes(self.moment)
+        damper = artifacts.noise_damper(
+            self.quiet if isinstance(n_components, str) else self.quiet[:, :0]
+        )
+        variances, axes = principal_axes(damper @ self.moment @ damper)
         sizes, levels = np.sqrt(variances), np.empty(0)
         if isinstance(n_components, str):
-            levels = artifacts.significance_levels(axes, sizes, self.quiet, self.n_samples)
+            levels = artifacts.significance_levels(axes, sizes, damper @ self.quiet, self.n_samples)
             if self.leak is not None:
-                levels = np.maximum(
-                    levels, np.sqrt(np.einsum("ij,ij->j", axes, self.leak @ axes).clip(0))
-                )
+                levels = np.maximum(levels, np.sqrt(filtered_variances(damper @ axes, self.leak)))
             count = artifacts.count_above(sizes, levels, n_dimensions // 2)
         elif isinstance(n_components, float | np.floating):
             count = artifacts.count_for_share(sizes, float(n_components))
@@ -72,9 +74,8 @@ class Evidence:
                 f"these channels allow {most}. Lower it, or use a longer window."
             )
         shown, root = min(len(sizes), self.n_samples), np.sqrt(self.n_samples)
-        return Components(
-            with_positive_peaks(axes[:, :count]), root * sizes[:shown], root * levels[:shown]
-        )
+        basis = orthonormalize(np.linalg.solve(damper, axes[:, :count]))
+        return Components(with_positive_peaks(basis), root * sizes[:shown], root * levels[:shown])
 
 
 class ArtifactSearch:
@@ -90,45 +91,55 @@ class ArtifactSearch:
         The filter.
     highpass : float
         The cut-off for ``"highpass"``, in Hz.
+    fit_on : "average", "trials" or "both"
+        Where to look. With ``"both"``, the trials only sharpen what the average shows.
     """
 
-    def __init__(self, data: FitData, ignored: Array, kind: str, highpass: float) -> None:
+    def __init__(
+        self, data: FitData, ignored: Array, kind: str, highpass: float, fit_on: str
+    ) -> None:
         self._data, self._ignored, self._kind, self._highpass = (data, ignored, kind, highpass)
+        self._fit_on = fit_on
         self._all = range(len(data.datasets))
         if not data.continuous:
             self._fast = [self._emphasize(data.average(index), index) for index in self._all]
 
     def burst(self) -> Pair:
         """Return the period in which the artifact stands out."""
-        return artifacts.find_burst(
-            pooled_power(self._data, self._fast), self._data.datasets[0].times, self._data.sfreq
-        )
+        return artifacts.find_burst(self._power(), self._data.datasets[0].times, self._data.sfreq)
 
     def envelope(self) -> Array:
         """Return the published time weights, at the first dataset's times."""
-        return envelope(pooled_power(self._data, self._fast), self._data.sfreq)
+        return envelope(self._power(), self._data.sfreq)
 
     def components(
-        self,
-        windows: Sequence[Pair] | None,
-        n_components: int | float | str,
-        fit_on: str,
-        combine: str,
+        self, windows: Sequence[Pair] | None, n_components: int | float | str, combine: str
     ) -> Components:
-        """Return the components inside ``windows``, or under the envelope for None.
-
-        ``fit_on`` is ``"average"``, ``"trials"`` or ``"both"``.
-        """
+        """Return the components inside ``windows``, or under the envelope for None."""
         if self._data.continuous:
             return self._continuous_evidence().choose(n_components, self._n_dimensions)
         weigh = self._weigher(windows)
         groups = [[index] for index in self._all] if combine == "union" else [list(self._all)]
-        found = [self._of_group(group, weigh, windows, n_components, fit_on) for group in groups]
+        found = [self._of_group(group, weigh, windows, n_components) for group in groups]
         return reduce(Components.plus, found)
 
     @property
     def _n_dimensions(self) -> int:
         return self._ignored.shape[0] - self._ignored.shape[1]
+
+    def _power(self) -> Array:
+        if self._fit_on != "trials":
+            return pooled_power(self._data, self._fast)
+        sums = [
+            sum(
+                (self._emphasize(block, index) ** 2).sum(axis=0)
+                for _, block in self._data.trials(index)
+            )
+            for index in self._all
+        ]
+        return pooled_power(
+            self._data, [np.sqrt(total / count) for total, count in zip(sums, self._data.n_trials)]
+        )
 
     def _emphasize(self, block: Array, index: int) -> Array:
         sfreq = self._data.datasets[index].sfreq
@@ -148,7 +159,6 @@ class ArtifactSearch:
         weigh: Callable[[Array], Array],
         windows: Sequence[Pair] | None,
         n_components: int | float | str,
-        fit_on: str,
     ) -> Components:
         datasets = [self._data.datasets[index] for index in group]
         shares = self._data.weights[group] / self._data.weights[group].sum()
@@ -159,19 +169,20 @@ class ArtifactSearch:
             for one, own in zip(datasets, weights)
         ]
         evidence = self._average_evidence(group, shares, weights, quiet)
-        if fit_on == "trials" and not isinstance(n_components, str):
-            evidence = replace(
-                evidence,
-                moment=self._trial_moments(group, shares, weights, quiet)[0],
-                n_samples=evidence.n_samples * datasets[0].n_trials,
+        has_trials = min(one.n_trials for one in datasets) > 1
+        if self._fit_on == "trials" and has_trials:
+            inside, calm, _ = self._trial_moments(group, shares, weights, quiet)
+            variances, axes = principal_axes(calm)
+            # Any samples with the quiet trials' second moment will do for the comparison.
+            stand_ins = axes * np.sqrt(variances * len(calm))
+            evidence = Evidence(
+                inside, evidence.n_samples * datasets[0].n_trials, stand_ins, evidence.leak
             )
         chosen = evidence.choose(n_components, self._n_dimensions)
         count = chosen.basis.shape[1]
-        if not count or fit_on == "average" or min(one.n_trials for one in datasets) < 2:
+        if not (count and has_trials and self._fit_on == "both"):
             return chosen
         inside, calm, n_calm = self._trial_moments(group, shares, weights, quiet)
-        if fit_on == "trials":
-            return replace(chosen, basis=with_positive_peaks(principal_axes(inside)[1][:, :count]))
         if n_calm < 5 * len(calm):
             return chosen
         refined = artifacts.refine_with_trials(

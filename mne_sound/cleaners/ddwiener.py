@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from .._algorithms.filtering import SpatialFilter
-from .._algorithms.linalg import project_covariance
+from .._algorithms.linalg import project_out, projected_directions
 from .._algorithms.space import SignalSpace
 from .._algorithms.wiener import (
     filtered_variances,
@@ -107,11 +107,12 @@ class DDWiener(BaseCleaner):
             self._warn_of_overfit(len(moment.matrix), "channels", moment.n_samples)
             filters = published_filters(moment.matrix, self.reg)
         self.noise_levels_ = as_levels(filtered_variances(filters, moment.matrix), space)
-        operator = identity - identity @ filters.T
-        reference_free = np.trace(project_covariance(space.ignored, moment.matrix))
-        if isinstance(self.reg, str) and reference_free > (1 - 1e-6) * np.trace(moment.matrix):
-            # An average reference has spread each channel's noise over all the others.
-            operator = identity - space.project(identity @ filters.T)
+        residuals = filters.T
+        if isinstance(self.reg, str):
+            # Whatever emptied a direction, such as the average reference, also spread
+            # each channel's noise over the others.
+            residuals = project_out(projected_directions(moment.matrix, space.ignored), residuals)
+        operator = identity - identity @ residuals
         return SpatialFilter(operator[None])
 
     def _summary(self) -> str:

@@ -21,6 +21,8 @@ from .._types import Array
 
 #: MNE's ICA calls variances that span more than 1e6 unstable.
 _USABLE = 2e-6
+#: Its whitener does so at 1e10, with magnetometers and gradiometers in their own units.
+_WHITENABLE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class FittedFilter:
 
     filter: SpatialFilter
     space: SignalSpace
-    #: Of the good channels away from the artifact, in the common unit.
+    #: Of the good channels away from the artifact, in the dataset of the lowest rank.
     data_covariance: Array
     #: Whether the rows of bad channels hold an estimate.
     rebuilds: bool
@@ -39,17 +41,14 @@ class FittedFilter:
         cls, solved: SpatialFilter, space: SignalSpace, data: FitData, rebuilds: bool
     ) -> "FittedFilter":
         """Wrap operators that are in the common unit."""
-        samples, times = data.probe()
-        if len(solved.windows):
-            samples = samples[:, solved.positions(times) == 0]
-        if samples.shape[1] > 2 * len(samples):
-            covariance = second_moment(samples - samples.mean(axis=1, keepdims=True))
-        else:
-            # So few samples would show their own number as the rank.
-            covariance = np.eye(len(samples))
+        covariances = [
+            _calm_covariance(solved, *data.probe(index)) for index in range(len(data.datasets))
+        ]
+        if len(covariances) > 1:
+            covariances.sort(key=lambda one: numerical_rank(np.linalg.eigvalsh(one), _USABLE))
         if (space.scale != 1).any():
             solved = replace(solved, operators=space.to_physical(solved.operators))
-        return cls(solved, space, covariance, rebuilds)
+        return cls(solved, space, covariances[0], rebuilds)
 
     def square(self, from_good: Array) -> Array:
         """Return one of the operators as a matrix between all channels."""
@@ -63,18 +62,20 @@ class FittedFilter:
         operator = self.filter.operators[0] / self.space.scale[self.space.good]
         covariance = operator @ self.data_covariance @ operator.T
         scale = type_scales(types, np.diag(covariance))
-        covariance *= np.outer(scale, scale)
         groups = (
             np.where(np.isin(types, ("mag", "grad")), "meg", types)
             if {"mag", "grad"} <= set(types)
             else types
         )
-        return {
-            str(group): numerical_rank(
-                np.linalg.eigvalsh(covariance[np.ix_(groups == group, groups == group)]), _USABLE
+        ranks = {}
+        for group in np.unique(groups):
+            own = np.ix_(groups == group, groups == group)
+            balanced = np.linalg.eigvalsh((covariance * np.outer(scale, scale))[own])
+            physical = np.linalg.eigvalsh(covariance[own])
+            ranks[str(group)] = min(
+                numerical_rank(balanced, _USABLE), numerical_rank(physical, _WHITENABLE)
             )
-            for group in np.unique(groups)
-        }
+        return ranks
 
     def matched(
         self, fitted: mne.Info, given: mne.Info, rereferences: bool
@@ -98,6 +99,15 @@ class FittedFilter:
                 removed_directions(projs, names, is_eeg, outputs)[outputs], operators
             )
         return replace(self.filter, operators=operators), inputs, outputs
+
+
+def _calm_covariance(solved: SpatialFilter, samples: Array, times: Array) -> Array:
+    if len(solved.windows):
+        samples = samples[:, solved.positions(times) == 0]
+    if samples.shape[1] <= len(samples):
+        # So few samples would show their own number as the rank.
+        return np.eye(len(samples))
+    return second_moment(samples - samples.mean(axis=1, keepdims=True))
 
 
 def data_space(

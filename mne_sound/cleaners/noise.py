@@ -90,7 +90,7 @@ class LearnedPrior:
             varying = None
         lost = lost_directions((varying or main).matrix, task.ignored)
         self._model = model = LearnedModel(
-            gain, task.space.good, task.ignored, lost, task.max_iter, task.tol
+            gain, task.space, task.ignored, lost, task.max_iter, task.tol
         )
         self.response_weight = 1.0
         if varying is not None:
@@ -120,7 +120,14 @@ class LearnedPrior:
 
     def operator_without(self, ignored: Array) -> Array:
         """Return the filter for the same noise with other directions ignored."""
-        return replace(self._model, ignored=ignored).operator(self._split.brain, self._split.noise)
+        brain, noise = self._split.brain, self._split.noise
+        if ignored.shape[1] > self._model.ignored.shape[1]:
+            # A filter that trusts the learned covariance fully would amplify whatever
+            # part of the artifact the topographies miss.
+            power, uniform = self._model.brain_power(brain), self._model.space.covariance
+            brain = brain + 0.3 * power / self._model.brain_power(uniform) * uniform
+            noise = noise + 0.01 * power
+        return replace(self._model, ignored=ignored).operator(brain, noise)
 
     def _split_average(self, data: FitData, average: Moment) -> Split:
         """Without trials, the time before the pulse shows what is surely noise."""

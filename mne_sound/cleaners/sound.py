@@ -99,13 +99,13 @@ class SOUND(BaseCleaner):
         return f"reference {self.reference_channel_}, {self.n_iter_} rounds"
 
     def _estimate(
-        self, data: FitData, space: SignalSpace, ignored: Array
+        self, data: FitData, space: SignalSpace, ignored: Array, span: Span | None = None
     ) -> FixedPrior | LearnedPrior:
         """Estimate the noise outside the ``ignored`` directions, and keep the outcome."""
         is_eeg = self._types[space.good] == "eeg"
         named = self._named_reference()
         reference = None if named is None else data.good_names.index(named)
-        span = Span(data.windows(self._noise_window()))
+        span = span or Span(data.windows(self._noise_window()))
         task = NoiseTask(
             data, space, span, ignored, self._fit_on(), self.max_iter, self.tol, is_eeg, reference
         )

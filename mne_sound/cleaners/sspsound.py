@@ -28,7 +28,8 @@ class SSPSOUND(SubspaceCleaner, SOUND):
     %(forward)s
     %(n_components)s
     window : pair, list of pairs or None
-        When the artifact happens, in s; None finds that. Noise is measured at all times.
+        When the artifact happens, in s; None finds that. Noise is measured at all times
+        or, with the learned prior, at all other times.
     apply : "everywhere" or "window"
         Whether to project at all times, as published, or only around the artifact.
         Noise is suppressed everywhere.
@@ -106,11 +107,21 @@ class SSPSOUND(SubspaceCleaner, SOUND):
 
     def _solve(self, data: FitData, space: SignalSpace) -> SpatialFilter:
         subspace = self._find_subspace(data, space)
-        estimate = self._estimate(
-            data, space, np.hstack([space.ignored, subspace.components.basis])
+        lasting, everything = (
+            np.hstack([space.ignored, basis])
+            for basis in (subspace.lasting, subspace.components.basis)
         )
-        resting = estimate.operator_without(np.hstack([space.ignored, subspace.lasting]))
-        return self._over_time(data, subspace, resting, estimate.fit.operator)
+        if is_word(self.prior, "learned") and subspace.windows is not None:
+            # Only away from the artifact can it learn how the brain fills those directions.
+            estimate = self._estimate(data, space, lasting, subspace.calm(tail=0.05))
+        else:
+            estimate = self._estimate(data, space, everything)
+        return self._over_time(
+            data,
+            subspace,
+            estimate.operator_without(lasting),
+            estimate.operator_without(everything),
+        )
 
     def _summary(self) -> str:
         return f"{super()._summary()}, {SOUND._summary(self)}"

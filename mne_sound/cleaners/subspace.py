@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import mne
 import numpy as np
 
-from .._algorithms.artifacts import find_extent
+from .._algorithms.artifacts import GUARD, find_extent
 from .._algorithms.filtering import SpatialFilter
 from .._algorithms.space import SignalSpace
 from .._checks import check_count, check_option, check_positive
@@ -15,6 +15,7 @@ from .._containers.channels import as_projections
 from .._containers.datasets import Dataset
 from .._containers.events import event_kinds
 from .._containers.fit_data import FitData
+from .._containers.scan import Span
 from .._types import Array, Pair
 from .base import BaseCleaner
 from .components import ArtifactSearch, Components, pooled_power
@@ -32,6 +33,14 @@ class Subspace:
     windows: tuple[Pair, ...] | None
     #: The published time weights, where they stand in for a window.
     envelope: Array | None = None
+
+    def calm(self, tail: float) -> Span:
+        """Return the times away from the artifact and the ``tail`` seconds after it."""
+        if self.windows is None:
+            return Span()
+        return Span(
+            tuple((start - GUARD / 2, stop + tail) for start, stop in self.windows), outside=True
+        )
 
 
 class SubspaceCleaner(BaseCleaner):
@@ -70,16 +79,18 @@ class SubspaceCleaner(BaseCleaner):
         windows, weights = data.windows(self.window), None
         for kind in kinds:
             search = ArtifactSearch(
-                data, np.hstack([space.ignored, found.basis]), kind, self.highpass
+                data,
+                np.hstack([space.ignored, found.basis]),
+                kind,
+                self.highpass,
+                self._estimate_on(),
             )
             if windows is None and not data.continuous:
                 if self._uses_envelope():
                     weights = search.envelope()
                 else:
                     windows = (search.burst(),)
-            found = found.plus(
-                search.components(windows, self.n_components, self._estimate_on(), self.combine)
-            )
+            found = found.plus(search.components(windows, self.n_components, self.combine))
         if found.basis.shape[1] >= space.n_dimensions:
             raise ValueError(
                 f"{found.basis.shape[1]} topographies leave nothing of the data's "

@@ -22,7 +22,7 @@ from .noise_map import compute_noise_map
 def find_bad_channels(
     inst: Instance,
     *,
-    threshold: float = 4.0,
+    threshold: float = 5.0,
     length: float | None = None,
     skip: Window = None,
     picks: Any = None,
@@ -34,8 +34,8 @@ def find_bad_channels(
     inst : Raw, Epochs or Evoked
         The data. Channels already marked bad are neither read nor returned.
     threshold : float
-        How many times the median noise of its sensor type makes a channel bad. It must
-        also lie 3 robust standard deviations above that median, on a log scale.
+        How many times the median noise of its sensor type makes a channel bad. Where the
+        channels vary widely, it takes 3 robust standard deviations, up to twice this.
     length : float or None
         Predict anew in windows of this length, in s.
     skip : pair, list of pairs or None
@@ -84,8 +84,8 @@ def find_bad_epochs(
     epochs : mne.Epochs
         At least 3 trials.
     threshold : float
-        How many times the median trial's noise makes a trial bad. It must also lie 3
-        robust standard deviations above that median, on a log scale.
+        How many times the median trial's noise makes a trial bad. Where the trials vary
+        widely, it takes 3 robust standard deviations, up to twice this.
     length : float or None
         Predict anew in windows of this length, in s.
     skip : pair, list of pairs or None
@@ -217,5 +217,7 @@ def _outlier_ratios(levels: Array, threshold: float) -> Array:
     """Return each outlier's level over the median, and zero for the others."""
     logs = np.log(np.maximum(levels, 1e-9 * levels.max() + np.finfo(float).tiny))
     excess = logs - np.median(logs)
-    limit = max(np.log(threshold), 3 * np.median(np.abs(excess)) / 0.6745)
+    limit = np.clip(
+        3 * np.median(np.abs(excess)) / 0.6745, np.log(threshold), np.log(2 * threshold)
+    )
     return np.where(excess > limit, np.exp(excess), 0.0)

@@ -96,8 +96,14 @@ class Overcorrection:
         elif typical < 0.3:
             advice = "Moderate: compare only data that went through the same filter."
         else:
-            advice = "Large: check your region of interest, and use apply_to_forward for source analysis."
-        return f"A typical source's topography changes by {typical:.0%}, and the worst twentieth by {worst:.0%} or more. {advice}"
+            advice = (
+                "Large: check your region of interest, and use apply_to_forward for source "
+                "analysis."
+            )
+        return (
+            f"A typical source's topography changes by {typical:.0%}, and the worst twentieth "
+            f"by {worst:.0%} or more. {advice}"
+        )
 
     def to_stc(self, metric: str = "relative_error") -> Any:
         """Return one measure as a source estimate, for MNE's brain plots."""
@@ -115,7 +121,10 @@ class Overcorrection:
 
     def __repr__(self) -> str:
         typical = np.max(self.summary()["relative_error"])
-        return f"<Overcorrection | {len(self.correlation)} sources, median relative error {typical:.2f}>"
+        return (
+            f"<Overcorrection | {len(self.correlation)} sources, median relative error "
+            f"{typical:.2f}>"
+        )
 
 
 @fill_doc

@@ -66,7 +66,10 @@ class Resolution:
         return shown(draw_resolution, self, show=show)
 
     def __repr__(self) -> str:
-        return f"<Resolution | {len(self.psf_peak_error)} sources, mean peak error {1e3 * self.psf_peak_error.mean():.1f} mm>"
+        return (
+            f"<Resolution | {len(self.psf_peak_error)} sources, mean peak error "
+            f"{1e3 * self.psf_peak_error.mean():.1f} mm>"
+        )
 
 
 @fill_doc
@@ -123,17 +126,18 @@ def compute_resolution(
         )
     actual = view.after(time)
     assumed = actual if filtered else view.before
-    inverse = _inverse(assumed, len(sources.positions), method, lambda2)
+    # As in MNE, the noise is spread over the dimensions that the data had before cleaning.
+    share = lambda2 / np.linalg.matrix_rank(view.before @ view.before.T, hermitian=True)
+    inverse = _inverse(assumed, len(sources.positions), method, share)
     point_spread = _peak_and_spread(inverse, actual, sources.positions)
     cross_talk = _peak_and_spread(actual, inverse, sources.positions)
     return Resolution(*point_spread, *cross_talk, sources)
 
 
-def _inverse(gain: Array, n_sources: int, method: str, lambda2: float) -> Array:
+def _inverse(gain: Array, n_sources: int, method: str, share: float) -> Array:
     """Return the inverse's filters in columns, like the gain's topographies."""
     covariance = gain @ gain.T
-    ridge = lambda2 * np.trace(covariance) / np.linalg.matrix_rank(covariance, hermitian=True)
-    filters = np.linalg.solve(add_to_diagonal(covariance, ridge), gain)
+    filters = np.linalg.solve(add_to_diagonal(covariance, share * np.trace(covariance)), gain)
     if method == "MNE":
         return filters
     # Standardising by the whole block keeps free orientations free of bias too.

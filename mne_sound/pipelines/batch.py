@@ -216,5 +216,8 @@ def _backend(scheduler: str | None) -> Iterator[None]:
         raise ConnectionError(
             f"No Dask scheduler answers at {scheduler}. Start it, or check the address."
         ) from error
-    with client, joblib.parallel_config(backend="dask"):
+    with client, joblib.parallel_config(backend="dask") as config:
+        # Told of a single worker thread, joblib would do the work in this process.
+        n_threads = max(sum(client.nthreads().values()), 2)
+        config["backend"].effective_n_jobs = lambda n_jobs: n_threads
         yield

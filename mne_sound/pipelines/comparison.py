@@ -57,7 +57,7 @@ class Comparison:
     >>> from mne_sound import SOUND, SSPSIR
     >>> from mne_sound.pipelines import compare_pipelines
     >>> compare_pipelines(epochs, {"SOUND": SOUND(), "SSP-SIR": SSPSIR()})
-    <Comparison | SOUND, SSP-SIR on 1 subjects>
+    <Comparison | SOUND, SSP-SIR; n=1>
     """
 
     pipelines: dict[str, list[Any]]
@@ -164,7 +164,8 @@ class Comparison:
         return {name: _grand_average(own) for name, own in self.evokeds.items()}
 
     def __repr__(self) -> str:
-        return f"<Comparison | {listing(self.measures)} on {len(next(iter(self.measures.values())))} subjects>"
+        n_subjects = len(next(iter(self.measures.values())))
+        return f"<Comparison | {listing(self.measures)}; n={n_subjects}>"
 
 
 @fill_doc

@@ -23,7 +23,8 @@ _DRIFT_SECONDS = 2.0
 class BlinkRemover(Step):
     """Find blinks in the front channels, and remove their topography by beamforming.
 
-    With no blink in the data, or no electrode on the forehead, nothing is changed.
+    With no blink in the data, or no electrode on the forehead, nothing is changed. Bad
+    channels stay marked.
 
     Parameters
     ----------
@@ -70,7 +71,7 @@ class BlinkRemover(Step):
             topography = np.zeros(len(names))
             topography[good] = pattern
             cleaner = BeamformingCleaner(
-                self.forward, topographies=topography, picks=names, copy=False
+                self.forward, topographies=topography, picks=names, reset_bads=False, copy=False
             )
             self.steps_.append(cleaner.fit([one.inst for one in datasets]))
 

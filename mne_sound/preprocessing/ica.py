@@ -43,8 +43,9 @@ class ICACleaner(Step):
     Parameters
     ----------
     rules : list of str
-        What to remove. ``"ocular"``: sparse components that peak on the forehead or
-        oppose at the temples. ``"muscle"``: those whose average is 8 times as large from
+        What to remove. ``"ocular"``: sparse components that reach 4 times the usual channel's
+        RMS, and peak on the forehead or oppose at the temples.
+        ``"muscle"``: those whose average is 8 times as large from
         4 to 30 ms as overall (Epochs and Evoked only). ``"channel"``: those with over
         70 % of their power in one electrode. ``"iclabel"``: those that ICLabel takes
         for artifacts with over 80 % probability (needs the ``ica`` extra).
@@ -273,7 +274,7 @@ def _training_data(datasets: list[Dataset], names: list[str]) -> Instance:
             block = one.read(rows, trials, samples)[..., one.usable(samples)][..., ::step]
             one.check_finite(block, rows)
             if block.size:
-                block = block - np.median(block, axis=2, keepdims=True)
+                block = block - block.mean(axis=2, keepdims=True)
                 blocks.append(block - block.mean(axis=1, keepdims=True))
     info = eeg_info(sub_info(first.info, names), first.sfreq / step)
     if first.continuous:

@@ -27,8 +27,11 @@ class Decomposition:
     sources: Array
 
     def ocular(self) -> Array:
-        """Mark sparse components that peak on the forehead or oppose at the temples."""
-        is_sparse = kurtosis(np.hstack(list(self.sources)), axis=1) > 1
+        """Mark large, sparse components that peak on the forehead or oppose at the temples."""
+        courses = np.hstack(list(self.sources))
+        peaks = np.abs(self.patterns).max(axis=0) * np.quantile(np.abs(courses), 0.999, axis=1)
+        usual = np.median(np.linalg.norm(self.patterns * courses.std(axis=1), axis=1))
+        is_sparse = (kurtosis(courses, axis=1) > 1) & (peaks > 4 * usual)
         info: mne.Info = self.ica.info
         frontal = frontal_channels(info)
         if not len(frontal):

@@ -49,7 +49,7 @@ class BadChannelMarker(Step):
         self,
         bads: Sequence[str] | None = None,
         *,
-        threshold: float = 4.0,
+        threshold: float = 5.0,
         skip: Window = (-0.005, 0.05),
         copy: bool = True,
     ) -> None:

@@ -1,6 +1,7 @@
 """MNE's own operations as steps, adapted to the data's rate and length."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 import mne
 import numpy as np
@@ -98,8 +99,9 @@ class NotchFilter(Step):
 class Resampler(Step):
     """Lower the sampling rate. Data at that rate or below pass unchanged.
 
-    Trials may lose their first few samples, so that the pulse stays on a sample. For a
-    Raw, an events array of the old rate no longer fits; annotations do.
+    A few samples may go at either end, so that times stay exact and the pulse stays on a
+    sample. For a Raw, an events array of the old rate no longer fits;
+    annotations do.
 
     Parameters
     ----------
@@ -129,6 +131,13 @@ class Resampler(Step):
             early = inst.times[: max(len(inst.times) // 20, 1)] * self.sfreq
             first = int(np.round(np.abs(early - np.round(early)), 2).argmin())
             inst = inst.crop(inst.times[first], verbose="error") if first else inst
+        ratio = Fraction(self.sfreq / inst.info["sfreq"]).limit_denominator(200)
+        if abs(ratio * inst.info["sfreq"] - self.sfreq) > 1e-6:
+            return inst.resample(self.sfreq, npad="auto", verbose="error")
+        # MNE takes its ratio from the two lengths, and stretches time unless they divide.
+        dataset = open_dataset(inst)
+        n_kept = dataset.n_samples - dataset.n_samples % ratio.denominator
+        inst.crop(tmax=dataset.tmin + (n_kept - 1) / dataset.sfreq, verbose="error")
         # The polyphase filter is short; the FFT would ring through the whole trial.
         return inst.resample(self.sfreq, method="polyphase", pad="edge", verbose="error")
 

@@ -41,7 +41,7 @@ def republish(stream: Any, name: str) -> None:
         stream.stype,
         stream.info["nchan"],
         stream.info["sfreq"],
-        stream.dtype,
+        np.dtype(stream.dtype).name,
         f"mne-sound:{name}",
     )
     description.set_channel_info(stream.info)

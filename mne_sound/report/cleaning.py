@@ -80,7 +80,10 @@ def add_to_report(
     )
     for number, pair in enumerate(pairs, start=1):
         what = f"{RAW_SECONDS:g} s of the recording at most" if pair[2] else "The average"
-        caption = f"{what}, without offsets and with EEG in the average reference. The two butterflies have their own scales."
+        caption = (
+            f"{what}, without offsets and with EEG in the average reference. The two "
+            "butterflies have their own scales."
+        )
         section.add_drawing(
             "Before and after" + f" ({number})" * (len(pairs) > 1),
             caption,
@@ -168,7 +171,10 @@ def _add_overcorrection(
         if result.sources is None
         else f"sources ({result.sources.kind})"
     )
-    caption = f"How the filter changes each of {len(result.correlation)} modelled {sources}. The triangle is the nose."
+    caption = (
+        f"How the filter changes each of {len(result.correlation)} modelled {sources}. The "
+        "triangle is the nose."
+    )
     section.add_drawing("Overcorrection", caption, "draw_overcorrection", result, METRICS)
     if chain.varies:
         spans = np.array(

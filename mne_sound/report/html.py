@@ -28,7 +28,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     body = "".join(
         f"<tr>{''.join(f'<td>{_cell(value)}</td>' for value in row)}</tr>" for row in rows
     )
-    return f'<div class="table-responsive"><table class="table table-sm table-striped"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    return (
+        '<div class="table-responsive"><table class="table table-sm table-striped">'
+        f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+    )
 
 
 @dataclass(frozen=True)

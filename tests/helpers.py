@@ -1,0 +1,138 @@
+"""Data and comparisons that several test modules use."""
+
+from functools import cache
+from pathlib import Path
+
+import mne
+import numpy as np
+
+import mne_sound
+from mne_sound.commands import main
+from mne_sound.simulation import ARTIFACTS, make_info, simulate_tms_epochs, simulate_tms_raw
+
+DATA = Path(__file__).parent / "data"
+WINDOW = (-0.01, 0.03)
+
+
+def error(actual, expected):
+    """Return the relative Frobenius error."""
+    return np.linalg.norm(actual - expected) / np.linalg.norm(expected)
+
+
+def centred(data):
+    """Return (..., channels, samples) in the average reference."""
+    return data - data.mean(axis=-2, keepdims=True)
+
+
+def simulated(n_trials=16, **changes):
+    """Return fresh copies of short simulated epochs and their truth."""
+    frozen = tuple(
+        sorted(
+            (key, tuple(value.items()) if isinstance(value, dict) else value)
+            for key, value in changes.items()
+        )
+    )
+    return tuple(one.copy() for one in _simulated(n_trials, frozen))
+
+
+@cache
+def _simulated(n_trials, frozen):
+    options = {"n_channels": 32, "tmin": -0.2, "tmax": 0.3} | dict(frozen)
+    if options.get("artifacts") and isinstance(options["artifacts"][0], tuple):
+        options["artifacts"] = dict(options["artifacts"])
+    return simulate_tms_epochs(n_trials, **options)
+
+
+def with_data(epochs, data):
+    """Return a copy of Epochs that holds other values."""
+    result = epochs.copy()
+    result.get_data(copy=False)[:] = data
+    return result
+
+
+def as_raw(epochs, first_samp=0):
+    """Lay the trials end to end, with an annotation at each pulse."""
+    raw = mne.io.RawArray(np.hstack(epochs.get_data()), epochs.info, first_samp)
+    onsets = np.arange(len(epochs)) * len(epochs.times) / epochs.info["sfreq"] - epochs.tmin
+    names = {code: name for name, code in epochs.event_id.items()}
+    return raw.set_annotations(
+        mne.Annotations(onsets, 0.0, [names[code] for code in epochs.events[:, 2]])
+    )
+
+
+@cache
+def volume_forward(n_channels=32):
+    """Return a free-orientation Forward on a coarse grid."""
+    info = make_info(n_channels)
+    sphere = mne.make_sphere_model("auto", "auto", info)
+    grid = mne.setup_volume_source_space(pos=22.0, sphere=sphere, exclude=10.0, mindist=8.0)
+    return mne.make_forward_solution(info, None, grid, sphere)
+
+
+def make_cleaner(name, **parameters):
+    """Return a cleaner by name, with what it needs to work on the simulated trials."""
+    needs = {
+        "SSPSIR": {"n_components": 3, "window": WINDOW},
+        "BeamformingCleaner": {"n_components": 3, "window": WINDOW},
+        "MultipleSourceCleaner": {"n_components": 3, "window": WINDOW},
+        "SSPSOUND": {"n_components": 3, "window": WINDOW},
+        "TimeAdaptiveSOUND": {"length": 0.1, "step": 0.05},
+        "LearnedSOUND": {"prior": "learned", "tol": 0.01},
+    }.get(name, {})
+    if name == "ShamCleaner":
+        needs = {"sham": sham_trials(), "length": 0.04, "step": 0.02}
+    return getattr(mne_sound, name.removeprefix("Learned"))(**needs | parameters)
+
+
+def sham_trials():
+    """Return trials with a sensory response alone."""
+    return simulated(artifacts=("sensory", "channel_noise"), tep=0, seed=9)[0]
+
+
+CLASSES = (
+    "SOUND",
+    "SSPSIR",
+    "BeamformingCleaner",
+    "DDWiener",
+    "SSPSOUND",
+    "TimeAdaptiveSOUND",
+    "ShamCleaner",
+    "MultipleSourceCleaner",
+)
+CLEANERS = (*CLASSES, "LearnedSOUND")
+HEADLESS = ("DDWiener", "ShamCleaner")
+WITH_HEAD = tuple(name for name in CLEANERS if name not in HEADLESS)
+VARYING = (
+    "SSPSIR",
+    "BeamformingCleaner",
+    "TimeAdaptiveSOUND",
+    "ShamCleaner",
+    "MultipleSourceCleaner",
+)
+SUBSPACE = ("SSPSIR", "BeamformingCleaner", "SSPSOUND", "MultipleSourceCleaner")
+
+
+def small_recording(n_pulses=5, **options):
+    """Return a fresh copy of a short 19-channel recording with no electrode positions."""
+    return _small_recording(n_pulses, tuple(options.items())).copy().set_montage(None)
+
+
+@cache
+def _small_recording(n_pulses, options):
+    # EDF cannot hold microvolts on top of 28 mV.
+    artifacts = {
+        name: size for name, size in ARTIFACTS.items() if name not in ("offsets", "sensory")
+    }
+    return simulate_tms_raw(
+        n_pulses,
+        **{"n_channels": 19, "sfreq": 2000.0, "interval": 1.5, "artifacts": artifacts}
+        | dict(options),
+    )[0]
+
+
+def run(*arguments):
+    """Run the command, and return its exit status."""
+    try:
+        return main([str(one) for one in arguments])
+    except SystemExit as stop:
+        return stop.code

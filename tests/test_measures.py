@@ -1,0 +1,104 @@
+"""Measures of the response, and the simulator."""
+
+import mne
+import numpy as np
+import pytest
+from helpers import centred, simulated, with_data
+from numpy.testing import assert_allclose
+
+from mne_sound.measures import find_peaks, gmfp, inter_trial_coherence, lmfp, window_means
+from mne_sound.simulation import ARTIFACTS, make_info, relative_error, simulate_tms_raw
+
+TIMES = np.arange(-200, 401) / 1000
+
+
+def response(peaks, noise=0.0):
+    course = (
+        sum(size * np.exp(-(((TIMES - at) / (at / 8)) ** 2) / 2) for at, size in peaks) + 0 * TIMES
+    )
+    data = np.outer(np.resize([1, -1], 8), course) + np.random.default_rng(0).normal(
+        0, noise, (8, len(TIMES))
+    )
+    return mne.EvokedArray(data, make_info(8), tmin=-0.2)
+
+
+def test_field_power_is_the_rms_around_the_mean_of_the_good_channels():
+    evoked = mne.EvokedArray(
+        np.array([1, 3, 5, 7, 4, 4, 4, np.nan])[:, None] * (TIMES > 0.1), make_info(8), tmin=-0.2
+    )
+    evoked.info["bads"] = ["T7"]
+    assert gmfp(evoked)[-1] == pytest.approx(np.sqrt(20 / 7))
+    assert lmfp(evoked, ["Cz", "C3"])[-1] == 1
+    assert window_means(evoked, picks=["Cz", "C3"]) == pytest.approx(
+        {"early": 0, "middle": 50 / 71, "late": 1}
+    )
+
+
+@pytest.mark.parametrize("picks", [None, "Cz"])
+def test_peaks_are_found_where_they_are_and_only_there(picks):
+    peaks = find_peaks(response([(0.03, 4e-6), (0.1, -6e-6), (0.19, 5e-6)], 1e-7), picks)
+    assert (peaks["N45"], peaks["P60"]) == (None, None)
+    assert_allclose(
+        [peaks[name].latency for name in ("P30", "N100", "P180")], [0.03, 0.1, 0.19], atol=0.004
+    )
+    assert peaks["N100"].amplitude == pytest.approx(-6e-6 if picks else 6e-6, rel=0.05)
+
+
+@pytest.mark.parametrize("picks", [None, "Cz"])
+def test_noise_slopes_and_short_trials_have_no_peaks(picks):
+    sloping = response([], 1e-7)
+    sloping.data[0] += 1e-4 * np.maximum(TIMES, 0)
+    for evoked in (
+        response([], 1e-6),
+        response([]),
+        sloping,
+        response([(0.19, 5e-6)]).crop(None, 0.17),
+    ):
+        assert set(find_peaks(evoked, picks).values()) == {None}
+
+
+def test_coherence_is_the_length_of_the_mean_phase(epochs):
+    phases = np.random.default_rng(0).uniform(0, 3, (16, 1, 1))
+    itc = inter_trial_coherence(
+        with_data(epochs, np.cos(2 * np.pi * 30 * epochs.times + phases)), [30], n_cycles=4
+    )
+    assert itc.data[0, 0, 250] == pytest.approx(np.abs(np.exp(1j * phases).mean()), abs=1e-3)
+
+
+def test_simulated_artifacts_have_their_stated_sizes():
+    def alone(name):
+        return simulated(8, n_channels=64, sfreq=5000.0, artifacts=(name,), ongoing=0, tep=0)[
+            0
+        ].average()
+
+    pulse, muscle, decay = map(alone, ("pulse", "muscle", "decay"))
+    assert_allclose(
+        [np.abs(pulse.get_data(tmin=at)).max() for at in (0, 0.002)], [6e-3, 1.2e-3], rtol=0.05
+    )
+    assert np.abs(muscle.data).max() == pytest.approx(6e-4, rel=0.15)
+    assert 0.004 < muscle.get_peak()[1] < 0.0105
+    assert_allclose(np.abs(decay.get_data("C3")[0, [1050, 1500]]), [1e-4, 3e-5], rtol=0.15)
+    assert simulate_tms_raw(4, sfreq=1000.0, artifacts=[], tep=0)[
+        1
+    ].get_data().std() == pytest.approx(6e-6, rel=0.1)
+
+
+def test_each_artifact_adds_independently_of_the_others():
+    everything, truth = simulated(3, artifacts=tuple(ARTIFACTS))
+    parts = sum(
+        simulated(3, artifacts=(name,), ongoing=0, tep=0)[0].get_data() for name in ARTIFACTS
+    )
+    assert_allclose(centred(everything.get_data() - parts), truth.get_data(), atol=1e-15)
+
+
+def test_the_error_matches_channels_times_and_trials(truth):
+    scaled = (
+        with_data(truth, 1.25 * truth.get_data() + 7.0)
+        .drop([3])
+        .crop(0, 0.2)
+        .reorder_channels(truth.ch_names[::-1])
+    )
+    assert relative_error(scaled, truth) == pytest.approx(0.25, rel=1e-6)
+    assert relative_error(scaled, truth, window=(0.1, 0.2), average=False) == pytest.approx(
+        0.25, rel=1e-6
+    )

@@ -1,0 +1,239 @@
+"""The preprocessing steps, against known truths."""
+
+import sys
+
+import numpy as np
+import pytest
+from helpers import as_raw, centred, error, simulated, with_data
+from numpy.testing import assert_allclose, assert_array_equal
+
+from mne_sound import SSPSIR, preprocessing
+from mne_sound.preprocessing import (
+    BadChannelMarker,
+    BadEpochDropper,
+    BlinkRemover,
+    DecayRemover,
+    Filter,
+    ICACleaner,
+    LineNoiseRemover,
+    NotchFilter,
+    Reference,
+    Resampler,
+    RobustDetrender,
+)
+from mne_sound.simulation import relative_error, simulate_tms_raw
+
+STEPS = [name for name in preprocessing.__all__ if name[0].isupper() and name != "DeferredICA"]
+
+
+@pytest.mark.parametrize("name", STEPS)
+@pytest.mark.parametrize("kind", ["raw", "epochs", "evoked"])
+def test_steps_keep_the_type_the_input_and_other_channels(name, kind):
+    epochs = simulated(8, n_channels=19, artifacts=("decay", "blinks"))[0].set_channel_types(
+        {"P8": "stim"}, on_unit_change="ignore"
+    )
+    epochs.get_data(copy=False)[:, -1] = 0
+    epochs.get_data(copy=False)[:, 5] = np.nan
+    epochs.info["bads"] = [epochs.ch_names[5]]
+    inst = {"raw": as_raw(epochs), "epochs": epochs, "evoked": epochs.average("all")}[kind]
+    before = inst.get_data()
+    result = getattr(preprocessing, name)().fit_transform(inst)
+    assert type(result) is type(inst)
+    assert_array_equal(inst.get_data(), before)
+    assert not result.get_data("stim").any()
+    assert np.isfinite(np.delete(result.get_data(), 5, axis=-2)).all()
+
+
+def test_detrending_ignores_the_response_and_outliers():
+    epochs = simulated(3, tmin=-1.0, tmax=1.0)[0]
+    times, rng = epochs.times, np.random.default_rng(0)
+    kept = (
+        1e-4 * np.exp(-(((times - 0.15) / 0.04) ** 2))
+        + 1e-3 * (np.abs(times + 0.6) < 0.03)
+        + rng.normal(0, 1e-6, (3, 32, len(times)))
+    )
+    trend = rng.normal(0, 1e-3, (3, 32, 4)) @ times ** np.arange(4)[:, None]
+    assert (
+        np.abs(RobustDetrender().transform(with_data(epochs, kept + trend)).get_data() - kept).max()
+        < 1e-6
+    )
+
+
+def test_detrending_a_recording_follows_its_drift():
+    raw, truth = simulate_tms_raw(6, n_channels=8, sfreq=500.0, artifacts=["offsets"], ongoing=1e-7)
+    raw[:, :] = raw.get_data() + 1e-4 * np.sin(raw.times / 3 + np.arange(8)[:, None])
+    assert (
+        np.abs(
+            centred(RobustDetrender(exclude=(0, 0.5)).transform(raw).get_data()) - truth.get_data()
+        ).max()
+        < 1e-6
+    )
+
+
+def test_short_trials_get_a_line_and_too_short_ones_an_error(epochs):
+    assert_array_equal(
+        RobustDetrender(3).transform(epochs).get_data(),
+        RobustDetrender(1).transform(epochs).get_data(),
+    )
+    with pytest.raises(ValueError, match="outside exclude"):
+        RobustDetrender().transform(epochs.crop(-0.01))
+
+
+@pytest.mark.parametrize("line_freq", [50, 60])
+@pytest.mark.parametrize("continuous", [False, True])
+def test_the_mains_is_found_and_removed(line_freq, continuous):
+    brain = simulated(artifacts=("muscle",), ongoing=1e-6)[0]
+    brain = as_raw(brain) if continuous else brain
+    noisy = brain.copy().apply_function(
+        lambda values: values + 2e-5 * np.sin(2 * np.pi * (line_freq + 0.03) * brain.times + 1)
+    )
+    assert np.std(LineNoiseRemover().transform(noisy).get_data() - brain.get_data()) < 1e-6
+    if continuous:
+        assert (
+            np.std(
+                (
+                    NotchFilter().transform(noisy).get_data()
+                    - NotchFilter(line_freq).transform(brain).get_data()
+                )[:, 1000:-1000]
+            )
+            < 1e-6
+        )
+
+
+@pytest.mark.parametrize("shape", ["exponential", "power law"])
+@pytest.mark.parametrize("kind", ["epochs", "evoked", "raw", "three channels"])
+def test_decays_go_and_other_channels_are_unchanged(shape, kind):
+    brain = simulated(
+        30, artifacts={"muscle": 3e-4 * (kind != "three channels"), "channel_noise": 3e-7}
+    )[0]
+    after = np.maximum(brain.times, 0)
+    course = (brain.times > -1e-9) * (
+        np.exp(-after / 0.04) if shape == "exponential" else (1 + after / 0.02) ** -2
+    )
+    added = np.zeros((30, 32, 501))
+    added[:, [1, 20]] = np.random.default_rng(0).normal(1, 0.1, (30, 1, 1)) * np.outer(
+        [2e-4, -8e-5], course
+    )
+    convert = {
+        "epochs": lambda one: one,
+        "evoked": lambda one: one.average(),
+        "raw": as_raw,
+        "three channels": lambda one: one.copy().pick(["C3", "FC2", "O1"]),
+    }[kind]
+    given, step = convert(with_data(brain, brain.get_data() + added)), DecayRemover()
+    result, others = (
+        step.fit_transform(given),
+        [name for name in given.ch_names if name not in ("C3", "FC2")],
+    )
+    assert step.ch_names_ == ["C3", "FC2"]
+    assert_array_equal(result.get_data(others), given.get_data(others))
+    # Three channels cannot predict each other, so some of the response enters the fit.
+    share = 0.3 if kind == "three channels" else 0.2
+    assert np.linalg.norm(result.get_data() - convert(brain).get_data()) < share * np.linalg.norm(
+        given.get_data() - convert(brain).get_data()
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_responses_and_muscle_tails_are_no_decays(seed):
+    assert DecayRemover().fit(simulated(30, seed=seed)[0]).ch_names_ == []
+
+
+def test_a_widespread_decay_needs_spread():
+    epochs, truth = simulated(40, n_channels=64, artifacts={"decay": 3e-4, "channel_noise": 3e-7})
+    plain, spread = (
+        relative_error(DecayRemover(spread=one).fit_transform(epochs), truth, window=(0.01, 0.3))
+        for one in (False, True)
+    )
+    assert spread < plain < 0.2 * relative_error(epochs, truth, window=(0.01, 0.3))
+
+
+@pytest.mark.parametrize(("sfreq", "tmin"), [(5000.0, -0.2), (5000.0, -0.2006), (1450.0, -0.131)])
+def test_resampling_keeps_time(sfreq, tmin):
+    epochs = simulated(2, sfreq=sfreq, tmin=tmin)[0]
+    result = Resampler(1000).transform(with_data(epochs, np.sin(2 * np.pi * 20 * epochs.times)))
+    assert np.abs(result.times).min() < 2e-5
+    assert_allclose(
+        result.get_data()[0, 0, 30:-30], np.sin(2 * np.pi * 20 * result.times[30:-30]), atol=5e-3
+    )
+
+
+def test_the_filter_is_a_fourth_order_butterworth_both_ways():
+    raw = as_raw(simulated()[0]).apply_function(
+        lambda values: np.sin(2 * np.pi * 120 * np.arange(len(values)) / 1000)
+    )
+    gain = 1 / (1 + (np.tan(np.pi * 0.12) / np.tan(np.pi * 0.1)) ** 8)
+    assert_allclose(
+        Filter(None, 100).transform(raw).get_data()[0, 500:-500],
+        gain * raw.get_data()[0, 500:-500],
+        atol=1e-6,
+    )
+    assert_array_equal(Filter(None, 500).transform(raw).get_data(), raw.get_data())
+
+
+def test_the_average_reference_is_that_of_mne(epochs):
+    epochs.info["bads"] = ["C3"]
+    assert_allclose(
+        Reference().transform(epochs).get_data(),
+        epochs.copy().set_eeg_reference().get_data(),
+        atol=1e-18,
+    )
+
+
+def test_a_user_overrides_the_search(epochs):
+    assert BadChannelMarker(["C3"]).fit_transform(epochs).info["bads"] == ["C3"]
+    assert BadEpochDropper([1, 4]).transform(epochs).selection.tolist() == [0, 2, 3, *range(5, 16)]
+
+
+@pytest.mark.parametrize(
+    ("rule", "artifacts"), [("ocular", ("blinks",)), ("muscle", {"muscle": 6e-4}), ("channel", ())]
+)
+def test_each_ica_rule_removes_its_artifact_and_spares_clean_data(rule, artifacts):
+    epochs, truth = simulated(30, n_channels=19, artifacts=artifacts)
+    if rule == "channel":
+        epochs.get_data(copy=False)[::3, 9, 100:140] += 3e-4
+    before, after = (
+        relative_error(one, truth, average=False)
+        for one in (epochs, ICACleaner([rule]).fit_transform(epochs))
+    )
+    assert after < 0.6 * before
+    assert ICACleaner([rule]).fit(simulated(30, n_channels=19, artifacts=())[0]).ica_.exclude == []
+
+
+@pytest.mark.parametrize("method", ["fastica", "infomax", "picard"])
+def test_ica_respects_the_rank_and_equals_mne(method):
+    epochs = SSPSIR(n_components=4, apply="everywhere").fit_transform(simulated(n_channels=19)[0])
+    step = ICACleaner(exclude=[1], method=method, max_iter=10)
+    cleaned = step.fit_transform(epochs).get_data()
+    assert step.ica_.n_components_ == 14
+    expected = step.ica_.apply(epochs.copy(), verbose="error").get_data()
+    # MNE keeps the mean of the fitted data, which is no part of a spatial filter.
+    assert np.std(cleaned - expected, axis=(0, 2)).max() < 1e-12
+
+
+def test_iclabel_finds_the_blink():
+    epochs = simulated(40, artifacts=("blinks",), tmin=-1.0, tmax=1.0, sfreq=250.0)[0]
+    step = ICACleaner(["iclabel", "ocular"], n_components=10, method="picard").fit(
+        Filter(1, 100).transform(epochs)
+    )
+    assert len(step.labels_["ocular"]) == 1
+    assert step.labels_["ocular"][0] in step.labels_["iclabel"]
+
+
+def test_a_missing_extra_is_named(epochs, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mne_icalabel", None)
+    with pytest.raises(ImportError, match="'ica' extra"):
+        ICACleaner(["iclabel"]).fit(epochs)
+
+
+@pytest.mark.parametrize("continuous", [False, True])
+def test_blinks_go_without_ica_and_no_blink_changes_nothing(continuous):
+    convert = as_raw if continuous else lambda one: one
+    (epochs, truth), calm = (
+        map(convert, simulated(8, artifacts=("blinks",))),
+        convert(simulated(8, artifacts=())[0]),
+    )
+    assert relative_error(
+        BlinkRemover().fit_transform(epochs), truth, average=False
+    ) < 0.6 * relative_error(epochs, truth, average=False)
+    assert error(BlinkRemover().fit_transform(calm).get_data(), calm.get_data()) == 0
