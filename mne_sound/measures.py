@@ -152,7 +152,7 @@ def find_peaks(
     """Find the P30, N45, P60, N100 and P180, or report them absent.
 
     A peak is a local extremum inside its period, never merely the period's largest
-    value. It must differ from the mean before the pulse by ``threshold`` standard
+    value. It must differ from the mean of the 300 ms before the pulse by ``threshold`` standard
     deviations of that time, and stand out from its surroundings by half as many.
 
     Parameters
@@ -184,7 +184,7 @@ def find_peaks(
         dataset.times,
         gmfp(inst) if picks is None else _average(inst, picks).mean(axis=0),
     )
-    before = course[times < -0.01]
+    before = course[(times >= -0.3) & (times < -0.01)]
     level, spread = (
         (before.mean(), before.std()) if len(before) >= 5 else (0.0, np.diff(course).std())
     )

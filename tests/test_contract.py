@@ -258,6 +258,16 @@ def test_a_flat_channel_counts_as_bad(name, epochs):
     assert getattr(cleaner, "reference_channel_", None) != "Fp1"
 
 
+@every
+def test_a_channel_that_is_flat_only_later_does_not_leak(name, epochs):
+    cleaner = make_cleaner(name).fit(epochs)
+    epochs.get_data(copy=False)[:, 3] = 0.02
+    with pytest.warns(RuntimeWarning, match="Flat.*Fp1"):
+        cleaned = cleaner.transform(epochs)
+    epochs.info["bads"] = ["Fp1"]
+    assert_array_equal(cleaned.get_data(), cleaner.transform(epochs).get_data())
+
+
 def test_a_flat_channel_may_be_named_as_the_reference(epochs):
     expected = SOUND(reference="Cz", tol=1e-8).fit_transform(epochs).get_data()
     cleaner = SOUND(reference="Cz", tol=1e-8)

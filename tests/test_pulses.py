@@ -58,6 +58,21 @@ def test_offsets_blinks_and_pops_are_not_pulses(with_pulses):
     assert_array_equal(find_pulses(mne.io.RawArray(data, raw.info)), pulses[: 4 * with_pulses])
 
 
+@pytest.mark.parametrize("sfreq", [1000.0, 1450.0, 5000.0])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_twitch_after_a_blanked_pulse_is_no_pulse(sfreq, seed):
+    raw, pulses = recording(8, sfreq=sfreq, seed=seed, artifacts=["muscle", "channel_noise"])
+    assert len(find_pulses(raw)) == 0
+    assert_array_equal(
+        find_pulses(
+            recording(8, sfreq=sfreq, seed=seed, artifacts={"pulse": 6e-4, "channel_noise": 1e-6})[
+                0
+            ]
+        ),
+        pulses,
+    )
+
+
 def test_pulses_at_the_ends_of_a_recording_are_found():
     raw, pulses = recording()
     assert_array_equal(
@@ -146,8 +161,11 @@ def test_pulses_at_the_edges_and_close_together_leave_nothing(method):
     assert np.abs(PulseInterpolator(method=method).transform(raw, pulses).get_data()).max() < 1e-4
 
 
-def test_a_recording_with_no_events_is_filled_at_its_pulses():
-    raw = recording(artifacts=["pulse"])[0].set_annotations(None)
+@pytest.mark.parametrize("events", ["none", "unrelated", "late"])
+def test_a_recording_is_filled_at_its_pulses_whatever_its_events(events):
+    raw = recording(artifacts=["pulse"])[0]
+    if events != "late":
+        raw.set_annotations(mne.Annotations(0.2, 0, "start") if events == "unrelated" else None)
     assert np.abs(PulseInterpolator().transform(raw).get_data()).max() < 1e-4
 
 

@@ -77,6 +77,9 @@ def test_channel_lists_and_settings(write):
         (b"Cz,0,0,90\nOz,0,minus 90,0\n", "Line 2.*minus 90"),
         (b"Cz,0,0,90\ncz,0,9,90\n", "Line 2.*not a new name"),
         (b"Cz,0,0,90\n", "four or more"),
+        (b"name,x,y,z\nCz,,0,90\nOz,0,-90,0\n", "Line 2"),
+        (b"Cz,,0,90\nOz,0,-90,0\n", "Line 1"),
+        (b"name,x,y,z\nCz,0,0,90,5\n", "Line 2"),
     ],
 )
 def test_unclear_position_files_name_the_cause(content, message, tmp_path):

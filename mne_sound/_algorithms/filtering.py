@@ -1,4 +1,4 @@
-"""Spatial operators that may change with the time from a pulse, and their product."""
+"""Spatial operators that may change with the time from a pulse."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -104,33 +104,3 @@ class SpatialFilter:
         index = min(int(position), len(self.operators) - 2)
         share = position - index
         return (1 - share) * self.operators[index] + share * self.operators[index + 1]
-
-
-#: Samples, the operator for them, and the shares of the next operator, if any.
-Run = tuple[slice, int, Array | None]
-
-
-def split_runs(positions: Array, n_operators: int) -> list[Run]:
-    """Group samples into runs that need the same one or two operators."""
-    index = np.minimum(positions.astype(int), max(n_operators - 2, 0))
-    share = positions - index
-    edges = np.flatnonzero(np.diff(np.where(positions > 0, index, -1))) + 1
-    bounds = [0, *edges.tolist(), len(positions)]
-    return [
-        (slice(a, b), int(index[a]), share[a:b] if share[a:b].any() else None)
-        for a, b in zip(bounds[:-1], bounds[1:])
-        if b > a
-    ]
-
-
-def multiply(operators: Array, runs: list[Run], data: Array, out: Array) -> None:
-    """Write the filtered (..., channels, samples) into ``out``, another array."""
-    for samples, index, share in runs:
-        given, result = data[..., samples], out[..., samples]
-        if share is None:
-            np.matmul(operators[index], given, out=result)
-        else:
-            change = (operators[index + 1] - operators[index]) @ given
-            change *= share
-            change += operators[index] @ given
-            result[...] = change

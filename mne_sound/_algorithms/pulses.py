@@ -22,6 +22,8 @@ class Burst:
 
     onsets: list[int]
     peak: float
+    #: Whether it is too large or too abrupt to be the twitch of a muscle.
+    is_certain: bool
 
 
 def quorum(n_channels: int) -> int:
@@ -51,7 +53,7 @@ def examine(segment: Array, jump: int, last_jump: int, sfreq: float) -> Burst | 
     background = np.sort(calm.std(axis=1))[-quorum(len(segment))]
     peak = size[max(jump - 1, 0) : last_jump + 1].max()
     after = size[min(last_jump + 1, len(size) - 1) :]
-    if peak < 25 * background or np.median(after) > _SECOND_PULSE * peak:
+    if peak < 15 * background or np.median(after) > _SECOND_PULSE * peak:
         return None
     onsets: list[int] = []
     lookback, refractory = max(round(0.6 * ms), 2), max(round(1.9 * ms), 3)
@@ -67,7 +69,10 @@ def examine(segment: Array, jump: int, last_jump: int, sfreq: float) -> Burst | 
             size, sample, lookback, round(2 * ms)
         ):
             onsets.append(int(sample))
-    return Burst(onsets, float(peak))
+    half_way = int(np.argmax(size > peak / 2))
+    just_before = size[max(half_way - max(round(0.6 * ms), 1), 0)]
+    is_abrupt = just_before < max(0.03 * peak, 2 * background)
+    return Burst(onsets, float(peak), bool(is_abrupt or peak > 150 * background))
 
 
 def strong_onsets(bursts: list[Burst]) -> list[int]:
@@ -75,9 +80,11 @@ def strong_onsets(bursts: list[Burst]) -> list[int]:
     if not bursts:
         return []
     typical = np.quantile([burst.peak for burst in bursts], 0.8, method="higher")
-    return [
-        onset for burst in bursts if burst.peak > _WEAKEST_PULSE * typical for onset in burst.onsets
-    ]
+    strong = [burst for burst in bursts if burst.peak > _WEAKEST_PULSE * typical]
+    # An amplifier that blanks the pulse leaves only twitches, some milliseconds later.
+    if np.mean([burst.is_certain for burst in strong]) <= 0.5:
+        return []
+    return [onset for burst in strong for onset in burst.onsets]
 
 
 def _stands_out(size: Array, sample: int, lookback: int, reach: int) -> bool:

@@ -5,13 +5,13 @@ import numpy as np
 from .._types import Array
 from .linalg import whitener
 
-#: How far a component must stand above those of averages that hold only noise.
-_MARGIN = 1.5
+#: A component fades in between these multiples of the largest that noise alone gives.
+_FADE = (1.2, 1.7)
 #: Smooth responses give weak components that are only their curvature; skip them.
 _WEAKEST = 0.02
 
 
-def sham_cleaning_matrix(sham: Array, noise: Array, covariance: Array) -> tuple[Array, int]:
+def sham_cleaning_matrix(sham: Array, noise: Array, covariance: Array) -> tuple[Array, float]:
     """Return the cleaning matrix of one window, and how many topographies it removes.
 
     Neighbouring samples of ``sham`` (channels, samples) are nearly collinear, and what
@@ -22,9 +22,11 @@ def sham_cleaning_matrix(sham: Array, noise: Array, covariance: Array) -> tuple[
     whiten = whitener(covariance)
     axes, sizes, _ = np.linalg.svd(whiten @ sham, full_matrices=False)
     chance = np.linalg.norm(whiten @ noise, 2, axis=(1, 2)).mean()
-    axes = axes[:, sizes > max(_MARGIN * chance, _WEAKEST * sizes[0])]
-    filters = whiten @ axes
-    return np.eye(len(sham)) - covariance @ filters @ filters.T, axes.shape[1]
+    floor = max(chance, _WEAKEST * sizes[0], np.finfo(float).tiny)
+    strengths, filters = np.interp(sizes / floor, _FADE, (0.0, 1.0)), whiten @ axes
+    return np.eye(len(sham)) - covariance @ (strengths * filters) @ filters.T, float(
+        strengths.sum()
+    )
 
 
 def sign_patterns(n_trials: int, n_patterns: int = 8) -> Array:

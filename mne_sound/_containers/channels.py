@@ -57,6 +57,11 @@ def sub_info(info: mne.Info, names: Sequence[str]) -> mne.Info:
     return mne.pick_info(info, rows, verbose="error")
 
 
+def changed_info(info: mne.Info, **entries: Any) -> mne.Info:
+    """Return a copy with entries, in their JSON form, that MNE has no setter for."""
+    return mne.Info.from_json_dict(info.to_json_dict() | entries)
+
+
 def eeg_info(channels: mne.Info, sfreq: float) -> mne.Info:
     """Return a fresh info with only the names and positions of some EEG channels."""
     places = {channel["ch_name"]: channel["loc"][:3].copy() for channel in channels["chs"]}

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import listing
 from .._types import Array, Instance, Pair
-from .channels import as_slice, eeg_info, match_names
+from .channels import as_slice, changed_info, eeg_info, match_names
 
 #: Values in a block: enough for fast matrix products, few enough to stay in cache.
 BLOCK_VALUES = 2**19
@@ -236,13 +236,9 @@ def loaded(inst: Instance, copy: bool) -> Instance:
 def with_new_channels(inst: Instance, channels: mne.Info, data: Array) -> Instance:
     """Return ``inst`` with other EEG channels, whose data are (trials, rows, samples)."""
     old = inst.info
-    info = eeg_info(channels, old["sfreq"])
-    # An Info's filter settings and date can be set only by way of its plain form.
     kept = ("highpass", "lowpass", "meas_date", "line_freq", "subject_info")
-    plain = info.to_json_dict() | {
-        key: value for key, value in old.to_json_dict().items() if key in kept
-    }
-    info = mne.Info.from_json_dict(plain)
+    entries = {key: value for key, value in old.to_json_dict().items() if key in kept}
+    info = changed_info(eeg_info(channels, old["sfreq"]), **entries)
     if isinstance(inst, mne.io.BaseRaw):
         raw = mne.io.RawArray(data[0], info, inst.first_samp, verbose=False)
         notes = inst.annotations.copy()

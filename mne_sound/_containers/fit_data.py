@@ -1,6 +1,5 @@
 """The data of a fit, reduced to averages and second moments of the good channels."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -8,7 +7,6 @@ import mne
 import numpy as np
 
 from .._algorithms.linalg import second_moment
-from .._checks import listing
 from .._types import Array, Pair, Window
 from .channels import MIN_CHANNELS, check_enough_channels
 from .datasets import BLOCK_VALUES, Dataset
@@ -42,8 +40,6 @@ class FitData:
         Where single-trial moments will be wanted, so that one pass does all.
     spared : str or None
         A channel that is good although it is flat.
-    warn_of_flat : bool
-        Whether flat channels raise a warning.
     least_channels : int
         The fewest good channels that will do.
     """
@@ -54,7 +50,6 @@ class FitData:
         names: Sequence[str],
         span: Span | None = None,
         spared: str | None = None,
-        warn_of_flat: bool = True,
         least_channels: int = MIN_CHANNELS,
     ) -> None:
         self.datasets, self.names = list(datasets), list(names)
@@ -75,14 +70,6 @@ class FitData:
         self.good[unmarked] = self._kept
         self.good_names = [name for name, good in zip(names, self.good) if good]
         check_enough_channels(len(self.good_names), least_channels)
-        if self.flat_names and warn_of_flat:
-            warnings.warn(
-                f"Flat channels are treated as bad: {listing(self.flat_names)}. Add them "
-                "to info['bads'] or, if one is the recording's reference, call "
-                "set_eeg_reference() first.",
-                RuntimeWarning,
-                stacklevel=4,
-            )
         #: Set once the common unit is known.
         self.scale = np.ones(len(self.good_names))
         if any(found.has_offsets for found in self._first):

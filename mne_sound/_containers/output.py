@@ -8,10 +8,11 @@ import mne
 import numpy as np
 
 from .._algorithms.artifacts import in_windows
-from .._algorithms.filtering import Run, SpatialFilter, multiply, split_runs
+from .._algorithms.filtering import SpatialFilter
+from .._algorithms.product import Product
 from .._types import Array, Instance
 from .channels import as_slice
-from .datasets import Dataset, loaded, open_dataset
+from .datasets import BLOCK_VALUES, Dataset, loaded, open_dataset
 from .scan import has_large_offsets
 
 
@@ -70,14 +71,20 @@ class Job:
     def _fill(self, target: Dataset) -> None:
         source, outputs = self.dataset, as_slice(self.outputs)
         is_direct = target is not source and isinstance(outputs, slice)
-        runs: list[Run] = []
+        product = Product(self.filter.operators)
         baseline = self._touched_baseline()
         buffer, wary = np.empty((0, 0, 0)), self.filter.varies
-        for trials, samples in source.parts(len(self.inputs)):
+        # A sliding filter makes many small calls; larger blocks spread them over more trials.
+        n_values = source.n_trials * source.n_samples * len(self.inputs)
+        roomy = max(min(12 * BLOCK_VALUES, n_values // 32), BLOCK_VALUES)
+        for trials, samples in source.parts(
+            len(self.inputs), values=roomy if len(self.filter.operators) > 2 else BLOCK_VALUES
+        ):
             block = source.read(self.inputs, trials, samples)
-            if source.continuous or not runs:
-                runs = split_runs(self._positions(samples), len(self.filter.operators))
-            if wary and any(share is not None or index for _, index, share in runs):
+            if source.continuous or not trials.start:
+                positions = self._positions(samples)
+                product.set_positions(positions)
+            if wary and positions.any():
                 wary = False
                 _warn_of_offsets(block, source.times_of(samples))
             if is_direct and target.array is not None:
@@ -85,7 +92,7 @@ class Job:
             else:
                 shape = (len(block), len(self.outputs), block.shape[-1])
                 result = buffer = buffer if buffer.shape == shape else np.empty(shape)
-            multiply(self.filter.operators, runs, block, result)
+            product.apply(block, result)
             # NaN in any input reaches every output, so one row tells.
             if not np.isfinite(result[:, 0].sum()):
                 source.check_finite(block, self.inputs)

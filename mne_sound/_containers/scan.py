@@ -1,11 +1,14 @@
 """One pass over a dataset, which reduces it to sums."""
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._algorithms.artifacts import in_windows
 from .._algorithms.linalg import second_moment
+from .._checks import listing
 from .._types import Array, Pair
 from .datasets import Dataset
 
@@ -64,6 +67,32 @@ def has_large_offsets(block: Array, times: Array, limit: float = _LARGE_OFFSET) 
     signal = ((block - level) ** 2).mean(axis=(0, 2))
     power = (level**2).mean(axis=(0, 2))
     return bool(((power > limit**2 * signal) & (signal > 1e-24 * power)).any())
+
+
+def flat_rows(dataset: Dataset, rows: Array) -> Array:
+    """Mark the few channels that never change, at next to no cost if there are none."""
+    first = dataset.read(rows, slice(0, 1), slice(0, min(dataset.n_samples, 200)))[0]
+    flat = (first == first[:, :1]).all(axis=1)
+    # Data in which many channels are still are a made-up probe, not a recording.
+    if 4 * flat.sum() > len(rows):
+        return np.zeros_like(flat)
+    for trials, samples in dataset.parts(len(rows)):
+        if not flat.any():
+            break
+        block = dataset.read(rows[flat], trials, samples)
+        flat[flat] = (block == block[..., :1]).all(axis=(0, 2))
+    return flat
+
+
+def warn_of_flat(names: Sequence[str]) -> None:
+    """Say that flat channels count as bad, if there are any."""
+    if names:
+        warnings.warn(
+            f"Flat channels are treated as bad: {listing(names)}. Add them to info['bads'] or, "
+            "if one is the recording's reference, call set_eeg_reference() first.",
+            RuntimeWarning,
+            stacklevel=5,
+        )
 
 
 def scan(dataset: Dataset, rows: Array, span: Span | None) -> Scan:

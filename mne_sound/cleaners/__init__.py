@@ -5,11 +5,11 @@ from .base import BaseCleaner
 from .beamforming import BeamformingCleaner
 from .ddwiener import DDWiener
 from .multiple_source import MultipleSourceCleaner
+from .reading import read_cleaner
 from .sham import ShamCleaner
 from .sound import SOUND
 from .sspsir import SSPSIR
 from .sspsound import SSPSOUND
-from .storage import read_cleaner
 
 __all__ = [
     "SOUND",

@@ -73,7 +73,7 @@ class TimeAdaptiveSOUND(SOUND):
         reference: str = "best",
         fit_on: str = "auto",
         window: Window = None,
-        max_iter: int = 100,
+        max_iter: int = 500,
         tol: float = 1e-2,
         picks: Any = None,
         reset_bads: bool = True,

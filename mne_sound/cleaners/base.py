@@ -21,13 +21,13 @@ from .._containers.datasets import Dataset, as_instances, open_dataset
 from .._containers.events import cut_trials, pulses_in
 from .._containers.fit_data import FitData, common_span
 from .._containers.output import Job
-from .._containers.scan import Span
+from .._containers.scan import Span, flat_rows, warn_of_flat
 from .._containers.windows import parse_windows
 from .._estimator import Transformer, changed_parameters, log_level
 from .._types import Array, Instance, PathName, Verbose, Window
 from ..head.model import Head, model_space, modelled_names, open_forward
 from .fitted import FittedFilter, data_space
-from .storage import register, write_cleaner
+from .saving import write_cleaner
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,10 +52,6 @@ class BaseCleaner(Transformer):
 
     forward: Any
     window: Window
-
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        super().__init_subclass__(**kwargs)
-        register(cls)
 
     def fit(self, inst: Instance, y: Any = None, *, events: Array | None = None) -> Self:
         """Learn the filter. The data are not changed.
@@ -86,6 +82,7 @@ class BaseCleaner(Transformer):
             data = FitData(
                 datasets, self.ch_names_, self._trial_span(datasets), self._named_reference()
             )
+            warn_of_flat(data.flat_names)
             space = self._make_space(data, covariance)
             data.scale = space.scale[space.good]
             solved = self._solve(data, space)
@@ -280,8 +277,14 @@ class BaseCleaner(Transformer):
 
     def _plan(self, dataset: Dataset, events: Array | None) -> Job:
         rows = dataset.rows(self.ch_names_)
+        exempt = {*self.bads_, *dataset.info["bads"], self._named_reference()}
+        read = [name for name in self.ch_names_ if name not in exempt]
+        flat = [
+            name for name, is_flat in zip(read, flat_rows(dataset, dataset.rows(read))) if is_flat
+        ]
+        warn_of_flat(flat)
         matched, inputs, outputs = self._fitted.matched(
-            self.info_, dataset.info, self._rereferences
+            self.info_, dataset.info, flat, self._rereferences
         )
         pulses = None
         if dataset.continuous and matched.varies:

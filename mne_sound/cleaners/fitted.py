@@ -20,7 +20,7 @@ from .._containers.fit_data import FitData
 from .._types import Array
 
 #: MNE's ICA calls variances that span more than 1e6 unstable.
-_USABLE = 2e-6
+_USABLE = 1.5e-6
 #: Its whitener does so at 1e10, with magnetometers and gradiometers in their own units.
 _WHITENABLE = 1e-9
 
@@ -78,11 +78,11 @@ class FittedFilter:
         return ranks
 
     def matched(
-        self, fitted: mne.Info, given: mne.Info, rereferences: bool
+        self, fitted: mne.Info, given: mne.Info, flat: list[str], rereferences: bool
     ) -> tuple[SpatialFilter, Array, Array]:
         """Return the filter for the ``given`` data, and the channels it reads and writes."""
         good, names = self.space.good, fitted.ch_names
-        inputs = good & ~np.isin(names, given["bads"]) if given["bads"] else good
+        inputs = good & ~np.isin(names, [*given["bads"], *flat])
         outputs = np.ones_like(good) if self.rebuilds else inputs
         operators = self.filter.operators
         if (inputs != good).any():

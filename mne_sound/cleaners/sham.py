@@ -47,8 +47,8 @@ class ShamCleaner(BaseCleaner):
     ----------
     times_ : array, shape (n_steps,)
         The centres of the windows, in s.
-    n_removed_ : array of int, shape (n_steps,)
-        The number of topographies removed in each window.
+    n_removed_ : array, shape (n_steps,)
+        The number of topographies removed in each window; one near the noise counts in part.
     sham_gmfp_ : array, shape (2, n_steps)
         The RMS of the sham average over the channels, before and after the filter.
     %(fitted)s
@@ -90,18 +90,13 @@ class ShamCleaner(BaseCleaner):
     def _solve(self, data: FitData, space: SignalSpace) -> SpatialFilter:
         last = len(data.datasets) - 1
         windows = self._windows(data.datasets)
-        sham, noise = (
-            space.reduce(data.average(last)),
-            space.reduce(self._noise_averages(data, last)),
-        )
+        covariances = self._local_covariances(data, windows)
+        sham, noise = (space.reduce(data.average(last)), self._noise_averages(data, last))
         overall = project_covariance(space.ignored, data.varying_moment(Span()).matrix)
         operators = np.empty((len(windows.centres), *space.passthrough.shape))
-        self.n_removed_, self.sham_gmfp_ = (
-            np.zeros(len(operators), dtype=int),
-            np.zeros((2, len(operators))),
-        )
+        self.n_removed_, self.sham_gmfp_ = (np.zeros(len(operators)), np.zeros((2, len(operators))))
         for index, (local, (start, stop)) in enumerate(
-            zip(self._local_covariances(data, windows), windows.samples(data.datasets[last].times))
+            zip(covariances, windows.samples(data.datasets[last].times))
         ):
             # One short window holds about one independent sample a trial: too few alone.
             mixed = mix_covariances(
@@ -109,7 +104,7 @@ class ShamCleaner(BaseCleaner):
             )
             part = sham[:, start:stop]
             cleaning, self.n_removed_[index] = sham_cleaning_matrix(
-                part, noise[..., start:stop], add_to_diagonal(mixed, self.reg)
+                part, space.reduce(noise[..., start:stop]), add_to_diagonal(mixed, self.reg)
             )
             operators[index] = space.passthrough @ cleaning
             self.sham_gmfp_[:, index] = np.sqrt([np.mean(part**2), np.mean((cleaning @ part) ** 2)])
@@ -134,9 +129,10 @@ class ShamCleaner(BaseCleaner):
         total = np.zeros((len(windows.centres), len(data.scale), len(data.scale)))
         for index, n_trials in enumerate(data.n_trials):
             if n_trials > 1:
-                total += n_trials * (
-                    windows.trial_moments(data, index) - windows.average_moments(data, index)
-                )
+                moments = windows.trial_moments(data, index)
+                moments -= windows.average_moments(data, index)
+                moments *= n_trials
+                total += moments
         return total
 
     def _windows(self, datasets: list[Dataset]) -> SlidingWindows:

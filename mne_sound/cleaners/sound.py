@@ -36,7 +36,8 @@ class SOUND(BaseCleaner):
         Where to measure noise. For Epochs, ``"auto"`` takes the average, and with the
         learned prior the single trials as well.
     window : pair, list of pairs or None
-        The times to measure noise in, in s; all by default. The filter acts everywhere.
+        The times to measure noise in, in s; all by default. For a Raw they count from
+        its start, unless ``fit`` is given events. The filter acts everywhere.
     %(iteration)s
     %(common)s
 
@@ -73,7 +74,7 @@ class SOUND(BaseCleaner):
         reference: str = "best",
         fit_on: str = "auto",
         window: Window = None,
-        max_iter: int = 100,
+        max_iter: int = 500,
         tol: float = 1e-3,
         picks: Any = None,
         reset_bads: bool = True,

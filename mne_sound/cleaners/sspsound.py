@@ -73,7 +73,7 @@ class SSPSOUND(SubspaceCleaner, SOUND):
         prior: str | Array = "uniform",
         reference: str = "best",
         fit_on: str = "auto",
-        max_iter: int = 100,
+        max_iter: int = 500,
         tol: float = 1e-3,
         combine: str = "pool",
         picks: Any = None,

@@ -12,10 +12,10 @@ from .._containers.channels import check_enough_channels, pick_names
 from .._containers.datasets import open_dataset
 from .._containers.fit_data import check_enough_samples, common_span
 from .._containers.scan import Span
+from .._containers.screening import bad_channels, bad_trials
 from .._containers.windows import parse_windows
 from .._docs import fill_doc
 from .._types import Array, Instance, Window
-from .noise_map import compute_noise_map
 
 
 @fill_doc
@@ -55,15 +55,7 @@ def find_bad_channels(
     >>> len(find_bad_channels(epochs, skip=(0, 0.05)))
     2
     """
-    check_positive("threshold", threshold)
-    noise = compute_noise_map(inst, over="channels", length=length, skip=skip, picks=picks)
-    # The upper quartile sees an electrode that fails part of the time, but no single pop.
-    levels, types = np.quantile(noise.levels, 0.75, axis=1), np.array(noise.ch_types)
-    ratios = np.zeros(len(levels))
-    for kind in np.unique(types[np.isfinite(levels)]):
-        own = (types == kind) & np.isfinite(levels)
-        ratios[own] = _outlier_ratios(levels[own], threshold)
-    return noise.flat + [noise.ch_names[index] for index in np.argsort(-ratios) if ratios[index]]
+    return bad_channels(inst, threshold, length, skip, picks)
 
 
 @fill_doc
@@ -106,16 +98,7 @@ def find_bad_epochs(
     >>> find_bad_epochs(epochs, skip=(0, 0.05))
     [7]
     """
-    check_positive("threshold", threshold)
-    if not isinstance(epochs, mne.BaseEpochs):
-        raise TypeError(f"Bad trials are found in Epochs, not in {type(epochs).__name__}.")
-    levels = compute_noise_map(epochs, over="trials", length=length, skip=skip, picks=picks).levels
-    levels = levels[np.isfinite(levels[:, 0])]
-    usual = np.maximum(
-        np.median(levels, axis=1, keepdims=True), 1e-6 * levels.max(axis=1, keepdims=True)
-    )
-    relative = np.divide(levels, usual, out=np.ones_like(levels), where=usual > 0)
-    return np.flatnonzero(_outlier_ratios(np.sqrt((relative**2).mean(axis=0)), threshold)).tolist()
+    return bad_trials(epochs, threshold, length, skip, picks)
 
 
 def find_outlier_subjects(
@@ -211,13 +194,3 @@ def _unpredicted(rows: Array) -> Array:
     norms = np.linalg.norm(rows, axis=1, keepdims=True)
     unit = np.divide(rows, norms, out=np.zeros_like(rows), where=norms > 0)
     return norms * (published_filters(unit @ unit.T, 0.3).T @ unit) if norms.any() else rows
-
-
-def _outlier_ratios(levels: Array, threshold: float) -> Array:
-    """Return each outlier's level over the median, and zero for the others."""
-    logs = np.log(np.maximum(levels, 1e-9 * levels.max() + np.finfo(float).tiny))
-    excess = logs - np.median(logs)
-    limit = np.clip(
-        3 * np.median(np.abs(excess)) / 0.6745, np.log(threshold), np.log(2 * threshold)
-    )
-    return np.where(excess > limit, np.exp(excess), 0.0)

@@ -3,7 +3,8 @@
 from .leadfield import LeadField, SourceSpace
 from .mapping import interpolate_bads, map_channels
 from .matlab import read_leadfield
-from .montage import read_positions, set_positions
+from .montage import set_positions
+from .position_files import read_positions
 from .sphere import SphereHead
 
 __all__ = [

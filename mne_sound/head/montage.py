@@ -1,17 +1,14 @@
 """Electrode positions for channels as recordings name them."""
 
 import re
-import tempfile
-from collections.abc import Sequence
 from pathlib import Path
 
 import mne
 import numpy as np
 
-from .._algorithms.sphere import fit_sphere
 from .._checks import listing
-from .._files import existing_path, read_text
-from .._types import Array, Instance, PathName
+from .._types import Instance, PathName
+from .position_files import read_positions
 from .sphere import electrode_positions
 
 _STANDARD = "colin27_1005"
@@ -19,13 +16,6 @@ _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _LABEL = re.compile(
     r"(?:eeg[\s_:-]*)?(.+?)(?:\s*[-_:]\s*(?:ref|le|re|ar|avg|av|car|[am][12]|a1a2))?[.\s]*"
 )
-_TABLES = (".csv", ".tsv", ".txt")
-_FIDUCIALS = {
-    "nasion": ("nasion", "nas", "fidnz"),
-    "lpa": ("lpa", "fidt9"),
-    "rpa": ("rpa", "fidt10"),
-}
-_HEAD_RADIUS = 0.095
 
 
 def set_positions(
@@ -108,51 +98,6 @@ def place_channels(inst: Instance, montage: str | None) -> list[str]:
     return notes
 
 
-def read_positions(fname: PathName) -> mne.channels.DigMontage:
-    """Read electrode positions, in any encoding and with any line ends.
-
-    Parameters
-    ----------
-    fname : path-like
-        A table (``.csv``, ``.tsv``, ``.txt``) of name, x, y and z, with x to the right,
-        y to the nose and z up, in m, cm or mm or on a unit sphere. Other formats go to
-        :func:`mne.channels.read_custom_montage`.
-
-    Returns
-    -------
-    montage : mne.channels.DigMontage
-        The positions, in metres.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile
-    >>> from mne_sound import read_positions
-    >>> rows = ["Cz;0;0;90", "T7;-90;0;0", "T8;90;0;0", "Fpz;0;90;0", "Oz;0;-90;0"]
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "cap.csv")
-    ...     _ = path.write_text(chr(10).join(rows), encoding="utf-16")
-    ...     read_positions(path).get_positions()["ch_pos"]["Cz"]
-    array([0.  , 0.  , 0.09])
-    """
-    path = existing_path(fname, "position file")
-    if path.name.lower().endswith((".fif", ".fif.gz")):
-        return mne.channels.read_dig_fif(path, verbose="error")
-    text = read_text(path)
-    lines = [line.strip() for line in text.splitlines()]
-    if path.suffix.lower() in _TABLES and not re.search(r"\btheta\b", text, re.IGNORECASE):
-        return _read_table(lines, path)
-    with tempfile.TemporaryDirectory() as folder:
-        tidy = Path(folder, "positions" + path.suffix.lower())
-        tidy.write_text("".join(f"{line}\n" for line in lines if line), encoding="utf-8")
-        try:
-            return mne.channels.read_custom_montage(tidy, verbose="error")
-        except Exception as error:
-            raise ValueError(
-                f"MNE cannot read the positions in {path} ({error}). Give a table of "
-                "name, x, y and z as .csv or .tsv."
-            ) from error
-
-
 def _open_montage(
     montage: str | PathName | mne.channels.DigMontage | None,
 ) -> mne.channels.DigMontage:
@@ -180,66 +125,3 @@ def plain_label(name: str) -> str:
     label = _LABEL.fullmatch(name.strip().casefold())
     electrode = label[1] if label else name
     return _OLD_NAMES.get(electrode, electrode)
-
-
-def _read_table(lines: Sequence[str], path: Path) -> mne.channels.DigMontage:
-    places: dict[str, Array] = {}
-    columns = [0, 1, 2, 3]
-    for number, line in enumerate(lines, start=1):
-        separator = next((mark for mark in "\t;|," if mark in line), None)
-        cells = [cell.strip().strip("'\"").strip() for cell in line.split(separator)]
-        if not any(cells) or line.startswith(("#", "%")):
-            continue
-        header = [re.sub(r"\W.*", "", cell.casefold()) for cell in cells]
-        if {"x", "y", "z"} <= set(header):
-            labels = [
-                at for at, cell in enumerate(header) if re.search("name|label|chan|electrode", cell)
-            ]
-            others = [at for at, cell in enumerate(header) if cell not in ("x", "y", "z")]
-            columns = [(labels or others or [len(cells)])[0], *map(header.index, "xyz")]
-            continue
-        try:
-            name, *numbers = (cells[column] for column in columns)
-            if all(cell.casefold() == "n/a" for cell in numbers):
-                continue
-            place = np.array([float(cell.replace(",", ".").replace("−", "-")) for cell in numbers])
-            is_valid = (
-                bool(name)
-                and np.isfinite(place).all()
-                and (separator != "," or columns != [0, 1, 2, 3] or len(cells) < 7)
-            )
-        except (IndexError, ValueError):
-            if not places and len([cell for cell in cells if cell]) < 4:
-                continue  # A title above the table.
-            is_valid = False
-        if not is_valid or name.casefold() in map(str.casefold, places):
-            raise ValueError(
-                f"Line {number} of {path} ({line!r}) is not a new name with three "
-                "numbers. Give one row of name, x, y and z for each electrode."
-            )
-        places[name] = place
-    return _as_montage(places, path)
-
-
-def _as_montage(places: dict[str, Array], path: Path) -> mne.channels.DigMontage:
-    fitted = fit_sphere(np.array(list(places.values()))) if len(places) >= 4 else None
-    if fitted is None:
-        raise ValueError(
-            f"{path} does not hold four or more positions in three dimensions. Give a table of "
-            "name, x, y and z."
-        )
-    radius = fitted[1]
-    unit = next(
-        (unit for unit in (1.0, 1e-2, 1e-3) if 0.04 < radius * unit < 0.15), _HEAD_RADIUS / radius
-    )
-    places = {name: place * unit for name, place in places.items()}
-    marks = {
-        mark: name
-        for name in places
-        for mark, spellings in _FIDUCIALS.items()
-        if name.casefold() in spellings
-    }
-    if len(marks) < len(_FIDUCIALS):
-        return mne.channels.make_dig_montage(places, coord_frame="head")
-    fiducials = {mark: places.pop(name) for mark, name in marks.items()}
-    return mne.channels.make_dig_montage(places, **fiducials)

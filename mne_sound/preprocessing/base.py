@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._containers.channels import pick_names
@@ -60,7 +61,7 @@ class Step(Transformer):
             The data.
         events : array, shape (n_events, 3), or None
             The pulses in a Raw, for steps that need them. By default, the events of the
-            fit; else the recording's only kind of event; else the pulses in the signal.
+            fit; else the pulses in the signal; else the recording's only kind of event.
 
         Returns
         -------
@@ -89,9 +90,8 @@ class Step(Transformer):
     def _pulses(self, dataset: Dataset, events: Array | None) -> Array:
         """Return the samples of the pulses in a continuous recording."""
         event_id = getattr(self, "event_id_", None) or None
-        if events is None and event_id is None and not event_kinds(dataset.inst):
-            found = find_pulses(dataset.inst)
-            events = found if len(found) else None
+        if events is None and event_id is None and len(seen := _pulses_seen(dataset)):
+            return seen
         return pulses_in(dataset, events, event_id, getattr(self, "_event_samples", None))
 
     def _outside(self, dataset: Dataset, exclude: Window, events: Array | None) -> Array:
@@ -101,12 +101,25 @@ class Step(Transformer):
             2.0 if dataset.continuous else max(dataset.span[1], 2.0),
         )
         excluded = parse_windows(exclude, span, dataset.sfreq, "exclude")
-        has_pulses = (
-            dataset.continuous and excluded and (events is not None or event_kinds(dataset.inst))
-        )
-        return usable_samples(
-            dataset, excluded, self._pulses(dataset, events) if has_pulses else None
-        )
+        pulses = None
+        if dataset.continuous and excluded:
+            is_told = events is not None or getattr(self, "event_id_", None)
+            if is_told or len(event_kinds(dataset.inst)) == 1:
+                pulses = self._pulses(dataset, events)
+            else:
+                pulses = _pulses_seen(dataset)
+        return usable_samples(dataset, excluded, pulses)
+
+
+def _pulses_seen(dataset: Dataset) -> Array:
+    """Return the pulses in the signal, each at its trigger if one is within 1 ms."""
+    raw = dataset.inst
+    found = find_pulses(raw)[:, 0] - raw.first_samp if "eeg" in raw else np.empty(0, dtype=int)
+    triggers = np.concatenate([[-np.inf], *event_kinds(raw).values()])
+    nearest = triggers[np.abs(found[:, None] - triggers).argmin(axis=1)]
+    return np.where(np.abs(nearest - found) <= max(dataset.sfreq / 1000, 1), nearest, found).astype(
+        int
+    )
 
 
 def picked_rows(

@@ -16,7 +16,7 @@ from .._algorithms.linalg import second_moment
 from .._algorithms.trends import bin_means
 from .._checks import check_positive
 from .._containers.datasets import Dataset, open_dataset
-from .._containers.events import cut_trials
+from .._containers.events import as_events, cut_trials
 from .._containers.fit_data import FitData, check_enough_samples
 from .._containers.windows import parse_window
 from .._docs import fill_doc
@@ -89,12 +89,17 @@ class DecayRemover(Step):
         check_positive("threshold", self.threshold)
 
     def _learn(self, datasets: list[Dataset], events: Array | None) -> None:
-        trials = [cut_trials(one, events, None) if one.continuous else one for one in datasets]
+        trials = [
+            cut_trials(one, as_events(self._pulses(one, events), one.inst.first_samp), None)
+            if one.continuous
+            else one
+            for one in datasets
+        ]
         names = [
             trials[0].info.ch_names[row] for row in picked_rows(trials[0], self.picks, ["eeg"])
         ]
         self._window = self._fit_window(trials[0])
-        data = FitData(trials, names, warn_of_flat=False, least_channels=1)
+        data = FitData(trials, names, least_channels=1)
         times, average = _binned_average(data)
         inside, before = (in_windows(times, [self._window]), average[:, times < _BASELINE[1]])
         check_enough_samples(int(inside.sum()), "The window holds")
@@ -150,13 +155,10 @@ class DecayRemover(Step):
             return inst
         rows = dataset.rows(self.ch_names_)
         if not dataset.continuous:
-            whole = slice(0, dataset.n_samples)
-            dataset.write(
-                rows,
-                slice(None),
-                whole,
-                self._without_decay(dataset.read(rows, slice(None), whole), dataset.times),
-            )
+            for part in dataset.parts(len(rows)):
+                dataset.write(
+                    rows, *part, self._without_decay(dataset.read(rows, *part), dataset.times)
+                )
             return inst
         pulses, sfreq = self._pulses(dataset, events), dataset.sfreq
         for pulse, following in zip(pulses, [*pulses[1:], dataset.n_samples]):

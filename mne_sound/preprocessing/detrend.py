@@ -32,8 +32,8 @@ class RobustDetrender(Step):
         The degree. If ``exclude`` leaves less than a twentieth of a trial on one side,
         the degree is at most 1, since a curve would run away there.
     exclude : pair, list of pairs or None
-        The times from the pulse to leave out of the fit, in s. A Raw with no events has
-        nothing left out.
+        The times from the pulse to leave out of the fit, in s. A Raw in which no pulses
+        are known or seen has nothing left out.
     threshold : float
         How many robust standard deviations make an outlier.
     length : float

@@ -89,7 +89,7 @@ class PulseInterpolator(Step):
         span = (
             (-1.5, 1.5) if dataset.continuous else (dataset.span[0] - 0.05, dataset.span[1] + 0.05)
         )
-        windows = np.array(parse_windows(self.window or (), span, sfreq))
+        windows = np.array(parse_windows(() if self.window is None else self.window, span, sfreq))
         zeros = (
             self._pulses(dataset, events)
             if dataset.continuous

@@ -1,6 +1,7 @@
 """Finding the pulses in a recording, and moving triggers onto them."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import mne
@@ -151,4 +152,4 @@ def _examine(dataset: Dataset, rows: Array, jumps: Array) -> Burst | None:
     start, stop = max(jumps[0] - margin, 0), min(jumps[-1] + margin, dataset.n_samples)
     segment = dataset.read(rows, slice(None), slice(int(start), int(stop)))[0]
     burst = examine(segment, jumps[0] - start, jumps[-1] - start, dataset.sfreq)
-    return burst and Burst([start + onset for onset in burst.onsets], burst.peak)
+    return burst and replace(burst, onsets=[start + onset for onset in burst.onsets])

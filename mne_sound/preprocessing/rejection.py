@@ -9,9 +9,9 @@ import numpy as np
 from .._algorithms.space import REBUILD_REG
 from .._containers.channels import sub_info
 from .._containers.datasets import Dataset
+from .._containers.screening import bad_channels, bad_trials
 from .._docs import fill_doc
 from .._types import Array, Instance, Window
-from ..diagnostics.outliers import find_bad_channels, find_bad_epochs
 from ..head.mapping import interpolate_bads, interpolation_matrix
 from .base import Step
 
@@ -64,8 +64,8 @@ class BadChannelMarker(Step):
             self.bads_ = list(self.bads)
             return
         found = [
-            find_bad_channels(
-                one.inst, threshold=self.threshold, skip=None if one.continuous else self.skip
+            bad_channels(
+                one.inst, self.threshold, None, None if one.continuous else self.skip, None
             )
             for one in datasets
         ]
@@ -121,7 +121,7 @@ class BadEpochDropper(Step):
         if not isinstance(inst, mne.BaseEpochs) or (self.drop is None and len(inst) < 8):
             return inst
         bad = (
-            find_bad_epochs(inst, threshold=self.threshold, skip=self.skip)
+            bad_trials(inst, self.threshold, None, self.skip, None)
             if self.drop is None
             else list(self.drop)
         )

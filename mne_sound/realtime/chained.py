@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._algorithms.filtering import SpatialFilter, multiply, split_runs
+from .._algorithms.filtering import SpatialFilter
+from .._algorithms.product import Product
 from .._containers.channels import match_names
 from .._types import Array
 from ..cleaners.chain import Chain
@@ -20,6 +21,7 @@ class ChainedFilters:
         self._filters = [
             _over(names, step) for cleaner in cleaners for step in Chain(cleaner).steps
         ]
+        self._products = [Product(one.operators) for one in self._filters]
         self._resting = np.eye(len(names))
         for one in self._filters:
             self._resting = one.operators[0] @ self._resting
@@ -33,14 +35,15 @@ class ChainedFilters:
         """Filter (channels, samples) that begin at sample ``start`` of the stream."""
         if pulses is None or not self.reach:
             return self._resting.dot(chunk)
-        for one in self._filters:
+        for one, product in zip(self._filters, self._products):
             result = np.empty_like(chunk)
             positions = (
                 one.positions_near(pulses, start, start + chunk.shape[1], self._sfreq)
                 if one.varies
                 else np.zeros(chunk.shape[1])
             )
-            multiply(one.operators, split_runs(positions, len(one.operators)), chunk, result)
+            product.set_positions(positions)
+            product.apply(chunk, result)
             chunk = result
         return chunk
 

@@ -6,6 +6,11 @@ import numpy as np
 
 from .._types import Array
 
+#: A filter that would change the output by less than this share is not worth a fade.
+_NEGLIGIBLE = 0.01
+#: A change of this share or more takes the whole time allowed; smaller ones take less.
+_LARGE = 0.25
+
 
 class Affine(NamedTuple):
     """An operator, and what it makes of the channels' offsets if they are large."""
@@ -22,28 +27,41 @@ class Affine(NamedTuple):
 
 
 class Fader:
-    """Applies the current filter, and fades to the one that another thread offers."""
+    """Applies the current filter, and fades to the one that another thread offers.
 
-    def __init__(self, first: Affine, n_samples: int) -> None:
-        self.current = self.offered = first
-        self._next: Affine | None = None
-        self._ramp = np.sin(np.linspace(0, np.pi / 2, n_samples + 1)[1:]) ** 2
-        self._done = 0
+    A fade costs a second product for each chunk, so it is kept short and rare.
+    """
+
+    def __init__(self, first: Affine, longest_fade: int, longest_chunk: int) -> None:
+        self._longest_fade, self._longest_chunk = longest_fade, longest_chunk
+        self._current = first
+        self._offer = self._taken = first, np.ones(0), 0
+        self._done: int | None = None
+
+    @property
+    def latest(self) -> Affine:
+        """The filter that was offered last."""
+        return self._offer[0]
+
+    def offer(self, new: Affine, change: float) -> None:
+        """Queue a filter whose output differs from the latest one's by a share."""
+        if change > _NEGLIGIBLE:
+            length = max(round(self._longest_fade * min(change / _LARGE, 1.0)), 1)
+            ramp = np.sin(np.linspace(0, np.pi / 2, length + 1)[1:]) ** 2
+            self._offer = new, np.r_[ramp, np.ones(self._longest_chunk)], length
 
     def apply(self, chunk: Array) -> Array:
         """Filter the next (channels, samples) of the stream."""
-        if self._next is None:
-            if self.offered is self.current:
-                return self.current.apply(chunk)
-            self._next, self._done = self.offered, 0
-        shares = self._ramp[self._done : self._done + chunk.shape[1]]
-        result = self._next.apply(chunk)
-        fading = result[:, : len(shares)]
-        old = self.current.apply(chunk[:, : len(shares)])
-        fading -= old
-        fading *= shares
-        fading += old
-        self._done += len(shares)
-        if self._done == len(self._ramp):
-            self.current, self._next = self._next, None
+        if self._done is None:
+            if self._offer is self._taken:
+                return self._current.apply(chunk)
+            self._taken, self._done = self._offer, 0
+        new, ramp, length = self._taken
+        result, old = new.apply(chunk), self._current.apply(chunk)
+        result -= old
+        result *= ramp[self._done : self._done + chunk.shape[1]]
+        result += old
+        self._done += chunk.shape[1]
+        if self._done >= length:
+            self._current, self._done = new, None
         return result

@@ -55,7 +55,8 @@ class OnlineSOUND:
     update_every : float
         The time between updates, in s.
     blend : float
-        How long a new filter takes to fade in, in s; at most ``update_every``.
+        How long a new filter takes to fade in, in s; at most ``update_every``. Small
+        changes take less time, and those under 1 % of the output wait until they add up.
     pulse_window : pair
         The times around a pulse that stay out of the noise estimate, in s. Pulses that
         show in the signal are left out even if they are not marked.
@@ -100,7 +101,7 @@ class OnlineSOUND:
         reference: str = "best",
         buffer: float = 4.0,
         update_every: float = 0.25,
-        blend: float = 0.1,
+        blend: float = 0.05,
         pulse_window: Pair = (-0.005, 0.05),
         post_duration: float | None = None,
         chain: Any = (),
@@ -124,18 +125,21 @@ class OnlineSOUND:
         source = open_forward(forward)
         self.ch_names_ = modelled_names(source, info, picks)
         self._rows, self._stim_row = self._locate(info.ch_names)
+        self._is_whole = self.ch_names_ == info.ch_names and not synchronous
         make_tracker, first = _prepare(
             source, sub_info(info, self.ch_names_), reg, round(buffer * sfreq), reference
         )
         n_blended = min(max(round(blend * sfreq), 1), self._hop)
         self._tracks = [
-            (make_tracker(), Fader(first, n_blended)) for _ in range(1 + bool(post_duration))
+            (make_tracker(), Fader(first, n_blended, self._hop))
+            for _ in range(1 + bool(post_duration))
         ]
         self._ring = Ring(len(self.ch_names_), 16 * self._hop)
         self._pulses: deque[int] = deque(maxlen=_MOST_PULSES)
         excluded = parse_window(pulse_window, (-2.0, 2.0), sfreq, "pulse_window")
         self._updater = Updater(
             self._ring,
+            self._hop,
             self._tracks,
             self._pulses,
             (math.floor(excluded[0] * sfreq), math.ceil(excluded[1] * sfreq)),
@@ -156,7 +160,9 @@ class OnlineSOUND:
         )
         self._active_until, self._last_stim = -1, 0.0
         self._held = np.zeros(len(self.ch_names_))
-        self._start_updates(synchronous)
+        self._updates_itself = synchronous
+        worker = None if synchronous else Worker(self._updater.update, self._updater.is_due)
+        self._stop = None if worker is None else weakref.finalize(self, worker.stop)
 
     def process(self, chunk: Array, pulses: Sequence[int] | Array = ()) -> Array:
         """Clean the next samples of the stream.
@@ -183,9 +189,12 @@ class OnlineSOUND:
                 f"The chunk has shape {chunk.shape}, but info has {self._n_channels} channels. "
                 "Give (channels, samples)."
             )
-        result = chunk.astype(chunk.dtype if chunk.dtype.kind == "f" else float)
         for pulse in pulses:
             self._mark(self._ring.count + int(pulse))
+        # The usual call: nothing to pick, convert or split. Every NumPy call saved counts.
+        if self._is_whole and chunk.dtype.char == "d" and 0 < chunk.shape[1] <= self._hop:
+            return self._clean_piece(chunk)
+        result = chunk.astype(chunk.dtype if chunk.dtype.kind == "f" else float)
         self._clean_in_place(result, self._rows, self._stim_row)
         return result
 
@@ -223,8 +232,9 @@ class OnlineSOUND:
 
     def close(self) -> None:
         """Stop the updates. :meth:`process` goes on with the last filter."""
-        self._request_update: Callable[[], None] = lambda: None
-        self._stop()
+        self._updates_itself = False
+        if self._stop is not None:
+            self._stop()
 
     @property
     def noise_levels_(self) -> Array:
@@ -273,13 +283,6 @@ class OnlineSOUND:
         )
         return as_slice(match_names(self.ch_names_, names, "the stream", fix)), stim
 
-    def _start_updates(self, synchronous: bool) -> None:
-        self._request_update = self._updater.update
-        self._stop: Callable[[], Any] = lambda: None
-        if not synchronous:
-            worker = Worker(self._updater.update)
-            self._request_update, self._stop = (worker.wake, weakref.finalize(self, worker.stop))
-
     def _mark(self, sample: int) -> None:
         self._pulses.append(sample)
         self._active_until = max(self._active_until, sample + self._reach)
@@ -298,16 +301,18 @@ class OnlineSOUND:
             chunk[rows, start:stop] = self._clean_piece(
                 chunk[rows, start:stop].astype(float, copy=False)
             )
-            if self._ring.count % self._hop == 0:
-                self._request_update()
+            if self._updates_itself and self._ring.count % self._hop == 0:
+                self._updater.update()
             start = stop
 
     def _clean_piece(self, piece: Array) -> Array:
         start = self._ring.count
         self._ring.append(piece)
-        if not np.isfinite(piece).all():
-            piece = _hold_last_finite(piece, self._held)
-        self._held = piece[:, -1].copy()
+        if not math.isfinite(np.vdot(piece, piece)):
+            piece = _hold_last_finite(
+                np.column_stack([self._held, self._ring.sample(start - 1), piece])
+            )[:, 2:]
+            self._held = piece[:, -1]
         pulses = np.sort(self._pulses) if start <= self._active_until else None
         result = self._tracks[0][1].apply(piece)
         if self._post is not None:
@@ -350,9 +355,8 @@ def _prepare(
     return lambda: Tracker(space, types == "eeg", reg, n_samples, named), Affine(first)
 
 
-def _hold_last_finite(piece: Array, held: Array) -> Array:
-    extended = np.column_stack([held, piece])
+def _hold_last_finite(extended: Array) -> Array:
     latest = np.maximum.accumulate(
         np.where(np.isfinite(extended), np.arange(extended.shape[1]), 0), axis=1
     )
-    return np.take_along_axis(extended, latest, axis=1)[:, 1:]
+    return np.take_along_axis(extended, latest, axis=1)

@@ -23,8 +23,12 @@ class Ring:
             self._samples[np.arange(start, start + length) % self.size] = chunk.T
         self.count += length
 
+    def sample(self, number: int) -> Array:
+        """Return one recent sample; zeros before the first."""
+        return self._samples[number % self.size]
+
     def read(self, start: int, stop: int) -> Array | None:
         """Return a copy (channels, samples), or None if they have been overwritten."""
-        block = self._samples.take(np.arange(start, stop), axis=0, mode="wrap").T
+        block = self._samples.take(np.arange(start, stop), axis=0, mode="wrap").T.copy()
         # The margin allows for a write that has begun but is not yet counted.
         return block if self.count - start <= 0.75 * self.size else None

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._algorithms.sound import SoundModel, initial_variances, quietest_channel
 from .._algorithms.space import SignalSpace
+from .._algorithms.wiener import filtered_variances
 from .._containers.channels import MIN_CHANNELS
 from .._types import Array
 from .fader import Affine
@@ -94,6 +95,30 @@ class Tracker:
         self.levels = levels / self._space.scale
         operator = self._space.to_physical(operator, np.ones_like(good))
         return Affine(operator, None if offsets is None else (operator @ offsets)[:, None])
+
+    def change(self, old: Affine, new: Affine) -> float:
+        """Return by what share of itself the newest block's output differs between filters.
+
+        The newest block shows a fault at its full size. Any leak from a channel that has
+        died counts as a full change.
+        """
+        block, scale = self._blocks[-1], self._space.scale
+        if old.operator[:, np.isnan(self.levels)].any():
+            return 1.0
+
+        def power(operator: Array, offset: Array) -> float:
+            operator = scale[:, None] * operator / scale
+            mean = operator @ block.mean - scale * offset
+            return float(
+                filtered_variances(operator.T, block.scatter).sum() / block.count + mean @ mean
+            )
+
+        before, after = (
+            np.zeros(len(scale)) if one.offset is None else one.offset[:, 0] for one in (old, new)
+        )
+        return float(
+            np.sqrt(power(new.operator - old.operator, after - before) / power(new.operator, after))
+        )
 
     def _moments(self, good: Array) -> tuple[Array, Array | None]:
         """Return the good channels' second moment, and all offsets if they are large."""

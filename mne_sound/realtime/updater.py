@@ -20,6 +20,8 @@ class Updater:
     ----------
     ring : Ring
         The samples.
+    hop : int
+        The samples between updates.
     tracks : list of (Tracker, Fader)
         One pair, or a second for the time after a pulse.
     pulses : collections.deque
@@ -35,6 +37,7 @@ class Updater:
     def __init__(
         self,
         ring: Ring,
+        hop: int,
         tracks: list[tuple[Tracker, Fader]],
         pulses: deque[int],
         excluded: tuple[int, int],
@@ -43,13 +46,19 @@ class Updater:
     ) -> None:
         self._ring, self._tracks, self._pulses = ring, tracks, pulses
         self._excluded, self._post_samples, self._alarm = excluded, post_samples, alarm
+        self._hop = self._due_at = hop
         self._read_up_to = self._clear_from = 0
         self.flags: deque[tuple[int, int]] = deque(maxlen=_MOST_FLAGS)
         self.n_updates = self.n_failures = 0
         self.last_error: Exception | None = None
 
+    def is_due(self) -> bool:
+        """Tell whether enough samples have come since the last update."""
+        return self._ring.count >= self._due_at
+
     def update(self) -> None:
         """Take in what is new. After any failure, the last filter simply stays."""
+        self._due_at = (self._ring.count // self._hop + 1) * self._hop
         try:
             with np.errstate(all="ignore"):
                 self._update()
@@ -74,11 +83,14 @@ class Updater:
             samples = block[:, : stop - start]
             if tracker.add(samples if own.all() else samples[:, own]):
                 earlier = tracker.levels
-                fader.offered = tracker.solve()
+                new = tracker.solve()
+                fader.offer(new, tracker.change(fader.latest, new))
                 self._flag(earlier, tracker.levels, newest)
                 self.n_updates += not number
-        if len(self._tracks) > 1 and np.isnan(self._tracks[1][0].levels).all():
-            self._tracks[1][1].offered = self._tracks[0][1].offered
+        (_, main), (tracker, post) = self._tracks[0], self._tracks[-1]
+        # Until it has seen a pulse, the second track follows the first.
+        if np.isnan(tracker.levels).all() and post.latest is not main.latest:
+            post.offer(main.latest, 1.0)
 
     def _sort(self, block: Array, start: int, stop: int) -> tuple[Array, Array]:
         """Mark the samples that are clear of pulses, and those that follow a marked one."""

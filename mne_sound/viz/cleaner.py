@@ -22,7 +22,7 @@ def draw_cleaner(figure: Figure, cleaner: Any) -> None:
     if hasattr(cleaner, "noise_levels_"):
         rows.append((2.9 * len(_type_rows(cleaner.info_, cleaner.bads_)), _draw_noise))
         if cleaner.noise_levels_.ndim == 2:
-            rows.append((4.0, _draw_noise_changes))
+            rows.append((6.0, _draw_noise_changes))
     if hasattr(cleaner, "topographies_"):
         if cleaner.n_components_:
             rows.append((1.8 * len(_type_rows(cleaner.info_, cleaner.bads_)), _draw_removed))
@@ -149,6 +149,6 @@ def _draw_sham(figure: Any, cleaner: Any) -> None:
         size.plot(1e3 * cleaner.times_, factor * values, color=colour, label=label)
     size.set(title="Sham average", xlabel="Time (ms)", ylabel=f"GMFP ({unit})", ylim=(0, None))
     size.legend()
-    count.step(1e3 * cleaner.times_, cleaner.n_removed_, where="mid", color=BLUE)
+    count.plot(1e3 * cleaner.times_, cleaner.n_removed_, color=BLUE)
     count.yaxis.set_major_locator(MaxNLocator(integer=True))
     count.set(title="Topographies removed", xlabel="Time (ms)", ylabel="Number")

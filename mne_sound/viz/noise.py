@@ -25,7 +25,7 @@ def draw_noise_map(
 ) -> None:
     """Draw levels by channel and trial, or time, relative to their type's median."""
     if hasattr(figure, "set_size_inches"):
-        figure.set_size_inches(WIDTH, 5)
+        figure.set_size_inches(WIDTH, 6.5)
     relative = np.array(levels, dtype=float)
     for kind in set(types):
         own = relative[np.array(types) == kind]
@@ -43,9 +43,9 @@ def draw_noise_map(
         shading="nearest",
         rasterized=True,
     )
-    step = len(names) // 33 + 1
+    step = len(names) // 65 + 1
     axes.set_yticks(
-        np.arange(0, len(names), step), [literal(name) for name in names[::step]], fontsize=7
+        np.arange(0, len(names), step), [literal(name) for name in names[::step]], fontsize=6
     )
     axes.set(xlabel="Trial" if times is None else "Time (ms)", ylim=(len(names) - 0.5, -0.5))
     _plain_log_ticks(figure.colorbar(image, label="Noise over the median (white: bad)").ax.yaxis)

@@ -1,9 +1,9 @@
-"""The file format of fitted cleaners: HDF5 with a version, JSON and plain arrays."""
+"""Reading a saved cleaner, with an error that says what is wrong with a file."""
 
 import json
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,49 +11,40 @@ from .._algorithms.filtering import SpatialFilter
 from .._algorithms.space import SignalSpace
 from .._checks import listing
 from .._docs import fill_doc
-from .._files import existing_path, replacing
+from .._files import existing_path
 from .._types import Array, PathName
-from .._version import __version__
-from ..head.leadfield import LeadField
 from ..head.model import Head
-from .codec import Decoder, Encoder
+from .adaptive import TimeAdaptiveSOUND
+from .base import BaseCleaner
+from .beamforming import BeamformingCleaner
+from .codec import Decoder
+from .ddwiener import DDWiener
 from .fitted import FittedFilter
+from .multiple_source import MultipleSourceCleaner
+from .saving import FORMAT, FORMAT_VERSION, SHARED_ATTRIBUTES
+from .sham import ShamCleaner
+from .sound import SOUND
+from .sspsir import SSPSIR
+from .sspsound import SSPSOUND
 
-if TYPE_CHECKING:
-    from .base import BaseCleaner
-
-FORMAT = "mne-sound cleaner"
-FORMAT_VERSION = 1
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_SHARED = ("ch_names_", "bads_", "info_", "event_id_")
-_CLASSES: dict[str, type["BaseCleaner"]] = {}
-
-
-def register(cls: type["BaseCleaner"]) -> None:
-    """Let files name one of this package's classes."""
-    if cls.__module__.startswith(f"{__package__}."):
-        _CLASSES[cls.__name__] = cls
-
-
-def write_cleaner(cleaner: "BaseCleaner", fname: PathName, overwrite: bool) -> None:
-    """Write a fitted cleaner, whole or not at all."""
-    import h5io
-
-    encoder = Encoder(_describe)
-    state = json.dumps(encoder.encode(_describe(cleaner)))
-    content = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "written_by": __version__,
-        "state": state,
-        "arrays": encoder.arrays,
-    }
-    with replacing(fname, overwrite) as path:
-        h5io.write_hdf5(str(path), content)
+_CLASSES: dict[str, Any] = {
+    cls.__name__: cls
+    for cls in (
+        SOUND,
+        SSPSIR,
+        SSPSOUND,
+        BeamformingCleaner,
+        DDWiener,
+        MultipleSourceCleaner,
+        ShamCleaner,
+        TimeAdaptiveSOUND,
+    )
+}
 
 
 @fill_doc
-def read_cleaner(fname: PathName) -> "BaseCleaner":
+def read_cleaner(fname: PathName) -> BaseCleaner:
     """Read a cleaner that was written with its ``save`` method.
 
     Parameters
@@ -114,32 +105,7 @@ def _read_content(path: Path) -> dict[str, Any]:
     return content
 
 
-def _describe(cleaner: "BaseCleaner") -> dict[str, Any]:
-    known = next(cls for cls in type(cleaner).__mro__ if cls in _CLASSES.values())
-    if known is not type(cleaner):
-        raise TypeError(
-            f"Only mne-sound's own classes can be saved, not {type(cleaner).__name__}. Pickle "
-            "it instead."
-        )
-    parameters = cleaner.get_params(deep=False)
-    head = cleaner._head.source if cleaner._has_head else None
-    if isinstance(head, LeadField):
-        # The matched lead field stands for a Forward or a path, and is stored once.
-        parameters["forward"] = head
-    fitted = cleaner._fitted
-    return {
-        "class": type(cleaner).__name__,
-        "parameters": parameters,
-        "attributes": {name: getattr(cleaner, name) for name in (*_SHARED, *cleaner._saved)},
-        "head": head,
-        "event_samples": cleaner._event_samples,
-        "filter": _fields(fitted.filter),
-        "space": _fields(fitted.space),
-        "data_covariance": fitted.data_covariance,
-    }
-
-
-def _restore(state: dict[str, Any]) -> "BaseCleaner":
+def _restore(state: dict[str, Any]) -> BaseCleaner:
     _check_keys(
         state,
         (
@@ -154,7 +120,7 @@ def _restore(state: dict[str, Any]) -> "BaseCleaner":
         ),
     )
     cleaner = _CLASSES[state["class"]](**state["parameters"])
-    _check_keys(state["attributes"], (*_SHARED, *cleaner._saved))
+    _check_keys(state["attributes"], (*SHARED_ATTRIBUTES, *cleaner._saved))
     _check_keys(state["filter"], tuple(field.name for field in fields(SpatialFilter)))
     cleaner.__dict__.update(state["attributes"])
     solved, space = SpatialFilter(**state["filter"]), SignalSpace(**state["space"])
@@ -164,10 +130,6 @@ def _restore(state: dict[str, Any]) -> "BaseCleaner":
     cleaner._event_samples = state["event_samples"]
     cleaner._fitted = FittedFilter(solved, space, state["data_covariance"], cleaner._has_head)
     return cleaner
-
-
-def _fields(record: Any) -> dict[str, Any]:
-    return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
 def _check_keys(found: dict[str, Any], expected: tuple[str, ...]) -> None:

@@ -1,0 +1,155 @@
+"""Noise by channel and trial, and which channels or trials it singles out."""
+
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+
+from .._algorithms.linalg import second_moment
+from .._algorithms.trends import bin_means
+from .._algorithms.wiener import robust_filters, trial_filters
+from .._checks import check_option, check_positive
+from .._types import Array, Instance, Window
+from .channels import (
+    active_projectors,
+    check_channel_limit,
+    pick_names,
+    removed_directions,
+    sub_info,
+    type_scales,
+)
+from .datasets import Dataset, open_dataset
+from .fit_data import FitData, check_enough_samples
+from .scan import Span
+from .windows import parse_windows
+
+_PIECE_SECONDS = 1.0
+_MOST_PIECES = 200
+_RATE = 1000.0
+
+
+class Levels(NamedTuple):
+    """RMS noise (channels, trials), with NaN for bad and flat channels."""
+
+    levels: Array
+    ch_names: list[str]
+    ch_types: list[str]
+    flat: list[str]
+
+
+def noise_levels(
+    inst: Instance, over: str, length: float | None, skip: Window, picks: Any
+) -> Levels:
+    """Measure what the other channels, or the other trials, cannot predict."""
+    check_option("over", over, ("trials", "channels"))
+    check_positive("length", length, also=[None])
+    dataset = open_dataset(inst)
+    names = pick_names(dataset.info, picks)
+    types = np.array(sub_info(dataset.info, names).get_channel_types())
+    check_channel_limit(types)
+    duration = dataset.span[1] - dataset.span[0]
+    if length is not None and length > duration:
+        raise ValueError(f"length={length:g} exceeds the data's {duration:g} s. It is in seconds.")
+    data = FitData([dataset], names)
+    trials, rate = _as_trials(dataset, data, skip)
+    if over == "trials" and len(trials) < 3:
+        raise ValueError(f"Trials can be compared from 3 up, and the data have {len(trials)}.")
+    n_windows = 1 if length is None else max(int(trials.shape[2] / max(length * rate, 3)), 1)
+    squares = np.zeros(trials.shape[1::-1])
+    for part in np.array_split(trials, n_windows, axis=2):
+        residual = (
+            _over_trials(part) if over == "trials" else _over_channels(part, data, types[data.good])
+        )
+        squares += np.einsum("ect,ect->ce", residual, residual)
+    levels = np.full((len(names), len(trials)), np.nan)
+    levels[data.good] = np.sqrt(squares / trials.shape[2])
+    return Levels(levels, names, types.tolist(), data.flat_names)
+
+
+def bad_channels(
+    inst: Instance, threshold: float, length: float | None, skip: Window, picks: Any
+) -> list[str]:
+    """Return the flat channels, then the noisy ones with the worst first."""
+    check_positive("threshold", threshold)
+    noise = noise_levels(inst, "channels", length, skip, picks)
+    # The upper quartile sees an electrode that fails part of the time, but no single pop.
+    levels, types = np.quantile(noise.levels, 0.75, axis=1), np.array(noise.ch_types)
+    ratios = np.zeros(len(levels))
+    for kind in np.unique(types[np.isfinite(levels)]):
+        own = (types == kind) & np.isfinite(levels)
+        ratios[own] = _outlier_ratios(levels[own], threshold)
+    return noise.flat + [noise.ch_names[index] for index in np.argsort(-ratios) if ratios[index]]
+
+
+def bad_trials(
+    epochs: Instance, threshold: float, length: float | None, skip: Window, picks: Any
+) -> list[int]:
+    """Return the indices of the noisy trials."""
+    check_positive("threshold", threshold)
+    if not isinstance(epochs, mne.BaseEpochs):
+        raise TypeError(f"Bad trials are found in Epochs, not in {type(epochs).__name__}.")
+    levels = noise_levels(epochs, "trials", length, skip, picks).levels
+    levels = levels[np.isfinite(levels[:, 0])]
+    usual = np.maximum(
+        np.median(levels, axis=1, keepdims=True), 1e-6 * levels.max(axis=1, keepdims=True)
+    )
+    relative = np.divide(levels, usual, out=np.ones_like(levels), where=usual > 0)
+    return np.flatnonzero(_outlier_ratios(np.sqrt((relative**2).mean(axis=0)), threshold)).tolist()
+
+
+def _as_trials(dataset: Dataset, data: FitData, skip: Window) -> tuple[Array, float]:
+    """Return (trials, good channels, samples) with no offsets, and their sampling rate."""
+    # Times to skip may reach beyond short trials.
+    span = min(dataset.span[0], -1.0), max(dataset.span[1], 1.0)
+    kept = Span(parse_windows(skip, span, dataset.sfreq, "skip"), outside=True)
+    rows, size = dataset.rows(data.good_names), max(int(dataset.sfreq // _RATE), 1)
+    if dataset.continuous:
+        length = min(round(_PIECE_SECONDS * dataset.sfreq), dataset.n_samples)
+        pieces = [
+            slice(start, start + length)
+            for start in range(0, dataset.n_samples - length + 1, length)
+        ]
+        pieces = [
+            one for one in pieces if (dataset.usable(one) & kept.mask(dataset.times_of(one))).all()
+        ]
+        blocks = (
+            dataset.read(rows, slice(None), one)
+            for one in pieces[:: len(pieces) // _MOST_PIECES + 1]
+        )
+        check_enough_samples(len(pieces) * length, "In whole unmarked seconds, the data hold")
+    else:
+        mask = kept.mask(dataset.times)
+        check_enough_samples(int(mask.sum()) // size, "Outside skip, the trials hold")
+        blocks = (dataset.read(rows, *part)[..., mask] for part in dataset.parts(len(rows)))
+    trials = np.concatenate([bin_means(block, size) for block in blocks])
+    trials -= trials.mean(axis=2, keepdims=True)
+    return trials, dataset.sfreq / size
+
+
+def _over_trials(trials: Array) -> Array:
+    residual = np.empty_like(trials)
+    for channel in range(trials.shape[1]):
+        residual[:, channel] = trial_filters(trials[:, channel], None).T @ trials[:, channel]
+    return residual
+
+
+def _over_channels(trials: Array, data: FitData, types: Array) -> Array:
+    covariance = sum(second_moment(trial) for trial in trials) / np.float64(len(trials))
+    if not covariance.any():
+        return trials
+    scale = type_scales(types, np.diag(covariance))
+    ignored = removed_directions(
+        active_projectors(data.datasets[0].info), data.good_names, types == "eeg"
+    )
+    filters = robust_filters(covariance * np.outer(scale, scale), trials[:, 0].size, ignored)
+    return filters.T * scale / scale[:, None] @ trials
+
+
+def _outlier_ratios(levels: Array, threshold: float) -> Array:
+    """Return each outlier's level over the median, and zero for the others."""
+    logs = np.log(np.maximum(levels, 1e-9 * levels.max() + np.finfo(float).tiny))
+    excess = logs - np.median(logs)
+    limit = np.clip(
+        3 * np.median(np.abs(excess)) / 0.6745, np.log(threshold), np.log(2 * threshold)
+    )
+    return np.where(excess > limit, np.exp(excess), 0.0)

@@ -1,0 +1,62 @@
+"""The file format of fitted cleaners: HDF5 with a version, JSON and plain arrays."""
+
+import json
+from dataclasses import fields
+from typing import Any
+
+from .._files import replacing
+from .._types import PathName
+from .._version import __version__
+from ..head.leadfield import LeadField
+from .codec import Encoder
+
+FORMAT = "mne-sound cleaner"
+FORMAT_VERSION = 1
+SHARED_ATTRIBUTES = ("ch_names_", "bads_", "info_", "event_id_")
+
+
+def write_cleaner(cleaner: Any, fname: PathName, overwrite: bool) -> None:
+    """Write a fitted cleaner, whole or not at all."""
+    import h5io
+
+    encoder = Encoder(_describe)
+    state = json.dumps(encoder.encode(_describe(cleaner)))
+    content = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": __version__,
+        "state": state,
+        "arrays": encoder.arrays,
+    }
+    with replacing(fname, overwrite) as path:
+        h5io.write_hdf5(str(path), content)
+
+
+def _describe(cleaner: Any) -> dict[str, Any]:
+    if not type(cleaner).__module__.startswith(f"{__package__}."):
+        raise TypeError(
+            f"Only mne-sound's own classes can be saved, not {type(cleaner).__name__}. Pickle "
+            "it instead."
+        )
+    parameters = cleaner.get_params(deep=False)
+    head = cleaner._head.source if cleaner._has_head else None
+    if isinstance(head, LeadField):
+        # The matched lead field stands for a Forward or a path, and is stored once.
+        parameters["forward"] = head
+    fitted = cleaner._fitted
+    return {
+        "class": type(cleaner).__name__,
+        "parameters": parameters,
+        "attributes": {
+            name: getattr(cleaner, name) for name in (*SHARED_ATTRIBUTES, *cleaner._saved)
+        },
+        "head": head,
+        "event_samples": cleaner._event_samples,
+        "filter": _fields(fitted.filter),
+        "space": _fields(fitted.space),
+        "data_covariance": fitted.data_covariance,
+    }
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
