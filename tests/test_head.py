@@ -72,7 +72,9 @@ def test_bad_gain_arrays_are_refused(epochs):
         SOUND(0.1).fit(epochs)
 
 
-@pytest.mark.parametrize("names_in", ["none", "cell", "chanlocs", "characters", "file"])
+@pytest.mark.parametrize(
+    "names_in", ["none", "cell", "chanlocs", "characters", "names.txt", "names.mat"]
+)
 def test_matlab_lead_fields_load_directly(names_in, epochs, forward, tmp_path):
     gain, names, path = (
         forward["sol"]["data"].astype(float),
@@ -90,11 +92,11 @@ def test_matlab_lead_fields_load_directly(names_in, epochs, forward, tmp_path):
             ),
         },
         "characters": {"L": gain[::-1], "names": np.array(names[::-1])},
-        "file": {"L": gain[::-1]},
-    }[names_in]
+    }.get(names_in, {"L": gain[::-1]})
     savemat(path, content)
     (tmp_path / "names.txt").write_text(" \r\n".join(names[::-1]), encoding="utf-16")
-    given = read_leadfield(path, tmp_path / "names.txt") if names_in == "file" else path
+    savemat(tmp_path / "names.mat", {"channels": np.array(names[::-1], dtype=object)})
+    given = read_leadfield(path, tmp_path / names_in) if "." in names_in else path
     assert (
         error(SOUND(given).fit(epochs).get_operator(), SOUND(gain).fit(epochs).get_operator())
         < 1e-9
@@ -107,6 +109,8 @@ def test_unclear_matlab_files_are_refused(tmp_path):
         read_leadfield(tmp_path / "two.mat")
     with pytest.raises(ValueError, match="has 2 names"):
         read_leadfield(tmp_path / "two.mat", ["C3", "C4"], variable="a")
+    with pytest.raises(ValueError, match="holds 0 lists of channel names"):
+        read_leadfield(tmp_path / "two.mat", tmp_path / "two.mat", variable="a")
     (tmp_path / "text.mat").write_text("not MATLAB")
     with pytest.raises(ValueError, match="not a readable MATLAB file"):
         read_leadfield(tmp_path / "text.mat")

@@ -30,10 +30,10 @@ def read_leadfield(
     fname : path-like
         A ``.mat`` file of version 7 or lower with a channels × sources matrix.
     ch_names : list of str, path-like or None
-        The channel of each row, or a text file that lists them. By default they come
-        from a cell array of names or an EEGLAB ``chanlocs`` in the same file. With no
-        names at all, the rows are the picked channels in their order. Names match the
-        data's in any letter case.
+        The channel of each row, or a text or ``.mat`` file that lists them. By default
+        they come from a cell array of names or an EEGLAB ``chanlocs`` in the same file.
+        With no names at all, the rows are the picked channels in their order. Names
+        match the data's in any letter case.
     variable : str or None
         The name of the matrix, if the file holds several.
 
@@ -52,22 +52,12 @@ def read_leadfield(
     <LeadField | 3 channels, 50 sources>
     """
     path = existing_path(fname, "lead field")
-    try:
-        content = loadmat(path, simplify_cells=True)
-    except NotImplementedError:
-        raise ValueError(
-            f"{path} is in MATLAB's version 7.3 format. Save it again with save(..., '-v7')."
-        ) from None
-    except Exception as error:
-        raise ValueError(
-            f"{path} is not a readable MATLAB file ({error}). Save it again."
-        ) from error
-    content = {name: value for name, value in content.items() if not name.startswith("__")}
+    content = _read_variables(path)
     gain = _find_gain(content, variable, path)
     if isinstance(ch_names, str | PathLike):
         ch_names = read_channel_list(ch_names)
     elif ch_names is None:
-        lists = [names for names in map(_as_names, content.values()) if len(names) > 1]
+        lists = _name_lists(content)
         ch_names = next(
             (names for names in lists if len(names) in gain.shape), lists[0] if lists else None
         )
@@ -83,8 +73,17 @@ def read_leadfield(
 
 
 def read_channel_list(fname: PathName) -> list[str]:
-    """Read names that are separated by lines, commas, semicolons or tabs."""
-    text = read_text(existing_path(fname, "channel list"))
+    """Read a ``.mat`` list, or names separated by lines, commas, semicolons or tabs."""
+    path = existing_path(fname, "channel list")
+    if path.suffix.lower() == ".mat":
+        lists = _name_lists(_read_variables(path))
+        if len(lists) != 1:
+            raise ValueError(
+                f"{path} holds {len(lists)} lists of channel names. Save one cell array "
+                "of names, or one chanlocs structure, in a file of its own."
+            )
+        return [name.strip() for name in lists[0]]
+    text = read_text(path)
     lines = [
         line
         for line in text.splitlines()
@@ -94,6 +93,20 @@ def read_channel_list(fname: PathName) -> list[str]:
     if len(names) == 1:
         names = names[0].split()
     return [name for name in (name.strip().strip("'\"").strip() for name in names) if name]
+
+
+def _read_variables(path: Path) -> dict[str, Any]:
+    try:
+        content = loadmat(path, simplify_cells=True)
+    except NotImplementedError:
+        raise ValueError(
+            f"{path} is in MATLAB's version 7.3 format. Save it again with save(..., '-v7')."
+        ) from None
+    except Exception as error:
+        raise ValueError(
+            f"{path} is not a readable MATLAB file ({error}). Save it again."
+        ) from error
+    return {name: value for name, value in content.items() if not name.startswith("__")}
 
 
 def _find_gain(content: dict[str, Any], variable: str | None, path: Path) -> Array:
@@ -112,6 +125,10 @@ def _find_gain(content: dict[str, Any], variable: str | None, path: Path) -> Arr
             f"{listing(matrices) or 'none'}. Name one with read_leadfield(variable=...)."
         )
     return np.ascontiguousarray(content[chosen[0]])
+
+
+def _name_lists(content: dict[str, Any]) -> list[list[str]]:
+    return [names for names in map(_as_names, content.values()) if len(names) > 1]
 
 
 def _as_names(value: Any) -> list[str]:
