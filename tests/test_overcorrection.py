@@ -16,6 +16,7 @@ from mne_sound import (
     SOUND,
     SSPSIR,
     DDWiener,
+    Overcorrection,
     apply_to_forward,
     compute_overcorrection,
     compute_resolution,
@@ -160,3 +161,13 @@ def test_free_sources_in_a_volume_are_localised_exactly(sspsir, forward):
     assert compute_resolution(sspsir, forward).psf_peak_error.max() == 0
     assert compute_resolution(sspsir, forward, filtered=False).psf_peak_error.max() > 0.01
     assert isinstance(compute_resolution(sspsir, forward).to_stc(), mne.VolSourceEstimate)
+
+
+@pytest.mark.parametrize(
+    ("most", "worst", "word"),
+    [(0.02, 0.2, "Small"), (0.02, 0.4, "Local"), (0.2, 0.4, "Moderate"), (0.5, 0.9, "Large")],
+)
+def test_the_verdict_weighs_typical_and_worst_sources(most, worst, word):
+    errors = np.repeat([most, worst], [90, 10])
+    verdict = Overcorrection(-errors, np.ones(100), errors).verdict()
+    assert f"by {most:.0%}, and the worst twentieth by {worst:.0%} or more. {word}:" in verdict

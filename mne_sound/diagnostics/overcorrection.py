@@ -91,8 +91,10 @@ class Overcorrection:
     def verdict(self) -> str:
         """Say in plain words how much the brain signal is changed, at the worst time."""
         typical, worst = (np.max(self.summary(at)["relative_error"]) for at in (0.5, 0.95))
-        if typical < 0.1:
+        if typical < 0.1 and worst < 0.3:
             advice = "Small: amplitudes and topographies can be read as they are."
+        elif typical < 0.1:
+            advice = "Local: most of the brain is spared, but check your region of interest."
         elif typical < 0.3:
             advice = "Moderate: compare only data that went through the same filter."
         else:
