@@ -53,7 +53,7 @@ _PASSAGES = {
             The regularisation used or, for the learned prior, its equivalent.
         n_iter_ : int
             The number of rounds.
-        convergence_ : array, shape (n_iter_,)
+        convergence_ : array, shape (n_rounds,)
             The relative change of the noise levels in each round: the largest or, for
             the learned prior, the RMS.""",
     "noise_levels": """

@@ -105,7 +105,7 @@ class Comparison:
 
         return shown(draw_responses, self._grand_averages(), self.local, show=show)
 
-    def add_to_report(self, report: mne.Report, *, title: str = "Comparison") -> None:
+    def add_to_report(self, report: "mne.Report", *, title: str = "Comparison") -> None:
         """Add the measures, responses, maps, overcorrection and tests to a report."""
         section, names = Section(report, title), list(self.measures)
         n_subjects = len(self.measures[names[0]])

@@ -29,7 +29,7 @@ _MEANINGS = {
 
 @fill_doc
 def add_to_report(
-    report: mne.Report,
+    report: "mne.Report",
     cleaner: Any,
     inst: Instance = None,
     *,

@@ -38,7 +38,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 class Section:
     """A titled part of a report."""
 
-    report: mne.Report
+    report: "mne.Report"
     title: str
 
     def add_html(self, title: str, *parts: str) -> None:

@@ -1,0 +1,173 @@
+"""The public names, the direction of imports, and the documents that show code."""
+
+import ast
+import importlib
+import inspect
+import json
+import re
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+
+import mne_sound
+from mne_sound.commands import make_parser
+
+ROOT = Path(__file__).parents[1]
+PINNED = Path(__file__).parent / "data" / "public_api.json"
+MODULES = [
+    "mne_sound",
+    *(
+        f"mne_sound.{name}"
+        for name in ("measures", "pipelines", "preprocessing", "realtime", "simulation")
+    ),
+]
+LAYERS = [
+    {"viz"},
+    {"_algorithms"},
+    {"_containers"},
+    {"head"},
+    {"simulation", "measures"},
+    {"cleaners"},
+    {"preprocessing"},
+    {"diagnostics", "realtime"},
+    {"report"},
+    {"pipelines"},
+    {"commands"},
+]
+
+
+def public_objects():
+    modules = map(importlib.import_module, MODULES)
+    return {
+        f"{module.__name__}.{name}": getattr(module, name)
+        for module in modules
+        for name in module.__all__
+    }
+
+
+def arguments(function):
+    """Describe each parameter; those that are passed by position come with their place."""
+    return [
+        f"{place if one.kind == one.POSITIONAL_OR_KEYWORD else one.kind.name.lower()}: {one.name}"
+        + (f"={one.default!r}" if one.default is not one.empty else "")
+        for place, one in enumerate(inspect.signature(function).parameters.values())
+    ]
+
+
+def public_api():
+    api = {}
+    for name, thing in public_objects().items():
+        api[name] = arguments(thing) if callable(thing) else []
+        for member, value in inspect.getmembers(thing) if inspect.isclass(thing) else []:
+            function = value.fget if isinstance(value, property) else value
+            if not member.startswith("_") and getattr(function, "__module__", "").startswith(
+                "mne_sound"
+            ):
+                api[f"{name}.{member}"] = arguments(function) if inspect.isfunction(value) else []
+    (commands,) = make_parser()._subparsers._group_actions
+    for name, parser in commands.choices.items():
+        api[f"mne-sound {name}"] = [
+            flag for action in parser._actions for flag in action.option_strings
+        ]
+    return api
+
+
+def test_released_names_signatures_and_flags_are_kept():
+    api, pinned = public_api(), json.loads(PINNED.read_text(encoding="utf-8"))
+    assert [
+        (name, one)
+        for name, parts in pinned.items()
+        for one in parts
+        if one not in api.get(name, [])
+    ] == []
+    assert api == pinned, "To record additions, run this file."
+
+
+def test_every_public_object_has_an_example_and_a_page():
+    listed = (ROOT / "doc" / "api.rst").read_text(encoding="utf-8").split()
+    for name, thing in public_objects().items():
+        if callable(thing):
+            assert ">>>" in thing.__doc__, name
+            assert "%(" not in thing.__doc__, name
+            assert name.rpartition(".")[2] in listed, name
+
+
+def test_imports_point_one_way():
+    level = {name: number for number, layer in enumerate(LAYERS) for name in layer}
+    wrong = []
+    for path in (ROOT / "mne_sound").rglob("*.py"):
+        parts = path.relative_to(ROOT / "mne_sound").with_suffix("").parts
+        if parts[0] in ("__init__", "__main__"):
+            continue
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                target = (node.module or node.names[0].name).split(".")[0]
+                wrong += [(parts, target)] * (level.get(target, -2) >= level.get(parts[0], -1))
+            elif parts[0] == "_algorithms" and isinstance(node, ast.Import | ast.ImportFrom):
+                names = (
+                    [one.name for one in node.names]
+                    if isinstance(node, ast.Import)
+                    else [node.module]
+                )
+                wrong += [
+                    (parts, name) for name in names if name.split(".")[0] in ("mne", "sklearn")
+                ]
+    assert wrong == []
+
+
+def test_importing_brings_neither_matplotlib_nor_an_extra():
+    code = "import sys, mne_sound.commands; print(*{name.split('.')[0] for name in sys.modules})"
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert "mne_sound" in loaded
+    assert not loaded & {
+        "matplotlib",
+        "mne_lsl",
+        "picard",
+        "mne_icalabel",
+        "mne_bids",
+        "distributed",
+    }
+
+
+@pytest.mark.parametrize(
+    ("module", "extra", "command"),
+    [
+        ("mne_lsl", "realtime", ["stream", "amplifier"]),
+        ("mne_bids", "bids", ["clean", ".", "--out", "out"]),
+        (
+            "distributed",
+            "cluster",
+            ["clean", "a.edf", "--out", "out", "--scheduler", "tcp://127.0.0.1:1"],
+        ),
+    ],
+)
+def test_a_missing_extra_is_named(module, extra, command, monkeypatch, tmp_path, capsys):
+    monkeypatch.setitem(sys.modules, module, None)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "dataset_description.json").write_text("{}")
+    assert mne_sound.commands.main(command) == 1
+    assert f"'{extra}' extra" in capsys.readouterr().err
+
+
+def test_the_code_in_the_readme_runs(tmp_path, monkeypatch):
+    (code,) = re.findall(
+        r"code-block:: python\n\n((?:    .*\n|\n)+)",
+        (ROOT / "README.rst").read_text(encoding="utf-8"),
+    )
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec(textwrap.dedent(code), names)
+    before, after = (
+        mne_sound.simulation.relative_error(names[one], names["truth"])
+        for one in ("epochs", "clean")
+    )
+    assert after < 0.1 * before
+    assert "Overcorrection" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+if __name__ == "__main__":
+    lines = [f" {json.dumps(name)}: {json.dumps(parts)}" for name, parts in public_api().items()]
+    PINNED.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
