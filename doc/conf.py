@@ -28,6 +28,8 @@ numpydoc_show_class_members = False
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_theme_options = {"header_links_before_dropdown": 5}
+html_context = {"default_mode": "light"}
+html_sidebars = {"benchmarks": [], "tesa": []}
 # The browser sets MathML by itself, so no script is fetched for the equations.
 html_math_renderer = "mathml"
 
