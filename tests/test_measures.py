@@ -7,7 +7,13 @@ from helpers import centred, simulated, with_data
 from numpy.testing import assert_allclose
 
 from mne_sound.measures import find_peaks, gmfp, inter_trial_coherence, lmfp, window_means
-from mne_sound.simulation import ARTIFACTS, make_info, relative_error, simulate_tms_raw
+from mne_sound.simulation import (
+    ARTIFACTS,
+    HARD_ARTIFACTS,
+    make_info,
+    relative_error,
+    simulate_tms_raw,
+)
 
 TIMES = np.arange(-200, 401) / 1000
 
@@ -102,3 +108,14 @@ def test_the_error_matches_channels_times_and_trials(truth):
     assert relative_error(scaled, truth, window=(0.1, 0.2), average=False) == pytest.approx(
         0.25, rel=1e-6
     )
+
+
+@pytest.mark.parametrize("name", HARD_ARTIFACTS)
+def test_a_hard_artifact_has_its_size_and_leaves_all_else_as_it_was(name):
+    plain, truth = simulated(8, artifacts=("muscle",), fast_tep=5e-6)
+    both, same = simulated(8, artifacts=("muscle", name), fast_tep=5e-6)
+    alone = simulated(8, artifacts=(name,), ongoing=0, tep=0)[0].get_data()
+    assert np.array_equal(truth.get_data(), same.get_data())
+    assert np.allclose(both.get_data() - plain.get_data(), alone, rtol=0, atol=1e-15)
+    # A power law is far larger at the pulse than at 10 ms, where its size is given.
+    assert 0.1 < np.abs(alone[..., 208:]).max() / HARD_ARTIFACTS[name] < 25

@@ -1,7 +1,14 @@
 """TMS-EEG recordings with a known truth."""
 
 from .caps import make_info
-from .recording import ARTIFACTS, simulate_tms_epochs, simulate_tms_raw
+from .recording import ARTIFACTS, HARD_ARTIFACTS, simulate_tms_epochs, simulate_tms_raw
 from .scoring import relative_error
 
-__all__ = ["ARTIFACTS", "make_info", "relative_error", "simulate_tms_epochs", "simulate_tms_raw"]
+__all__ = [
+    "ARTIFACTS",
+    "HARD_ARTIFACTS",
+    "make_info",
+    "relative_error",
+    "simulate_tms_epochs",
+    "simulate_tms_raw",
+]

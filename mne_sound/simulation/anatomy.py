@@ -56,6 +56,20 @@ class Anatomy:
             np.linalg.norm(self.positions - standard_positions()[electrode], axis=1).argmin()
         )
 
+    def under(self, electrode: str, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return a place in a muscle near a standard electrode, and its fibres' direction."""
+        place = standard_positions()[electrode] + rng.normal(0, 0.008, 3)
+        outward = place - self.positions.mean(axis=0)
+        outward /= np.linalg.norm(outward)
+        along = np.cross(outward, rng.normal(size=3))
+        return place - 0.015 * outward, along / np.linalg.norm(along)
+
+    def eyes(self, moment: Array) -> Array:
+        """Return the pattern of both eyes turning towards ``moment``, with a peak of 1."""
+        places = [standard_positions()[name] + [0.0, -0.015, -0.04] for name in ("Fp1", "Fp2")]
+        pattern = np.mean([self.shallow_dipole(place, moment) for place in places], axis=0)
+        return pattern / np.abs(pattern).max()
+
     def shallow_dipole(self, place: Array, moment: Array) -> Array:
         """Return the pattern of a source outside the skull, with a peak of 1."""
         offsets = self.positions - place

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._types import Array
 from .anatomy import Anatomy, with_unit_peak
-from .caps import standard_positions
 
 #: Draws (channels, samples) for the next trial.
 Draw = Callable[[], Array]
@@ -36,6 +35,15 @@ def tep(head: Anatomy, times: Array, rng: np.random.Generator) -> Draw:
     return _response(_TEP, head, times, rng)
 
 
+def fast_tep(head: Anatomy, times: Array, rng: np.random.Generator) -> Draw:
+    """Make a burst of 50 to 75 Hz under the coil, from 8 to about 60 ms."""
+    since = np.maximum(times - 0.008, 0.0)
+    course = (
+        since / 0.012 * np.exp(1 - since / 0.012) * np.sin(2 * np.pi * rng.uniform(50, 75) * since)
+    )
+    return lambda: rng.normal(1, 0.2) * np.outer(head.responses["C3"], course)
+
+
 def sensory(head: Anatomy, times: Array, rng: np.random.Generator) -> Draw:
     """Make the response to the click and the tap, which a sham evokes too."""
     return _response(_SENSORY, head, times, rng)
@@ -58,14 +66,7 @@ def pulse(head: Anatomy, times: Array, rng: np.random.Generator) -> Draw:
 
 def muscle(head: Anatomy, times: Array, rng: np.random.Generator) -> Draw:
     """Make biphasic twitches from 4 to 10 ms with a tail, each half the one before."""
-    patterns = []
-    for electrode in _MUSCLES:
-        place = standard_positions()[electrode] + rng.normal(0, 0.008, 3)
-        outward = place - head.positions.mean(axis=0)
-        outward /= np.linalg.norm(outward)
-        patterns.append(
-            head.shallow_dipole(place - 0.015 * outward, np.cross(outward, rng.normal(size=3)))
-        )
+    patterns = [head.shallow_dipole(*head.under(electrode, rng)) for electrode in _MUSCLES]
     mixing = np.array(patterns).T * 0.5 ** np.arange(len(_MUSCLES))
     latencies = rng.permutation(np.linspace(0.006, 0.009, len(_MUSCLES)))[:, None]
     widths = rng.uniform(0.0009, 0.0016, latencies.shape)
@@ -92,10 +93,10 @@ def decay(head: Anatomy, times: Array, rng: np.random.Generator) -> Draw:
     return lambda: rng.normal(1, 0.1) * shape
 
 
-def recharge(head: Anatomy, times: Array, rng: np.random.Generator) -> Draw:
-    """Make the spike of the stimulator's capacitor, 400 ms after the pulse."""
+def recharge(head: Anatomy, times: Array, rng: np.random.Generator, latency: float) -> Draw:
+    """Make the spike of the stimulator's capacitor."""
     pattern = with_unit_peak(head.around("C3", 0.05) * rng.uniform(0.4, 1.0, len(head.positions)))
-    shape = np.outer(pattern, np.exp(-(((times - 0.4) / 0.001) ** 2)))
+    shape = np.outer(pattern, np.exp(-(((times - latency) / 0.001) ** 2)))
     return lambda: shape
 
 

@@ -1,6 +1,7 @@
 """Recordings put together from brain activity and the artifacts that are switched on."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from types import MappingProxyType
 
 import mne
@@ -8,7 +9,7 @@ import numpy as np
 
 from .._checks import check_count, check_option, check_positive
 from .._types import Array
-from . import locked, running
+from . import hard, locked, running
 from .anatomy import Anatomy
 from .caps import make_info
 
@@ -26,9 +27,29 @@ ARTIFACTS = MappingProxyType(
         "sensory": 6e-6,
     }
 )
+#: Further artifacts with their default sizes, which are off unless they are named.
+HARD_ARTIFACTS = MappingProxyType(
+    {
+        "discharge": 150e-6,
+        "reference_discharge": 100e-6,
+        "overshoot": 400e-6,
+        "ringing": 500e-6,
+        "step": 5e-6,
+        "slow_twitch": 400e-6,
+        "reflex_blinks": 70e-6,
+        "saccades": 25e-6,
+        "pops": 150e-6,
+        "movements": 100e-6,
+        "failing_electrode": 100e-6,
+        "tension": 8e-6,
+    }
+)
 Artifacts = Iterable[str] | Mapping[str, float]
 
-_INGREDIENTS = ("ongoing", "tep", *ARTIFACTS)
+_BRAIN = ("ongoing", "tep", "fast_tep")
+#: Each has the random stream of its place here, so new ones go at the end.
+_STREAMS = ("ongoing", "tep", *ARTIFACTS, "triggers", "fast_tep", *HARD_ARTIFACTS)
+_SIZES = ARTIFACTS | HARD_ARTIFACTS
 _RECORDING_ARTIFACTS = tuple(name for name in ARTIFACTS if name != "sensory")
 _EVENT_ID = {"TMS": 1, "sham": 2}
 _RESPONSE_SECONDS = 1.0
@@ -45,6 +66,8 @@ def simulate_tms_raw(
     artifacts: Artifacts = _RECORDING_ARTIFACTS,
     ongoing: float = 6e-6,
     tep: float = 8e-6,
+    fast_tep: float = 0.0,
+    recharge_at: float = 0.4,
     sham: bool = False,
     late_triggers: float = 0.25,
     seed: int = 0,
@@ -64,12 +87,16 @@ def simulate_tms_raw(
     interval : float
         The mean time between pulses in s, which varies by a tenth.
     artifacts : list of str or dict
-        The names in ``ARTIFACTS`` to switch on, or a dict of their sizes in volts.
-        Switching one leaves all else as it was.
+        The names in ``ARTIFACTS`` or ``HARD_ARTIFACTS`` to switch on, or a dict of their
+        sizes in volts. Switching one leaves all else as it was.
     ongoing : float
         The RMS of the ongoing EEG in volts; 0 for none.
     tep : float
         About the peak of the TMS-evoked potential in volts; 0 for none.
+    fast_tep : float
+        The peak of a further early response of 50 to 75 Hz, in volts.
+    recharge_at : float
+        The time of the ``"recharge"`` spike, in s from the pulse.
     sham : bool
         Whether a ``"sham"`` event follows each ``"TMS"`` event. Both then evoke the
         ``"sensory"`` response, and the sham nothing else.
@@ -95,10 +122,10 @@ def simulate_tms_raw(
     check_count("n_pulses", n_pulses)
     check_positive("interval", interval)
     info = make_info(n_channels, sfreq) if info is None else info
-    sfreq, rng = info["sfreq"], np.random.default_rng([seed, len(_INGREDIENTS)])
+    sfreq, rng = info["sfreq"], np.random.default_rng([seed, _STREAMS.index("triggers")])
     codes = _codes(n_pulses, sham)
     onsets = np.round(np.cumsum(interval * rng.uniform(0.9, 1.1, len(codes))) * sfreq).astype(int)
-    sizes = _sizes(artifacts, ongoing, tep, sham)
+    sizes = _sizes(artifacts, ongoing, tep, fast_tep, sham)
     data, truth = _mix(
         info,
         onsets[-1] + round(interval * sfreq),
@@ -106,6 +133,7 @@ def simulate_tms_raw(
         codes,
         round(_RESPONSE_SECONDS * sfreq),
         sizes,
+        recharge_at,
         seed,
     )
     is_late = (rng.permutation(len(codes)) < round(late_triggers * len(codes))) & (codes == 1)
@@ -133,6 +161,8 @@ def simulate_tms_epochs(
     artifacts: Artifacts = ("muscle", "channel_noise"),
     ongoing: float = 6e-6,
     tep: float = 8e-6,
+    fast_tep: float = 0.0,
+    recharge_at: float = 0.4,
     sham: bool = False,
     seed: int = 0,
 ) -> tuple[mne.EpochsArray, mne.EpochsArray]:
@@ -156,6 +186,10 @@ def simulate_tms_epochs(
         The RMS of the ongoing EEG in volts; 0 for none.
     tep : float
         About the peak of the TMS-evoked potential in volts; 0 for none.
+    fast_tep : float
+        The peak of a further early response of 50 to 75 Hz, in volts.
+    recharge_at : float
+        The time of the ``"recharge"`` spike, in s from the pulse.
     sham : bool
         Whether to add as many ``"sham"`` trials.
     seed : int
@@ -188,7 +222,8 @@ def simulate_tms_epochs(
         onsets,
         codes,
         after,
-        _sizes(artifacts, ongoing, tep, sham),
+        _sizes(artifacts, ongoing, tep, fast_tep, sham),
+        recharge_at,
         seed,
     )
     events = np.column_stack([onsets, 0 * codes, codes])
@@ -211,14 +246,19 @@ def _codes(n_pulses: int, sham: bool) -> Array:
     return np.tile([1, 2] if sham else [1], n_pulses)
 
 
-def _sizes(artifacts: Artifacts, ongoing: float, tep: float, sham: bool) -> dict[str, float]:
+def _sizes(
+    artifacts: Artifacts, ongoing: float, tep: float, fast_tep: float, sham: bool
+) -> dict[str, float]:
     names = [artifacts] if isinstance(artifacts, str) else list(artifacts)
     for name in names:
-        check_option("artifacts", name, ARTIFACTS)
-    sizes = {"ongoing": ongoing, "tep": tep, "sensory": sham * ARTIFACTS["sensory"]}
-    sizes |= (
-        artifacts if isinstance(artifacts, Mapping) else {name: ARTIFACTS[name] for name in names}
-    )
+        check_option("artifacts", name, _SIZES)
+    sizes = {
+        "ongoing": ongoing,
+        "tep": tep,
+        "fast_tep": fast_tep,
+        "sensory": sham * ARTIFACTS["sensory"],
+    }
+    sizes |= artifacts if isinstance(artifacts, Mapping) else {name: _SIZES[name] for name in names}
     for name, size in sizes.items():
         check_positive(name, size, zero=True)
     return sizes
@@ -231,21 +271,36 @@ def _mix(
     codes: Array,
     reach: int,
     sizes: dict[str, float],
+    recharge_at: float,
     seed: int,
 ) -> tuple[Array, Array]:
     """Return the data and the truth. A response lasts for at most ``reach`` samples."""
+    if not 0 < recharge_at < _RESPONSE_SECONDS:
+        raise ValueError(f"recharge_at={recharge_at} is not valid. Give 0 to 1, in seconds.")
     head, sfreq = Anatomy.of(info), info["sfreq"]
     times = np.arange(round(_RESPONSE_SECONDS * sfreq)) / sfreq
     data = np.zeros((info["nchan"], n_samples))
-    for number, name in enumerate(_INGREDIENTS):
-        size, rng = sizes.get(name, 0.0), np.random.default_rng([seed, number])
+    for name in (*_BRAIN, *_SIZES):
+        size, rng = sizes.get(name, 0.0), np.random.default_rng([seed, _STREAMS.index(name)])
         if size and hasattr(running, name):
             getattr(running, name)(data, size, head, sfreq, rng)
+        elif size and name == "step":
+            _add_steps(data, onsets[codes == 1], hard.step(head, times[:1], rng), size)
         elif size:
-            draw = getattr(locked, name)(head, times, rng)
+            make = getattr(hard if name in HARD_ARTIFACTS else locked, name)
+            draw = (partial(make, latency=recharge_at) if name == "recharge" else make)(
+                head, times, rng
+            )
             for onset in onsets if name == "sensory" else onsets[codes == 1]:
                 part = data[:, onset : onset + min(reach, len(times))]
                 part += size * draw()[:, : part.shape[1]]
-        if name == "tep":
+        if name == _BRAIN[-1]:
             truth = data - data.mean(axis=0)
     return data, truth
+
+
+def _add_steps(data: Array, onsets: Array, draw: locked.Draw, size: float) -> None:
+    level = np.zeros((len(data), 1))
+    for onset, following in zip(onsets, [*onsets[1:], data.shape[1]]):
+        level += size * draw()
+        data[:, onset:following] += level

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
 from .._types import Array
 from .anatomy import Anatomy
-from .caps import standard_positions
 
 _BLOCK = 2**14
 _N_SOURCES = 80
@@ -15,6 +15,8 @@ _N_ALPHA = 6
 _MAINS_HZ = 50.0
 #: The noise of the two poor electrodes, over that of a typical one.
 _POOR_ELECTRODES = (15.0, 40.0)
+_N_LOOSE = 5
+_TENSE_MUSCLES = ("T7", "T8", "F7", "F8", "O1", "O2")
 
 
 def ongoing(
@@ -45,11 +47,9 @@ def channel_noise(
 
 def blinks(data: Array, size: float, head: Anatomy, sfreq: float, rng: np.random.Generator) -> None:
     """Add a blink of about ``size`` every four seconds, at random times."""
-    eyes = [standard_positions()[name] + [0.0, -0.015, -0.04] for name in ("Fp1", "Fp2")]
-    pattern = np.mean([head.shallow_dipole(eye, np.array([0.0, 0.5, 1.0])) for eye in eyes], axis=0)
     course = np.hanning(round(0.35 * sfreq)) ** 2
-    shape = size * np.outer(pattern / np.abs(pattern).max(), course)
-    for start in rng.integers(0, data.shape[1], max(round(data.shape[1] / sfreq / 4), 1)):
+    shape = size * np.outer(head.eyes(np.array([0.0, 0.5, 1.0])), course)
+    for start in _random_samples(data, sfreq, 4.0, rng):
         part = data[:, start : start + len(course)]
         part += rng.normal(1, 0.2) * shape[:, : part.shape[1]]
 
@@ -85,6 +85,61 @@ def offsets(
         data[:, samples] += levels + drifts * 60 * np.sin(
             np.arange(samples.start, samples.stop) / sfreq / 60
         )
+
+
+def saccades(
+    data: Array, size: float, head: Anatomy, sfreq: float, rng: np.random.Generator
+) -> None:
+    """Add a gaze that jumps sideways every two seconds, to an RMS of ``size``."""
+    jumps = np.sort(_random_samples(data, sfreq, 2.0, rng))
+    gaze = rng.normal(0, size, len(jumps) + 1)[np.searchsorted(jumps, np.arange(data.shape[1]))]
+    gaze = uniform_filter1d(gaze, max(round(0.04 * sfreq), 1))
+    for row, weight in zip(data, head.eyes(np.array([1.0, 0.0, 0.0]))):
+        row += weight * gaze
+
+
+def pops(data: Array, size: float, head: Anatomy, sfreq: float, rng: np.random.Generator) -> None:
+    """Add a jump of about ``size`` to one of a few loose electrodes every four seconds."""
+    loose, times = rng.choice(len(data), _N_LOOSE), np.arange(round(2 * sfreq)) / sfreq
+    for start in _random_samples(data, sfreq, 4.0, rng):
+        part = data[rng.choice(loose), start : start + len(times)]
+        height = size * rng.choice([-1, 1]) * rng.lognormal(0, 0.4)
+        part += height * np.exp(-times[: len(part)] / rng.uniform(0.03, 0.3))
+
+
+def movements(
+    data: Array, size: float, head: Anatomy, sfreq: float, rng: np.random.Generator
+) -> None:
+    """Add a tug on the cap every 40 seconds, which sways each electrode by about ``size``."""
+    phase = np.linspace(0, np.pi, round(0.8 * sfreq))
+    courses = np.sin(phase) * np.sin(np.outer([1, 2, 3], phase))
+    for start in _random_samples(data, sfreq, 40.0, rng):
+        part = data[:, start : start + len(phase)]
+        part += rng.normal(0, size, (len(data), len(courses))) @ courses[:, : part.shape[1]]
+
+
+def failing_electrode(
+    data: Array, size: float, head: Anatomy, sfreq: float, rng: np.random.Generator
+) -> None:
+    """Add noise of RMS ``size`` to one electrode, from the middle of the recording on."""
+    late = data[rng.integers(len(data)), data.shape[1] // 2 :]
+    for samples, block in _coloured(1, len(late), 20.0, 0.0, sfreq, rng):
+        late[samples] += size * block[0]
+
+
+def tension(
+    data: Array, size: float, head: Anatomy, sfreq: float, rng: np.random.Generator
+) -> None:
+    """Add six muscles of a typical RMS ``size``, whose strength changes by the second."""
+    patterns = np.array([head.shallow_dipole(*head.under(name, rng)) for name in _TENSE_MUSCLES])
+    strengths = size * rng.lognormal(0, 0.6, (len(patterns), int(data.shape[1] / sfreq) + 1))
+    for samples, block in _coloured(len(patterns), data.shape[1], 30.0, 90.0, sfreq, rng):
+        seconds = (np.arange(samples.start, samples.stop) / sfreq).astype(int)
+        data[:, samples] += patterns.T @ (strengths[:, seconds] * block)
+
+
+def _random_samples(data: Array, sfreq: float, interval: float, rng: np.random.Generator) -> Array:
+    return rng.integers(0, data.shape[1], max(round(data.shape[1] / sfreq / interval), 1))
 
 
 def _blocks(n_samples: int) -> Iterator[slice]:
