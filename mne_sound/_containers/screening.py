@@ -26,6 +26,7 @@ from .windows import parse_windows
 _PIECE_SECONDS = 1.0
 _MOST_PIECES = 200
 _RATE = 1000.0
+_SLOW_SECONDS = 0.03
 
 
 class Levels(NamedTuple):
@@ -38,7 +39,7 @@ class Levels(NamedTuple):
 
 
 def noise_levels(
-    inst: Instance, over: str, length: float | None, skip: Window, picks: Any
+    inst: Instance, over: str, length: float | None, skip: Window, picks: Any, slow: bool = False
 ) -> Levels:
     """Measure what the other channels, or the other trials, cannot predict."""
     check_option("over", over, ("trials", "channels"))
@@ -52,6 +53,9 @@ def noise_levels(
         raise ValueError(f"length={length:g} exceeds the data's {duration:g} s. It is in seconds.")
     data = FitData([dataset], names)
     trials, rate = _as_trials(dataset, data, skip)
+    if slow:
+        size = max(min(round(_SLOW_SECONDS * rate), trials.shape[2] // 10), 1)
+        trials, rate = bin_means(trials, size), rate / size
     if over == "trials" and len(trials) < 3:
         raise ValueError(f"Trials can be compared from 3 up, and the data have {len(trials)}.")
     n_windows = 1 if length is None else max(int(trials.shape[2] / max(length * rate, 3)), 1)
@@ -82,13 +86,25 @@ def bad_channels(
 
 
 def bad_trials(
-    epochs: Instance, threshold: float, length: float | None, skip: Window, picks: Any
+    epochs: Instance,
+    threshold: float,
+    length: float | None,
+    skip: Window,
+    picks: Any,
+    slow: bool = False,
 ) -> list[int]:
-    """Return the indices of the noisy trials."""
+    """Return the indices of the noisy trials; with ``slow``, of those that sway too."""
     check_positive("threshold", threshold)
     if not isinstance(epochs, mne.BaseEpochs):
         raise TypeError(f"Bad trials are found in Epochs, not in {type(epochs).__name__}.")
-    levels = noise_levels(epochs, "trials", length, skip, picks).levels
+    found = _noisy_trials(noise_levels(epochs, "trials", length, skip, picks).levels, threshold)
+    if slow:
+        sway = noise_levels(epochs, "trials", length, skip, picks, slow=True).levels
+        found = sorted({*found, *_noisy_trials(sway, threshold)})
+    return found
+
+
+def _noisy_trials(levels: Array, threshold: float) -> list[int]:
     levels = levels[np.isfinite(levels[:, 0])]
     usual = np.maximum(
         np.median(levels, axis=1, keepdims=True), 1e-6 * levels.max(axis=1, keepdims=True)

@@ -38,6 +38,12 @@ def parse_window(window: Window, span: Pair, sfreq: float, name: str = "window")
     return windows[0]
 
 
+def parse_skipped(window: Window, dataset: Any, name: str) -> tuple[Pair, ...]:
+    """Return windows to leave out, which may be none and may reach beyond short trials."""
+    span = min(dataset.span[0], -2.0), 2.0 if dataset.continuous else max(dataset.span[1], 2.0)
+    return parse_windows(window, span, dataset.sfreq, name) or ()
+
+
 def as_pairs(window: Any, span: Pair, name: str = "window") -> tuple[Pair, ...]:
     """Return pairs of numbers, with the ends of ``span`` in place of None."""
     try:

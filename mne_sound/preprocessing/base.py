@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._containers.channels import pick_names
 from .._containers.datasets import Dataset, as_instances, loaded, open_dataset
 from .._containers.events import event_kinds, pulses_in
-from .._containers.windows import parse_windows
+from .._containers.windows import parse_skipped
 from .._estimator import Transformer
 from .._types import Array, Instance, Window
 from .pulses import find_pulses
@@ -96,11 +96,7 @@ class Step(Transformer):
 
     def _outside(self, dataset: Dataset, exclude: Window, events: Array | None) -> Array:
         """Mark the samples outside ``exclude``, which may reach beyond a trial."""
-        span = (
-            min(dataset.span[0], -2.0),
-            2.0 if dataset.continuous else max(dataset.span[1], 2.0),
-        )
-        excluded = parse_windows(exclude, span, dataset.sfreq, "exclude")
+        excluded = parse_skipped(exclude, dataset, "exclude")
         pulses = None
         if dataset.continuous and excluded:
             is_told = events is not None or getattr(self, "event_id_", None)

@@ -38,6 +38,12 @@ class RobustDetrender(Step):
         How many robust standard deviations make an outlier.
     length : float
         For a Raw, the length of the overlapping pieces that are fitted, in s.
+    extrapolate : bool
+        If False, trials with too little time on one side of ``exclude`` lose only their
+        offset. A line fitted to one side carries its noise far into the other.
+    any_reference : bool
+        Whether to look for the EEG's outliers without its mean over channels, so that the
+        result does not depend on the reference. A trend of all channels is removed too.
     picks : str, list, slice or None
         By default EEG, MEG, EOG, ECG and EMG.
     %(step)s
@@ -56,6 +62,8 @@ class RobustDetrender(Step):
         exclude: Window = (-0.005, 0.3),
         threshold: float = 3.0,
         length: float = 5.0,
+        extrapolate: bool = True,
+        any_reference: bool = False,
         picks: Any = None,
         copy: bool = True,
     ) -> None:
@@ -63,6 +71,8 @@ class RobustDetrender(Step):
         self.exclude = exclude
         self.threshold = threshold
         self.length = length
+        self.extrapolate = extrapolate
+        self.any_reference = any_reference
         self.picks = picks
         self.copy = copy
 
@@ -78,32 +88,27 @@ class RobustDetrender(Step):
             int(usable.sum()), "Outside exclude, the data hold", 3 * (self.order + 1)
         )
         order, margin = self.order, max(len(usable) // 20, 1)
-        if (
-            order > 1
-            and not dataset.continuous
-            and not (usable[:margin].all() and usable[-margin:].all())
-        ):
+        is_one_sided = not (dataset.continuous or usable[:margin].all() and usable[-margin:].all())
+        highest = int(self.extrapolate)
+        if is_one_sided and order > highest:
             mne.utils.logger.info(
-                "The excluded times reach the edge of the trials, so the trend is a line."
+                "The excluded times reach the edge of the trials, so the trend is "
+                f"{'a line' if highest else 'a constant'}."
             )
-            order = 1
-        subtract_fits(
-            dataset,
-            picked_rows(dataset, self.picks, bads=False),
-            usable,
-            self.length,
-            partial(self._trend, order),
-        )
+            order = highest
+        rows = picked_rows(dataset, self.picks, bads=False)
+        is_eeg = np.array(dataset.info.get_channel_types())[rows] == "eeg"
+        trend = partial(self._trend, order, is_eeg & self.any_reference)
+        subtract_fits(dataset, rows, usable, self.length, trend)
         return inst
 
-    def _trend(self, order: int, block: Array, usable: Array) -> Array:
+    def _trend(self, order: int, together: Array, block: Array, usable: Array) -> Array:
         basis = legvander(np.linspace(-1, 1, len(usable)), order).T
         # A slow trend shows as well in a few hundred means as in every sample.
         size = max(int(usable.sum()) // _N_BINS, 1)
         whole = bin_means(usable.astype(float), size) == 1
-        return (
-            robust_coefficients(
-                bin_means(block, size), bin_means(basis, size), whole, self.threshold
-            )
-            @ basis
-        )
+        means = bin_means(block, size)
+        common = means[:, together].sum(axis=1, keepdims=True) / max(together.sum(), 1)
+        signals = np.hstack([means - together[:, None] * common, common])
+        found = robust_coefficients(signals, bin_means(basis, size), whole, self.threshold)
+        return (found[:, :-1] + together[:, None] * found[:, -1:]) @ basis

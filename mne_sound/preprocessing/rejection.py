@@ -93,6 +93,9 @@ class BadEpochDropper(Step):
         How many times the median trial's noise makes a trial bad.
     skip : pair, list of pairs or None
         The times from the pulse to leave out, in s.
+    slow : bool
+        Whether to compare the trials' slow activity by itself too. That shows a movement
+        which the fast activity of tense muscles would hide.
     %(step)s
 
     Examples
@@ -110,9 +113,11 @@ class BadEpochDropper(Step):
         *,
         threshold: float = 2.5,
         skip: Window = (-0.005, 0.05),
+        slow: bool = False,
         copy: bool = True,
     ) -> None:
         self.drop = drop
+        self.slow = slow
         self.threshold = threshold
         self.skip = skip
         self.copy = copy
@@ -121,7 +126,7 @@ class BadEpochDropper(Step):
         if not isinstance(inst, mne.BaseEpochs) or (self.drop is None and len(inst) < 8):
             return inst
         bad = (
-            bad_trials(inst, self.threshold, None, self.skip, None)
+            bad_trials(inst, self.threshold, None, self.skip, None, self.slow)
             if self.drop is None
             else list(self.drop)
         )
