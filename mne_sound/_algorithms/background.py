@@ -1,0 +1,205 @@
+"""What an average holds besides artifacts: a brain response, and noise.
+
+Both are Gaussian. In the spatial modes that make the two uncorrelated at once, each mode
+has a small covariance over time, so no matrix of channels times samples is ever inverted.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh, null_space
+from scipy.optimize import nnls
+
+from .._types import Array
+from .bins import Bins
+from .linalg import add_to_diagonal, project_covariance
+from .trends import bin_means
+
+#: Noise is measured between neighbouring means over these lengths, in s.
+_NOISE_LENGTHS = (0.001, 0.004, 0.016, 0.064, 0.256)
+#: It is modelled as a sum of processes with these correlation times; the first is white.
+_NOISE_MEMORIES = (1e-5, 0.004, 0.02, 0.1, 0.5)
+_NOISE_RIDGE = 0.01
+_SLOWER_NOISE = 1.7
+_LEAST_WHITE = 0.02
+#: A response's waves lengthen in proportion to the time from this long before the pulse.
+_CLOCK_LEAD = 0.03
+#: Their correlation lengths on that logarithmic clock, and the variance of each kind.
+_WAVES = ((0.17, 1.0), (0.06, 0.1))
+#: Times, and the response's likely size at each.
+_ENVELOPE = ((0.005, 0.015, 0.3, 0.6, 1.0), (0.0, 1.0, 1.0, 0.3, 0.15))
+#: The variance of an unknown offset, over that of the noise.
+_OFFSET = 100.0
+_SPLIT_ROUNDS = 25
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The noise of an average, as covariances of its changes over several lengths of time."""
+
+    #: Shape (lengths, channels, channels).
+    changes: Array
+    lengths: Array
+    #: What too few samples may have hidden, as a share of the typical variance.
+    ridge: float
+
+    @classmethod
+    def of(cls, calm: Array, sfreq: float, n_averaged: float) -> "Noise":
+        """Measure (trials, channels, samples), of which the average takes ``n_averaged``."""
+        sizes = sorted({max(round(length * sfreq), 1) for length in _NOISE_LENGTHS})
+        sizes = [size for size in sizes if 2 * size <= calm.shape[-1]]
+        changes, counts = [], []
+        for size in sizes:
+            whole = calm[..., : calm.shape[-1] // size * size]
+            steps = np.hstack(list(np.diff(bin_means(whole, size))))
+            changes.append(steps @ steps.T / steps.shape[1] / n_averaged)
+            counts.append(steps.shape[1])
+        lengths = [size / sfreq for size in sizes]
+        # A short baseline cannot show slow noise, which is seldom less than the faster.
+        for length in _NOISE_LENGTHS[-2:]:
+            if length > 2 * lengths[-1]:
+                changes.append(_SLOWER_NOISE * changes[-1])
+                lengths.append(length)
+        doubt = calm.shape[1] / (calm.shape[1] + counts[len(counts) // 2])
+        return cls(np.array(changes), np.array(lengths), _NOISE_RIDGE + 0.1 * doubt)
+
+    @property
+    def spatial(self) -> Array:
+        """The covariance at the pace of brain responses."""
+        return self.changes[min(1, len(self.changes) - 1) : 4].mean(axis=0)
+
+    def among(self, channels: Array) -> "Noise":
+        """Return the noise of the marked channels."""
+        return Noise(self.changes[:, channels][:, :, channels], self.lengths, self.ridge)
+
+    def over_time(self, filters: Array, bins: Bins, floor: float) -> Array:
+        """Return the covariance between the bins for each column of ``filters``."""
+        measured = np.einsum("ia,lia->al", filters, self.changes @ filters)
+        measured += floor * (filters**2).sum(axis=0)[:, None]
+        expected = np.array([_expected_changes(length) for length in self.lengths])
+        shares = np.array([nnls(expected / own[:, None], own / own)[0] for own in measured])
+        kernels = np.array([_binned_kernel(bins.edges, memory) for memory in _NOISE_MEMORIES])
+        # Filtered data have no white noise, but no model is that exact.
+        white = _LEAST_WHITE * measured[:, :1] * self.lengths[0] / np.diff(bins.edges).T
+        return np.tensordot(shares, kernels, 1) + white[:, None] * np.eye(len(bins.edges))
+
+
+@dataclass(frozen=True)
+class Modes:
+    """Spatial filters with independent outputs, and the precision of each over time."""
+
+    #: Shape (channels, modes).
+    filters: Array
+    #: Shape (modes, bins, bins).
+    precisions: Array
+
+    def weigh(self, data: Array) -> Array:
+        """Multiply (..., channels, bins) by the inverse of the whole covariance."""
+        courses = np.moveaxis(np.atleast_3d((self.filters.T @ data).T), 1, 0)
+        weighted = np.moveaxis(self.precisions @ courses, 0, 1).T
+        return (self.filters @ weighted).reshape(data.shape)
+
+    def gram(self, left: tuple[Array, Array], right: tuple[Array, Array]) -> Array:
+        """Return the weighted products of two sets of patterns times curves."""
+        one, other = self.filters.T @ left[0], self.filters.T @ right[0]
+        in_time = left[1] @ self.precisions @ right[1].T
+        products = np.tensordot(one[:, :, None] * other[:, None], in_time, (0, 0))
+        shape = one.shape[1] * len(left[1]), other.shape[1] * len(right[1])
+        return products.transpose(0, 2, 1, 3).reshape(shape)
+
+
+@dataclass(frozen=True)
+class Background:
+    """The covariances of the response and of the noise, and what to leave out of both."""
+
+    response: Array
+    noise: Noise
+    #: Columns of directions that say nothing: the reference and the eyes.
+    ignored: Array
+    #: Shape (channels, bins): the variance by which artifacts may miss their model.
+    slack: Array
+    #: Whether the response starts from nothing, as after a lone pulse.
+    from_rest: bool
+
+    def modes(self, bins: Bins, noise_share: float = 1.0) -> Modes:
+        """Return the modes, with the noise counted at ``noise_share`` of its variance."""
+        axes = kept_axes(self.ignored)
+        noise = axes.T @ self.noise.spatial @ axes
+        level = max(np.median(np.diag(axes @ noise @ axes.T)), 1e-4 * typical(self.response))
+        ridge = self.noise.ridge * level
+        sizes, filters = eigh(axes.T @ self.response @ axes, add_to_diagonal(noise, ridge))
+        filters = axes @ filters
+        covariances = noise_share * self.noise.over_time(filters, bins, 0.3 * ridge) + _OFFSET
+        covariances += sizes.clip(0)[:, None, None] * response_kernel(bins.centres, self.from_rest)
+        covariances += ((filters**2).T @ self.slack)[:, None] * np.eye(len(bins.edges))
+        return Modes(filters, np.linalg.inv(covariances))
+
+
+def kept_axes(ignored: Array) -> Array:
+    """Return an orthonormal basis of all that the columns of ``ignored`` do not span."""
+    return null_space(ignored.T) if ignored.shape[1] else np.eye(len(ignored))
+
+
+def typical(covariance: Array) -> float:
+    """Return the median channel's variance."""
+    return float(np.median(np.diag(covariance)))
+
+
+def wave_kernel(times: Array) -> Array:
+    """Return the correlation of a response between times (Matérn 3/2 on a slowing clock)."""
+    clock = np.log(np.maximum(times, 0.0) + _CLOCK_LEAD)
+    kernel = np.zeros((len(times), len(times)))
+    for length, variance in _WAVES:
+        distance = np.sqrt(3) * np.abs(clock[:, None] - clock) / length
+        kernel += variance * (1 + distance) * np.exp(-distance)
+    return kernel
+
+
+def response_kernel(times: Array, from_rest: bool) -> Array:
+    """Return the covariance over time of a response of unit size."""
+    envelope = np.interp(times if from_rest else np.maximum(times, _ENVELOPE[0][1]), *_ENVELOPE)
+    return wave_kernel(times) * np.outer(envelope, envelope) * np.outer(times > 0, times > 0)
+
+
+def shared_part(covariance: Array, smooth: Array, ignored: Array, doubt: float = 1.0) -> Array:
+    """Return a covariance without what single channels have that ``smooth`` cannot explain.
+
+    A ``doubt`` above 1 asks for that much more evidence before a channel is blamed.
+    """
+    axes = kept_axes(ignored)
+    seen, model = axes.T @ covariance @ axes, axes.T @ smooth @ axes
+    own, gain = 0.1 * np.diag(covariance), typical(covariance) / typical(smooth)
+    for _ in range(_SPLIT_ROUNDS):
+        inverse = np.linalg.inv(gain * model + axes.T * own @ axes)
+        explained = inverse @ seen @ inverse
+        observed, expected = (((axes @ one) * axes).sum(axis=1) for one in (explained, inverse))
+        own = own * np.sqrt(observed.clip(0) / expected / doubt)
+        gain *= np.sqrt(np.vdot(explained, model) / np.vdot(inverse, model))
+    inverse = np.linalg.inv(gain * model + axes.T * own @ axes)
+    wiener = axes @ (gain * model) @ inverse @ axes.T
+    return wiener @ covariance @ wiener.T
+
+
+def with_unit_typical(covariance: Array, ignored: Array) -> Array:
+    """Project out the orthonormal ``ignored``, and scale the median variance to 1."""
+    covariance = project_covariance(ignored, covariance)
+    return covariance / max(typical(covariance), np.finfo(float).tiny)
+
+
+def _binned_kernel(edges: Array, memory: float) -> Array:
+    """Return the covariance of the bin means of a process with correlation exp(-t/memory)."""
+
+    def integral(first: Array, second: Array) -> Array:
+        lag = np.abs(first[:, None] - second) / memory
+        return memory**2 * (np.expm1(-lag) + lag)
+
+    start, stop = edges.T
+    total = 2 * integral(stop, start) - integral(start, start) - integral(stop, stop)
+    return (total + total.T) / 2 / np.outer(stop - start, stop - start)
+
+
+def _expected_changes(length: float) -> list[float]:
+    """Return the variance of the change between neighbouring means, for each process."""
+    edges = length * np.array([[0.0, 1.0], [1.0, 2.0]])
+    kernels = [_binned_kernel(edges, memory) for memory in _NOISE_MEMORIES]
+    return [2 * (kernel[0, 0] - kernel[0, 1]) for kernel in kernels]
