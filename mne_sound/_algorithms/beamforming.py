@@ -15,6 +15,12 @@ from .linalg import (
     with_unit_diagonal_mean,
 )
 
+#: Local power is taken over this time, in s, plus this share of the time from the pulse.
+_LEAST_WIDTH = 0.001
+_WIDENING = 0.05
+#: Times, and the power at each, over the leak, of which half is taken for an artifact.
+_ALLOWED = ((0.005, 0.015), (0.5, 6.0))
+
 
 def mix_covariances(parts: list[tuple[float, Array]]) -> Array:
     """Return the weighted mean of covariances, each scaled to a mean variance of 1."""
@@ -45,6 +51,28 @@ def multiple_source_filters(topographies: Array, leadfield_cov: Array, n_sources
     """Return the artifact rows of ``[L A]⁺`` (Mutanen et al. 2022, Eqs. 19 and 20)."""
     brain = principal_axes(leadfield_cov)[1][:, :n_sources]
     return np.linalg.pinv(np.hstack([brain, topographies]))[n_sources:].T
+
+
+def adaptive_gains(courses: list[tuple[Array, Array, float]], leak: Array, knots: Array) -> Array:
+    """Return for each knot the matrix that takes the artifact from the filters' outputs.
+
+    ``courses`` holds each average's times, outputs and weight, and ``leak`` the covariance
+    that a response gives the outputs. This is a Wiener filter for their local power.
+    """
+    root = np.linalg.cholesky(add_to_diagonal(leak, 1e-9 * np.trace(leak)))
+    power = np.zeros((len(knots), *leak.shape))
+    widths = _LEAST_WIDTH + _WIDENING * knots.clip(0)[:, None]
+    for times, outputs, weight in courses:
+        white = np.linalg.solve(root, outputs)
+        nearness = np.exp(
+            -(((times - knots[:, None]) / np.maximum(widths, times[1] - times[0])) ** 2) / 2
+        )
+        nearness *= weight / nearness.sum(axis=1, keepdims=True)
+        power += np.einsum("kt,it,jt->kij", nearness, white, white, optimize=True)
+    sizes, axes = np.linalg.eigh(power)
+    allowed = np.interp(knots, *_ALLOWED)[:, None]
+    shares = sizes**2 / (sizes**2 + allowed**2)
+    return root @ (axes * shares[:, None]) @ axes.mT @ np.linalg.inv(root)
 
 
 def cleaning_matrix(topographies: Array, filters: Array) -> Array:

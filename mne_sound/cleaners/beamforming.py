@@ -1,14 +1,18 @@
 """Beamforming: estimate the artifact's time course, and subtract it."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import mne
 import numpy as np
 
 from .._algorithms import beamforming
+from .._algorithms.artifacts import GUARD, in_windows
 from .._algorithms.filtering import SpatialFilter
-from .._algorithms.linalg import project_covariance
+from .._algorithms.linalg import add_to_diagonal, orthonormalize, project_covariance, second_moment
 from .._algorithms.space import SignalSpace
+from .._algorithms.trends import bin_means
+from .._algorithms.twitch import TWITCH_END, twitch_patterns
 from .._checks import check_count, check_option, check_positive, is_word
 from .._containers.channels import match_names
 from .._containers.datasets import Dataset
@@ -17,10 +21,20 @@ from .._containers.scan import Span
 from .._docs import fill_doc
 from .._types import Array, Verbose, Window
 from .chain import Chain
-from .subspace import SubspaceCleaner
+from .components import Components
+from .subspace import Subspace, SubspaceCleaner
 from .topographies import TopographyReader
 
 _COVARIANCES = ("auto", "sample", "model", "combined")
+#: For ``apply="adaptive"``: the time between operators, their fade, and how far they reach
+#: before and after the burst, in s.
+_KNOT_STEP = 0.001
+_FADE = 0.003
+_RINGING = 0.005
+_TAIL = 0.02
+#: The times that show the response's size, and the share of it that may be fast.
+_LATER = (0.05, 0.3)
+_FAST_SHARE = 0.5
 
 
 @fill_doc
@@ -39,7 +53,10 @@ class BeamformingCleaner(SubspaceCleaner):
         When the artifact happens, in s. None finds that for estimated topographies, and
         means everywhere for given ones. In a list of both, the given ones are always
         removed everywhere.
-    %(apply)s
+    apply : "window", "everywhere" or "adaptive"
+        Whether to filter only around the artifact, with smooth edges. ``"adaptive"`` goes
+        further: inside the window, each direction goes only while it holds more than a
+        response could, and the automatic count spares fast responses.
     cov : "auto", "sample", "model", "combined" or mne.Covariance
         The covariance of the trials around their average, of the head model, or both.
         ``"auto"`` mixes the trials, the average and the model, away from the artifact.
@@ -77,6 +94,7 @@ class BeamformingCleaner(SubspaceCleaner):
     """
 
     _saved = (*SubspaceCleaner._saved, "filters_", "reg_")
+    _ways = (*SubspaceCleaner._ways, "adaptive")
 
     def __init__(
         self,
@@ -128,9 +146,73 @@ class BeamformingCleaner(SubspaceCleaner):
         filters, full = self._beamform(subspace.components.basis, covariance)
         self.filters_ = space.topographies(filters) * space.scale[:, None] ** 2
         resting = self._beamform(subspace.lasting, covariance)[1]
+        if self.apply == "adaptive" and subspace.windows is not None and filters.shape[1]:
+            return self._adaptive(data, space, subspace, filters, space.passthrough @ resting)
         return self._over_time(
             data, subspace, space.passthrough @ resting, space.passthrough @ full
         )
+
+    def _adaptive(
+        self, data: FitData, space: SignalSpace, subspace: Subspace, filters: Array, resting: Array
+    ) -> SpatialFilter:
+        """Return the filter that takes, at each time, what exceeds the response's leak."""
+        assert subspace.windows is not None
+        windows = subspace.windows
+        if self.window is None:
+            windows = ((windows[0][0] - _RINGING, max(windows[0][1] + _TAIL, TWITCH_END + 0.01)),)
+        self.times_, self.window_ = data.datasets[0].times, list(windows)
+        first, last = np.clip([np.min(windows), np.max(windows)], *data.span)
+        knots = np.linspace(first, last, max(round((last - first) / _KNOT_STEP), 1) + 1)
+        courses = [
+            (one.times, filters.T @ _from_rest(data.average(index), one.times, first), weight)
+            for index, (one, weight) in enumerate(zip(data.datasets, data.weights))
+        ]
+        leak = filters.T @ self._response_moment(data, space) @ filters
+        gains = beamforming.adaptive_gains(courses, leak, knots)
+        gains *= in_windows(knots, windows)[:, None, None]
+        operators = resting - resting @ subspace.components.basis @ gains @ filters.T
+        strengths = np.trace(gains, axis1=1, axis2=2) / len(leak)
+        self.weights_ = np.interp(self.times_, knots, strengths, 0.0, 0.0)
+        solved = SpatialFilter.sliding(resting, operators, knots, _FADE, 0)
+        # No time leads to the last operator; it stands for the filter at full strength.
+        full = resting - resting @ subspace.components.basis @ filters.T
+        return replace(solved, operators=np.array([*solved.operators, full]), strongest=-1)
+
+    def _response_moment(self, data: FitData, space: SignalSpace) -> Array:
+        """Return the average's later second moment, and a like-sized one of any source."""
+        times = data.datasets[0].times
+        later = in_windows(times, [_LATER])
+        if later.sum() < 10:
+            later = times >= np.median(times[times > 0] if times[-1] > 0 else times)
+        average = space.reduce(_from_rest(data.average(0), times, -GUARD))
+        moment = second_moment(average[:, later])
+        model = project_covariance(space.ignored, self._model_covariance(data, space))
+        level = max(np.median(np.diag(moment)), 1e-8 * np.max(average**2))
+        return moment + level * model / np.diag(model).mean()
+
+    def _completed(self, found: Components, data: FitData, space: SignalSpace) -> Components:
+        times = data.datasets[0].times
+        if self.apply != "adaptive" or data.continuous or (times < -2 * GUARD).sum() < 10:
+            return found
+        size = max(round(data.sfreq / 1000), 1)
+        average = bin_means(_from_rest(space.reduce(data.average(0)), times, -GUARD), size)
+        times = bin_means(times, size)
+        white = second_moment(np.diff(average[:, times < -GUARD])) / 2
+        white = add_to_diagonal(white, 0.2 * white.diagonal())
+        known = np.hstack([space.ignored, found.basis])
+        late = times > 0.005
+        response = self._response_moment(data, space)
+        response = add_to_diagonal(response, 0.003 * np.median(response.diagonal()))
+        slow = twitch_patterns(
+            average[:, late], times[late], response, white, known, bool(found.basis.size)
+        )
+        basis = orthonormalize(np.hstack([found.basis, slow]))
+        return replace(found, basis=basis[:, : max(space.n_dimensions // 2, found.basis.shape[1])])
+
+    def _fast_response(self, data: FitData, space: SignalSpace) -> Array | None:
+        if self.apply != "adaptive" or data.continuous:
+            return None
+        return _FAST_SHARE * self._response_moment(data, space)
 
     def _beamform(self, basis: Array, covariance: Array) -> tuple[Array, Array]:
         """Return the filters and the cleaning matrix."""
@@ -220,6 +302,12 @@ class BeamformingCleaner(SubspaceCleaner):
         check_count("rank", self.rank, also=[None])
         if self.after is not None:
             Chain(self.after)
+
+
+def _from_rest(average: Array, times: Array, start: float) -> Array:
+    """Subtract the level of the 100 ms before ``start``, if the data have them."""
+    before = in_windows(times, [(start - 0.1, start)])
+    return average - average[:, before].mean(axis=1, keepdims=True) if before.any() else average
 
 
 def _sample_covariance(data: FitData) -> Array:

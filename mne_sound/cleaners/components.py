@@ -93,13 +93,21 @@ class ArtifactSearch:
         The cut-off for ``"highpass"``, in Hz.
     fit_on : "average", "trials" or "both"
         Where to look. With ``"both"``, the trials only sharpen what the average shows.
+    response : array, shape (n_good, n_good), or None
+        A second moment that no component is taken for an artifact below.
     """
 
     def __init__(
-        self, data: FitData, ignored: Array, kind: str, highpass: float, fit_on: str
+        self,
+        data: FitData,
+        ignored: Array,
+        kind: str,
+        highpass: float,
+        fit_on: str,
+        response: Array | None = None,
     ) -> None:
         self._data, self._ignored, self._kind, self._highpass = (data, ignored, kind, highpass)
-        self._fit_on = fit_on
+        self._fit_on, self._response = fit_on, response
         self._all = range(len(data.datasets))
         if not data.continuous:
             self._fast = [self._emphasize(data.average(index), index) for index in self._all]
@@ -206,11 +214,14 @@ class ArtifactSearch:
             calm.append(factor * fast[:, is_quiet])
             broad.append(factor * leak * (average[:, used] - level))
         samples = np.hstack(inside)
+        leaked = second_moment(np.hstack(broad))
+        if self._response is not None:
+            leaked = leaked + self._response
         return Evidence(
             second_moment(samples),
             samples.shape[1],
             np.hstack(calm),
-            project_covariance(self._ignored, second_moment(np.hstack(broad))),
+            project_covariance(self._ignored, leaked),
         )
 
     def _trial_moments(

@@ -56,6 +56,9 @@ class SubspaceCleaner(BaseCleaner):
         "times_",
     )
 
+    #: The values that ``apply`` may have.
+    _ways: ClassVar[tuple[str, ...]] = ("window", "everywhere")
+
     topographies: Any
     n_components: int | float | str
     apply: str
@@ -84,6 +87,7 @@ class SubspaceCleaner(BaseCleaner):
                 kind,
                 self.highpass,
                 self._estimate_on(),
+                self._fast_response(data, space),
             )
             if windows is None and not data.continuous:
                 if self._uses_envelope():
@@ -91,6 +95,8 @@ class SubspaceCleaner(BaseCleaner):
                 else:
                     windows = (search.burst(),)
             found = found.plus(search.components(windows, self.n_components, self.combine))
+        if kinds and isinstance(self.n_components, str):
+            found = self._completed(found, data, space)
         if found.basis.shape[1] >= space.n_dimensions:
             raise ValueError(
                 f"{found.basis.shape[1]} topographies leave nothing of the data's "
@@ -150,6 +156,14 @@ class SubspaceCleaner(BaseCleaner):
     def _uses_envelope(self) -> bool:
         return False
 
+    def _fast_response(self, data: FitData, space: SignalSpace) -> Array | None:
+        """Return a second moment that a response might have after the high-pass."""
+        return None
+
+    def _completed(self, found: Components, data: FitData, space: SignalSpace) -> Components:
+        """Add to an automatic choice what its filter cannot see."""
+        return found
+
     def _estimate_on(self) -> str:
         return "both"
 
@@ -163,7 +177,7 @@ class SubspaceCleaner(BaseCleaner):
                 )
         else:
             check_count("n_components", self.n_components, least=0, also=["auto"])
-        check_option("apply", self.apply, ("window", "everywhere"))
+        check_option("apply", self.apply, self._ways)
         check_option("combine", self.combine, ("pool", "union"))
         check_positive("highpass", self.highpass)
         split_sources(self._sources())
@@ -176,7 +190,7 @@ class SubspaceCleaner(BaseCleaner):
 
     def _needs_pulses(self, dataset: Dataset) -> bool:
         estimates = bool(split_sources(self._sources())[0])
-        if self.apply == "window":
+        if self.apply != "everywhere":
             return estimates or self.window is not None
         return estimates and (self.window is not None or len(event_kinds(dataset.inst)) == 1)
 
