@@ -1,9 +1,24 @@
-"""Filling a gap in a signal from the samples on either side."""
+"""Filling a gap in a signal from the samples on either side, and finding a filled one."""
 
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
 
 from .._types import Array
+
+#: A gap begins by this time and ends before the next, in s.
+_PULSE_REACH = 0.002
+_LONGEST_GAP = 0.05
+#: The usual roughness is measured this far around the pulse; a fill has this share of it.
+_ROUGHNESS_SPAN = 0.2
+_SMOOTH = 0.3
+#: From this sampling interval up, a cubic has so few samples that it passes through them.
+_COARSE_STEP = 0.00039
+#: A filtered fill peaks between these times, at so many times a typical channel's response,
+#: and swings by less than this share to the other side.
+_EARLIEST_PEAK = 0.004
+_LATEST_PEAK = 0.025
+_RAMP_OVER_RESPONSE = 8.0
+_OTHER_SIDE = 0.25
 
 
 def polynomial_fill(before: Array, after: Array, length: int, degree: int) -> Array:
@@ -67,3 +82,56 @@ def _burg(signal: Array, order: int) -> Array:
             (backward - reflection * forward)[..., :-1],
         )
     return weights
+
+
+def find_gap_end(average: Array, times: Array) -> int | None:
+    """Return the first true sample after a pulse that was cut out and filled, if it was.
+
+    ``average`` is (channels, samples). NaN counts as a gap too.
+    """
+    searched = np.flatnonzero((times > -_LONGEST_GAP) & (times < _LONGEST_GAP))
+    missing = searched[~np.isfinite(average[:, searched]).all(axis=0)]
+    if len(missing):
+        return int(missing[-1]) + 1
+    return _end_of_polynomial(average, times) or _end_of_ramp(average, times)
+
+
+def _end_of_polynomial(average: Array, times: Array) -> int | None:
+    """Zeros, a held value, a line and a cubic all lack a fourth difference."""
+    near = np.flatnonzero(np.abs(times) < _ROUGHNESS_SPAN)
+    if len(near) < 20:
+        return None
+    rough = np.abs(np.diff(average[:, near], 4))
+    usual = np.median(rough, axis=1)
+    if not usual.any():
+        return None
+    relative = rough[usual > 0] / usual[usual > 0, None]
+    # A few channels can all be smooth by chance.
+    is_smooth = np.quantile(relative, 0.75, axis=0) < _SMOOTH * min(len(relative) / 8, 1.0) ** 2
+    bounds = np.flatnonzero(np.diff(is_smooth, prepend=False, append=False)).reshape(-1, 2)
+    for first, last in near[0] + bounds + [0, 3]:
+        if times[first] <= _PULSE_REACH and 0 <= times[last] < _LONGEST_GAP:
+            # A fill that leads up to the data ends on a true sample.
+            before, end, after = average[:, [first, last, last + 1]].T
+            joins = np.linalg.norm(after - end) < np.linalg.norm(end - before)
+            return int(last) + int(not (joins and times[1] - times[0] >= _COARSE_STEP))
+    return None
+
+
+def _end_of_ramp(average: Array, times: Array) -> int | None:
+    """Find a gap that was filtered after its fill: a one-sided rise to a peak, and no pulse."""
+    early = np.flatnonzero((times > -_PULSE_REACH) & (times < _LATEST_PEAK))
+    before, later = (times > -_ROUGHNESS_SPAN) & (times < -_PULSE_REACH), times > 2 * _LATEST_PEAK
+    if not (len(early) and before.any() and later.any()):
+        return None
+    signal = average - np.median(average[:, before], axis=1, keepdims=True)
+    peak = int(early[np.linalg.norm(signal[:, early], axis=0).argmax()])
+    pattern = signal[:, peak]
+    if np.abs(pattern).max() <= _RAMP_OVER_RESPONSE * np.median(
+        np.abs(signal[:, later]).max(axis=1)
+    ):
+        return None
+    course = pattern @ signal[:, early] / (pattern @ pattern)
+    starts_low = course[times[early] < _PULSE_REACH / 2].max(initial=0.0) < 0.5
+    is_late = _EARLIEST_PEAK <= times[peak] < times[early[-1]]
+    return peak if is_late and starts_low and course.min() > -_OTHER_SIDE else None

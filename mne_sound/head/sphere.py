@@ -15,6 +15,9 @@ _LOWEST = -0.4
 _SHELL_POINTS = 2000
 _GRID_SPACING = 0.012
 _HEAD_RADII = (0.03, 0.2)
+#: The direction of the right temple, and the least cosine of a channel near it.
+_TEMPLE = np.array([0.73, 0.66, -0.17])
+_NEAR_TEMPLE = 0.93
 
 
 @dataclass(frozen=True)
@@ -122,11 +125,23 @@ def _fit_to_electrodes(info: mne.Info) -> tuple[Array, Array, float]:
 
 def frontal_channels(info: mne.Info) -> Array:
     """Return the channels on the forehead, the foremost first; none without positions."""
-    positions, known = electrode_positions(info)
-    fitted = sphere.fit_sphere(positions[known]) if known.sum() > 3 else None
-    if fitted is None:
-        return np.empty(0, dtype=int)
-    offsets = np.where(known[:, None], positions - fitted[0], [0.0, -1.0, 0.0])
-    forward = offsets[:, 1] / np.linalg.norm(offsets, axis=1)
+    forward = _directions(info)[:, 1]
     order = np.argsort(-forward)
     return order[forward[order] > max(0.7, forward.max() - 0.15)]
+
+
+def temple_channels(info: mne.Info) -> tuple[Array, Array]:
+    """Return up to two channels beside the left eye, and beside the right one."""
+    nearness = _directions(info) @ np.array([_TEMPLE * [-1, 1, 1], _TEMPLE]).T
+    left, right = (np.argsort(-side)[: min((side > _NEAR_TEMPLE).sum(), 2)] for side in nearness.T)
+    return left, right
+
+
+def _directions(info: mne.Info) -> Array:
+    """Return where each channel lies from the head's centre; backwards if that is unknown."""
+    positions, known = electrode_positions(info)
+    fitted = sphere.fit_sphere(positions[known]) if known.sum() > 3 else None
+    offsets = np.tile([0.0, -1.0, 0.0], (len(known), 1))
+    if fitted is not None:
+        offsets[known] = positions[known] - fitted[0]
+    return offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
