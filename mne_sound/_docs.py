@@ -103,6 +103,12 @@ _PASSAGES = {
     "step": """
         copy : bool
             If False, ``transform`` may change its input.""",
+    "twitch": """
+        twitch : pair, list of pairs or None
+            The times from the pulse that may hold a muscle artifact, in s.""",
+    "notes": """
+        notes_ : list of str
+            Where the data allowed less than usual, and why. They are logged too.""",
     "epochs": """
         >>> from mne_sound.simulation import simulate_tms_epochs
         >>> epochs, truth = simulate_tms_epochs(20, n_channels=32)""",

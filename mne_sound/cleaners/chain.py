@@ -22,10 +22,10 @@ class Chain:
     ``bads_`` (the channels it does not read) and ``info_``.
     """
 
-    def __init__(self, cleaner: Any) -> None:
+    def __init__(self, cleaner: Any, may_be_empty: bool = False) -> None:
         self.all_steps = list(flatten(cleaner))
         self.steps = [step for step in self.all_steps if hasattr(step, "get_operator")]
-        if not self.steps:
+        if not (self.steps or may_be_empty):
             raise TypeError(
                 f"Expected a fitted cleaner or a Pipeline with one, not {type(cleaner).__name__}."
             )

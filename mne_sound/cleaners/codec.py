@@ -1,6 +1,6 @@
 """Parameters and fitted values as JSON and plain arrays, with no pickle."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from os import PathLike, fspath
 from typing import Any
@@ -9,6 +9,7 @@ import mne
 import numpy as np
 from sklearn.pipeline import Pipeline, make_pipeline
 
+from .._checks import listing
 from .._containers.channels import as_projections
 from .._estimator import brief
 from .._types import Array
@@ -27,15 +28,17 @@ class NotSaved:
         return f"<not saved, pass it again to refit: {self.description}>"
 
 
-_RECORDS: dict[str, Any] = {
-    cls.__name__: cls for cls in (SphereHead, LeadField, SourceSpace, NotSaved)
-}
+#: The dataclasses that any file may hold; a step names its further ones.
+_RECORDS: tuple[Any, ...] = (SphereHead, LeadField, SourceSpace, NotSaved)
 
 
 class Encoder:
     """Turns values into JSON data, and collects their arrays in ``arrays``."""
 
-    def __init__(self, describe_cleaner: Callable[[Any], dict[str, Any]]) -> None:
+    def __init__(
+        self, describe_cleaner: Callable[[Any], dict[str, Any]], records: Sequence[type] = ()
+    ) -> None:
+        self._records = (*_RECORDS, *records)
         self.arrays: dict[str, Array] = {}
         self._describe_cleaner = describe_cleaner
 
@@ -78,7 +81,7 @@ class Encoder:
             return "tuple", list(value)
         if isinstance(value, slice):
             return "slice", [value.start, value.stop, value.step]
-        if type(value) in _RECORDS.values():
+        if type(value) in self._records:
             return type(value).__name__, {
                 field.name: getattr(value, field.name) for field in fields(value)
             }
@@ -114,8 +117,12 @@ class Decoder:
     """Turns what :class:`Encoder` made back into values."""
 
     def __init__(
-        self, arrays: dict[str, Array], restore_cleaner: Callable[[dict[str, Any]], Any]
+        self,
+        arrays: dict[str, Array],
+        restore_cleaner: Callable[[dict[str, Any]], Any],
+        records: Sequence[type] = (),
     ) -> None:
+        self._records = {cls.__name__: cls for cls in (*_RECORDS, *records)}
         self._makers: dict[str, Callable[[Any], Any]] = {
             "array": lambda key: np.asarray(arrays[key]),
             "empty": lambda layout: np.empty(layout[1:], dtype=layout[0]),
@@ -139,6 +146,14 @@ class Decoder:
             return mne.Info.from_json_dict(content)
         if kind == "dict":
             return {key: self.decode(item) for key, item in content.items()}
-        if kind in _RECORDS:
-            return _RECORDS[kind](**self.decode(content))
+        if kind in self._records:
+            return self._records[kind](**self.decode(content))
         return self._makers[kind](self.decode(content))
+
+
+def check_keys(found: dict[str, Any], expected: tuple[str, ...]) -> None:
+    """Refuse a part of a file that lacks an entry or has an unknown one."""
+    if set(found) != set(expected):
+        raise ValueError(
+            f"missing or unknown entries: {listing(sorted(set(found) ^ set(expected)))}"
+        )

@@ -9,7 +9,6 @@ import numpy as np
 
 from .._algorithms.filtering import SpatialFilter
 from .._algorithms.space import SignalSpace
-from .._checks import listing
 from .._docs import fill_doc
 from .._files import existing_path
 from .._types import Array, PathName
@@ -17,10 +16,11 @@ from ..head.model import Head
 from .adaptive import TimeAdaptiveSOUND
 from .base import BaseCleaner
 from .beamforming import BeamformingCleaner
-from .codec import Decoder
+from .codec import Decoder, check_keys
 from .ddwiener import DDWiener
 from .fitted import FittedFilter
 from .multiple_source import MultipleSourceCleaner
+from .saved_steps import STEP_FORMAT, STEP_FORMAT_VERSION, restore_step
 from .saving import FORMAT, FORMAT_VERSION, SHARED_ATTRIBUTES
 from .sham import ShamCleaner
 from .sound import SOUND
@@ -28,6 +28,7 @@ from .sspsir import SSPSIR
 from .sspsound import SSPSOUND
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_VERSIONS = {FORMAT: FORMAT_VERSION, STEP_FORMAT: STEP_FORMAT_VERSION}
 _CLASSES: dict[str, Any] = {
     cls.__name__: cls
     for cls in (
@@ -44,8 +45,8 @@ _CLASSES: dict[str, Any] = {
 
 
 @fill_doc
-def read_cleaner(fname: PathName) -> BaseCleaner:
-    """Read a cleaner that was written with its ``save`` method.
+def read_cleaner(fname: PathName) -> Any:
+    """Read a cleaner or a preprocessing step that was written with its ``save`` method.
 
     Parameters
     ----------
@@ -54,8 +55,8 @@ def read_cleaner(fname: PathName) -> BaseCleaner:
 
     Returns
     -------
-    cleaner : BaseCleaner
-        The fitted cleaner, of the class that was saved.
+    cleaner : BaseCleaner or step
+        The fitted object, of the class that was saved.
 
     Examples
     --------
@@ -69,7 +70,9 @@ def read_cleaner(fname: PathName) -> BaseCleaner:
     path = existing_path(fname, "cleaner file")
     content = _read_content(path)
     try:
-        _check_keys(content, ("format", "format_version", "written_by", "state", "arrays"))
+        check_keys(content, ("format", "format_version", "written_by", "state", "arrays"))
+        if content["format"] == STEP_FORMAT:
+            return restore_step(content, _restore)
         return _restore(Decoder(content["arrays"], _restore).decode(json.loads(content["state"])))
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise ValueError(f"{path} is damaged ({error}). Save the cleaner again.") from error
@@ -93,20 +96,20 @@ def _read_content(path: Path) -> dict[str, Any]:
     if not (
         isinstance(content, dict)
         and isinstance(content.get("format"), str)
-        and content["format"] == FORMAT
+        and content["format"] in _VERSIONS
     ):
         raise foreign
-    version = content.get("format_version")
-    if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
+    version, newest = content.get("format_version"), _VERSIONS[content["format"]]
+    if isinstance(version, int | np.integer) and version > newest:
         raise ValueError(
             f"{path} has the newer format version {version}, and this mne-sound reads up "
-            f"to version {FORMAT_VERSION}. Upgrade mne-sound."
+            f"to version {newest}. Upgrade mne-sound."
         )
     return content
 
 
 def _restore(state: dict[str, Any]) -> BaseCleaner:
-    _check_keys(
+    check_keys(
         state,
         (
             "class",
@@ -120,8 +123,8 @@ def _restore(state: dict[str, Any]) -> BaseCleaner:
         ),
     )
     cleaner = _CLASSES[state["class"]](**state["parameters"])
-    _check_keys(state["attributes"], (*SHARED_ATTRIBUTES, *cleaner._saved))
-    _check_keys(state["filter"], tuple(field.name for field in fields(SpatialFilter)))
+    check_keys(state["attributes"], (*SHARED_ATTRIBUTES, *cleaner._saved))
+    check_keys(state["filter"], tuple(field.name for field in fields(SpatialFilter)))
     cleaner.__dict__.update(state["attributes"])
     solved, space = SpatialFilter(**state["filter"]), SignalSpace(**state["space"])
     _check_operators(solved.operators, (len(cleaner.ch_names_), int(space.good.sum())))
@@ -130,13 +133,6 @@ def _restore(state: dict[str, Any]) -> BaseCleaner:
     cleaner._event_samples = state["event_samples"]
     cleaner._fitted = FittedFilter(solved, space, state["data_covariance"], cleaner._has_head)
     return cleaner
-
-
-def _check_keys(found: dict[str, Any], expected: tuple[str, ...]) -> None:
-    if set(found) != set(expected):
-        raise ValueError(
-            f"missing or unknown entries: {listing(sorted(set(found) ^ set(expected)))}"
-        )
 
 
 def _check_operators(operators: Array, shape: tuple[int, int]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from .._files import replacing
-from .._types import PathName
+from .._types import Array, PathName
 from .._version import __version__
 from ..head.leadfield import LeadField
 from .codec import Encoder
@@ -17,22 +17,30 @@ SHARED_ATTRIBUTES = ("ch_names_", "bads_", "info_", "event_id_")
 
 def write_cleaner(cleaner: Any, fname: PathName, overwrite: bool) -> None:
     """Write a fitted cleaner, whole or not at all."""
+    encoder = Encoder(describe_cleaner)
+    state = json.dumps(encoder.encode(describe_cleaner(cleaner)))
+    write_content(FORMAT, FORMAT_VERSION, state, encoder.arrays, fname, overwrite)
+
+
+def write_content(
+    name: str, version: int, state: str, arrays: dict[str, Array], fname: PathName, overwrite: bool
+) -> None:
+    """Write JSON text and its arrays under a format's name and version."""
     import h5io
 
-    encoder = Encoder(_describe)
-    state = json.dumps(encoder.encode(_describe(cleaner)))
     content = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format": name,
+        "format_version": version,
         "written_by": __version__,
         "state": state,
-        "arrays": encoder.arrays,
+        "arrays": arrays,
     }
     with replacing(fname, overwrite) as path:
         h5io.write_hdf5(str(path), content)
 
 
-def _describe(cleaner: Any) -> dict[str, Any]:
+def describe_cleaner(cleaner: Any) -> dict[str, Any]:
+    """Return all that a fitted cleaner consists of."""
     if not type(cleaner).__module__.startswith(f"{__package__}."):
         raise TypeError(
             f"Only mne-sound's own classes can be saved, not {type(cleaner).__name__}. Pickle "

@@ -9,15 +9,21 @@ from .cleaner import draw_cleaner, draw_topographies
 from .figure import rendered, shown
 from .noise import draw_noise_map
 from .responses import draw_before_after, draw_responses, draw_time_frequency
+from .steps import draw_decays, draw_eyes, draw_repairs, draw_spikes, draw_tension
 
 __all__ = [
     "draw_before_after",
     "draw_cleaner",
+    "draw_decays",
+    "draw_eyes",
     "draw_noise_map",
     "draw_overcorrection",
+    "draw_repairs",
     "draw_resolution",
     "draw_responses",
     "draw_side_by_side",
+    "draw_spikes",
+    "draw_tension",
     "draw_time_frequency",
     "draw_topographies",
     "rendered",
