@@ -12,7 +12,6 @@ from mne_sound.preprocessing import (
     BadChannelMarker,
     BadEpochDropper,
     BlinkRemover,
-    DecayRemover,
     Filter,
     ICACleaner,
     LineNoiseRemover,
@@ -98,54 +97,6 @@ def test_the_mains_is_found_and_removed(line_freq, continuous):
             )
             < 1e-6
         )
-
-
-@pytest.mark.parametrize("shape", ["exponential", "power law"])
-@pytest.mark.parametrize("kind", ["epochs", "evoked", "raw", "three channels"])
-def test_decays_go_and_other_channels_are_unchanged(shape, kind):
-    brain = simulated(
-        30, artifacts={"muscle": 3e-4 * (kind != "three channels"), "channel_noise": 3e-7}
-    )[0]
-    after = np.maximum(brain.times, 0)
-    course = (brain.times > -1e-9) * (
-        np.exp(-after / 0.04) if shape == "exponential" else (1 + after / 0.02) ** -2
-    )
-    added = np.zeros((30, 32, 501))
-    added[:, [1, 20]] = np.random.default_rng(0).normal(1, 0.1, (30, 1, 1)) * np.outer(
-        [2e-4, -8e-5], course
-    )
-    convert = {
-        "epochs": lambda one: one,
-        "evoked": lambda one: one.average(),
-        "raw": as_raw,
-        "three channels": lambda one: one.copy().pick(["C3", "FC2", "O1"]),
-    }[kind]
-    given, step = convert(with_data(brain, brain.get_data() + added)), DecayRemover()
-    result, others = (
-        step.fit_transform(given),
-        [name for name in given.ch_names if name not in ("C3", "FC2")],
-    )
-    assert step.ch_names_ == ["C3", "FC2"]
-    assert_array_equal(result.get_data(others), given.get_data(others))
-    # Three channels cannot predict each other, so some of the response enters the fit.
-    share = 0.3 if kind == "three channels" else 0.2
-    assert np.linalg.norm(result.get_data() - convert(brain).get_data()) < share * np.linalg.norm(
-        given.get_data() - convert(brain).get_data()
-    )
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_responses_and_muscle_tails_are_no_decays(seed):
-    assert DecayRemover().fit(simulated(30, seed=seed)[0]).ch_names_ == []
-
-
-def test_a_widespread_decay_needs_spread():
-    epochs, truth = simulated(40, n_channels=64, artifacts={"decay": 3e-4, "channel_noise": 3e-7})
-    plain, spread = (
-        relative_error(DecayRemover(spread=one).fit_transform(epochs), truth, window=(0.01, 0.3))
-        for one in (False, True)
-    )
-    assert spread < plain < 0.2 * relative_error(epochs, truth, window=(0.01, 0.3))
 
 
 @pytest.mark.parametrize(("sfreq", "tmin"), [(5000.0, -0.2), (5000.0, -0.2006), (1450.0, -0.131)])
@@ -237,3 +188,20 @@ def test_blinks_go_without_ica_and_no_blink_changes_nothing(continuous):
         BlinkRemover().fit_transform(epochs), truth, average=False
     ) < 0.6 * relative_error(epochs, truth, average=False)
     assert error(BlinkRemover().fit_transform(calm).get_data(), calm.get_data()) == 0
+
+
+def test_detrending_can_ignore_the_reference_and_refuse_to_extrapolate():
+    epochs = simulated(artifacts=("blinks", "offsets", "channel_noise"), tmin=-0.5, tmax=0.7)[0]
+    other = with_data(epochs, epochs.get_data() - epochs.get_data("Fp1"))
+    step = RobustDetrender(1, any_reference=True, extrapolate=False)
+    assert error(*(centred(step.transform(one).get_data()) for one in (epochs, other))) < 1e-6
+    short = epochs.crop(-0.1, 0.3)
+    assert np.ptp(step.transform(short).get_data() - short.get_data(), axis=-1).max() < 1e-12
+
+
+def test_a_sway_shows_through_fast_noise_only_to_the_slow_comparison():
+    epochs, rng = simulated(artifacts=())[0], np.random.default_rng(0)
+    data = epochs.get_data() + rng.normal(0, 3e-5, (16, 32, 501))
+    data[5] += rng.normal(0, 5e-5, (32, 1)) * np.sin(2 * np.pi * 2 * epochs.times)
+    kept = [BadEpochDropper(slow=slow).transform(with_data(epochs, data)) for slow in (False, True)]
+    assert [5 in one.selection for one in kept] == [True, False]

@@ -1,125 +1,272 @@
-"""Electrode decays: what single channels show, the others cannot predict, and only falls."""
+"""Decays, told from the response and the twitch in one Gaussian model of the average."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import nnls
 
 from .._types import Array
-from .linalg import (
-    add_to_diagonal,
-    orthonormalize,
-    precision,
-    project_out,
-    second_moment,
-    with_unit_diagonal_mean,
+from .background import (
+    Background,
+    Modes,
+    Noise,
+    shared_part,
+    typical,
+    with_unit_typical,
 )
+from .bins import Bins
+from .decay_priors import DecayPriors
+from .decay_shapes import TWITCH_PERIODS, Shapes, exponentials, without_decays
+from .evidence import Posterior
+from .linalg import add_to_diagonal, orthonormalize, project_out, second_moment
+from .twitch import twitch_patterns
 
-_MOST_MUSCLES = 6
-_ROUNDS = 4
-_RIDGE = 0.03
-#: What a decay's shape picks up by chance, over the median channel's response power.
-_CHANCE_OVERLAP = 0.5
-#: A decay is this many times what its fit leaves unexplained.
-_GOOD_FIT = 2.5
-
-
-def decay_constants(start: float, stop: float) -> Array:
-    """Return the time constants that a fit from ``start`` to ``stop`` can tell apart."""
-    return np.geomspace(max(start / 1.5, 0.002), 2 * stop, 24)
-
-
-def decay_curves(times: Array, constants: Array) -> Array:
-    """Return one exponential for each constant, and zero before the pulse."""
-    return np.exp(-np.maximum(times, 0.0) / constants[:, None]) * (times > -1e-9)
-
-
-def fit_decay(signal: Array, curves: Array) -> Array:
-    """Return amplitudes of one sign for the ``curves``.
-
-    Such a sum can follow one exponential, several or a power law, but cannot turn.
-    """
-    unit = max(np.abs(signal).max(), np.finfo(float).tiny)
-    fits = [
-        (*nnls(curves.T, sign * signal / unit, maxiter=100 * len(curves)), sign) for sign in (1, -1)
-    ]
-    amplitudes, _, sign = min(fits, key=lambda fit: fit[1])
-    return np.asarray(sign * unit * amplitudes)
-
-
-def muscle_directions(early: Array, before: Array) -> Array:
-    """Return the topographies that bend sharply in ``early``, as no decay does."""
-    if early.shape[1] < 4 or before.shape[1] < early.shape[1]:
-        return early[:, :0]
-    # In units of each channel's own noise, so that a poor electrode hides no muscle.
-    noise = np.diff(before, 2).std(axis=1, keepdims=True)
-    noise = np.maximum(noise, np.median(noise)) if np.median(noise) > 0 else np.ones_like(noise)
-    early, before = early / noise, before / noise
-    axes, sizes, _ = np.linalg.svd(np.diff(early, 2), full_matrices=False)
-    chance = np.linalg.norm(np.diff(before[:, -early.shape[1] :], 2), 2)
-    # Even a fast decay bends by no more than a hundredth of its size in a millisecond.
-    is_sharp = sizes > np.maximum(3 * chance, 0.02 * np.linalg.norm(axes.T @ early, axis=1))
-    return noise * axes[:, is_sharp][:, : min(_MOST_MUSCLES, len(early) // 4)]
+#: The response's covariance is learned anew this often, with so many updates between.
+_ROUNDS = 3
+_UPDATES = 5
+#: The times at which the response is measured, in s.
+_RESPONSE = (0.015, 0.3)
+_AFTER_TWITCH = 0.03
+#: The weights of the response itself, the head model and single channels in its covariance.
+_OWN_SHARE = 0.7
+_HEAD_SHARE = 0.3
+_ROUGH_SHARE = 0.003
+#: What looks like a decay counts this little as response, and the rest this much more.
+_SLOW_SHARE = 0.2
+_FAST_GAIN = 1.3
+#: No moment counts as more than this many times the typical one.
+_LOUDEST = 2.0
+#: The evidence needed to call part of the response a single channel's artifact.
+_CHANNEL_DOUBT = 15.0
+#: The variance allowed in the eyes' directions, over their largest power.
+_BLINK_MARGIN = 1.0
+#: The share by which early samples may miss the model, inside and before the window.
+_MISFIT = 0.005
+_MISFIT_BEFORE_WINDOW = 0.1
+#: The first ones may still ring from the pulse, which a curve must not bend to follow.
+_MISFIT_AT_START = 0.3
+_RINGING_SECONDS = 0.0004
+#: Noise averages out over a study and a half-removed decay does not, so it counts less.
+_NOISE_SHARE = 0.1
 
 
-def find_decays(
-    response: Array, before: Array, ongoing: Array, ignored: Array, curves: Array, threshold: float
-) -> tuple[list[int], Array]:
-    """Return the channels with a decay, and the amplitudes of their ``curves``.
+@dataclass(frozen=True)
+class DecayModel:
+    """The learned priors. They fix one linear map from any trial to its decays."""
 
-    ``response`` is the average in the window and ``before`` the average before the
-    pulse. The ``ongoing`` covariance says how brain activity in one channel follows from
-    the others. Channels are taken one at a time, the least predictable first.
-    """
-    level = np.median(np.diag(ongoing))
-    loaded = add_to_diagonal(ongoing / level, _RIDGE) if level > 0 else np.eye(len(ongoing))
-    identity = np.eye(len(ongoing))
-    early = slice(0, max(response.shape[1] // 4, min(response.shape[1], 50)))
-    inverse = precision(loaded, orthonormalize(ignored))
-    chosen: list[int] = []
-    # With a reference to predict, the channels with no decay must be the majority.
-    most = (len(ongoing) - ignored.shape[1]) // 2 if ignored.shape[1] else len(ongoing)
-    while len(chosen) < most:
-        rest = precision(loaded, orthonormalize(np.hstack([ignored, identity[:, chosen]])))
-        free = rest.diagonal() > 1e-9 * inverse.diagonal().max()
-        scores = rest / np.sqrt(np.where(free, rest.diagonal(), np.inf))[:, None]
-        sizes = np.sqrt(((scores @ response[:, early]) ** 2).mean(axis=1))
-        chance = np.sqrt(((scores @ before) ** 2).mean()) if before.size else 0.0
-        if free.sum() >= 8:
-            chance = max(chance, np.quantile(sizes[free], 0.25))
-        if sizes.max() <= max(
-            threshold * chance, 1e-6 * np.abs(response).max() * np.abs(scores).max()
-        ):
-            break
-        chosen.append(int(sizes.argmax()))
-    # Large responses in single channels were taken too, so that they predict no others.
-    courses = np.linalg.solve(inverse[np.ix_(chosen, chosen)], inverse[chosen] @ response)
-    amplitudes = np.array([fit_decay(course, curves) for course in courses]).reshape(
-        len(chosen), len(curves)
+    #: The bins of the fit, as rows of times.
+    edges: Array
+    shapes: Shapes
+    background: Background
+    #: The topographies of the twitch, in columns.
+    patterns: Array
+    #: Prior covariances of the curves' weights: for each electrode, for each pattern, and
+    #: the part of the latter that is the tail.
+    electrodes: Array
+    twitches: Array
+    tails: Array
+
+    def reader(self, times: Array, channels: Array) -> "DecayReader":
+        """Return the map for data at ``times`` that have only the marked ``channels``."""
+        bins, fitted = Bins.between(self.edges, times), self.background
+        slack = [np.interp(bins.centres, self.edges.mean(axis=1), row) for row in fitted.slack]
+        background = replace(
+            fitted,
+            response=fitted.response[np.ix_(channels, channels)],
+            noise=fitted.noise.among(channels),
+            ignored=fitted.ignored[channels],
+            slack=np.array(slack)[channels],
+        )
+        design = Design.of(self.shapes, self.patterns[channels], bins, times)
+        modes = background.modes(bins, _NOISE_SHARE)
+        posterior = Posterior.of(design.gram(modes), [*self.electrodes[channels], *self.twitches])
+        return DecayReader(bins, design, modes, posterior, self.tails)
+
+
+@dataclass(frozen=True)
+class Design:
+    """The model's columns: smooth curves in each electrode, sharp ones in each pattern."""
+
+    smooth: Array
+    sharp: Array
+    patterns: Array
+
+    @classmethod
+    def of(cls, shapes: Shapes, patterns: Array, bins: Bins, times: Array) -> "Design":
+        """Average the curves in the bins."""
+        return cls(bins.means(shapes.smooth(times)), bins.means(shapes.sharp(times)), patterns)
+
+    def gram(self, modes: Modes) -> Array:
+        """Return the weighted products of all columns."""
+        electrodes = np.eye(len(self.patterns)), self.smooth
+        twitches = self.patterns, self.sharp
+        mixed = modes.gram(electrodes, twitches)
+        return np.block(
+            [[modes.gram(electrodes, electrodes), mixed], [mixed.T, modes.gram(twitches, twitches)]]
+        )
+
+    def products(self, weighted: Array) -> Array:
+        """Return the products (columns, trials) with weighted (trials, channels, bins)."""
+        parts = weighted @ self.smooth.T, self.patterns.T @ weighted @ self.sharp.T
+        return np.hstack([part.reshape(len(weighted), -1) for part in parts]).T
+
+    def split(self, values: Array) -> tuple[Array, Array]:
+        """Turn (columns, trials) into (trials, electrodes, curves) and the same for patterns."""
+        (n_channels, n_patterns), n_trials = self.patterns.shape, values.shape[1]
+        first, second = np.split(values.T, [n_channels * len(self.smooth)], axis=1)
+        return (
+            first.reshape(n_trials, n_channels, len(self.smooth)),
+            second.reshape(n_trials, n_patterns, len(self.sharp)),
+        )
+
+
+@dataclass(frozen=True)
+class DecayReader:
+    """A model's linear map, for one set of times and channels."""
+
+    bins: Bins
+    design: Design
+    modes: Modes
+    posterior: Posterior
+    tails: Array
+
+    def weights(self, binned: Array, with_tails: bool) -> Array:
+        """Return the weights of the smooth curves for (trials, channels, bins)."""
+        products = self.design.products(self.modes.weigh(binned))
+        weights = self.design.split(self.posterior.weights(products))[0]
+        if with_tails:
+            pulls = self.design.split(self.posterior.pulls(products))[1]
+            tails = np.einsum("pij,epj->epi", self.tails, pulls)[..., : weights.shape[-1]]
+            weights = weights + self.design.patterns @ tails
+        return weights
+
+
+@dataclass(frozen=True)
+class Average:
+    """An average in bins, and what is known about it beforehand."""
+
+    #: Shape (channels, bins), from the level before the pulse, in a unit near 1.
+    values: Array
+    bins: Bins
+    times: Array
+    noise: Noise
+    #: Orthonormal directions to leave out.
+    ignored: Array
+    #: The eyes' patterns, in columns.
+    eyes: Array
+    #: The covariance that a head model gives, if there are positions.
+    head: Array | None
+    #: The start of the window; earlier samples only guide the curves back to their edge.
+    trusted_from: float
+    from_rest: bool
+    #: For the reference's decay: the response's variance in the other channels, and their
+    #: largest value in each bin, of which the reference has its share.
+    least_level: float = 0.0
+    elsewhere: Array | float = 0.0
+
+
+def learn_decays(average: Average) -> DecayModel:
+    """Learn the priors of decays, twitch and response together."""
+    bins, ignored, centres = average.bins, average.ignored, average.bins.centres
+    values = project_out(ignored, average.values)
+    unlike_brain = orthonormalize(np.hstack([ignored, average.eyes]))
+    level = _first_level(project_out(unlike_brain, values), centres, average.noise)
+    level = max(level, average.least_level)
+    usual = _usual_covariance(average, unlike_brain)
+    blinks = _blink_covariance(values, centres, average.eyes)
+    background = Background(
+        level * usual + blinks, average.noise, ignored, _slack(average), average.from_rest
     )
-    fitted = (amplitudes @ curves)[:, early]
-    falls = np.linalg.norm(fitted, axis=1) > _GOOD_FIT * np.linalg.norm(
-        courses[:, early] - fitted, axis=1
+    shapes = _shapes(average)
+    patterns = twitch_patterns(
+        average.values, centres, background.response, average.noise.changes[0] / 2, ignored
     )
-    return [channel for channel, kept in zip(chosen, falls) if kept], amplitudes[falls]
-
-
-def spread_of(shape: Array, response: Array, ongoing: Array, ignored: Array) -> Array:
-    """Return how much of a decay's ``shape`` each channel of ``response`` holds.
-
-    Each channel's overlap with the shape is part decay and part brain response. The
-    brain's part is as large as chance makes it, and covaries as brain activity does;
-    the variance of each channel's decay is learned.
-    """
-    basis = orthonormalize(ignored)
-    overlap = response @ shape / (shape @ shape)
-    rest = second_moment(project_out(basis, response - np.outer(overlap, shape)))
-    brain = with_unit_diagonal_mean(
-        with_unit_diagonal_mean(rest) + ongoing / np.median(np.diag(ongoing))
+    design = Design.of(shapes, patterns, bins, average.times)
+    priors = DecayPriors.initial(
+        shapes,
+        values,
+        np.linalg.pinv(patterns) @ average.values,
+        design.smooth,
+        design.sharp,
+        level,
     )
-    chance = _CHANCE_OVERLAP * np.median(np.diag(rest)) / np.mean(shape**2)
-    variances = project_out(basis, overlap) ** 2 + chance
     for _ in range(_ROUNDS):
-        inverse = precision(add_to_diagonal(chance * brain, variances + 1e-3 * chance), basis)
-        weighted = inverse @ overlap
-        sizes = variances * weighted
-        variances = sizes**2 + variances - variances**2 * inverse.diagonal()
-    return sizes
+        modes = background.modes(bins)
+        gram, products = design.gram(modes), design.products(modes.weigh(values[None]))
+        for _ in range(_UPDATES):
+            posterior = Posterior.of(gram, [*priors.electrodes, *priors.twitches])
+            pulls, twitch_pulls = design.split(posterior.pulls(products))
+            priors = priors.improved(pulls[0], twitch_pulls[0], posterior.stiffnesses())
+        decays, twitches = design.split(posterior.weights(products))
+        rest = values - decays[0] @ design.smooth - patterns @ twitches[0] @ design.sharp
+        response = _response_covariance(
+            project_out(unlike_brain, rest), centres, usual, unlike_brain
+        )
+        if response is not None and typical(response) > average.least_level:
+            background = replace(background, response=response + blinks)
+    return DecayModel(
+        bins.edges, shapes, background, patterns, priors.electrodes, priors.twitches, priors.tails
+    )
+
+
+def _shapes(average: Average) -> Shapes:
+    bins = average.bins
+    after = bins.centres > 0
+    start, stop = average.times[bins.firsts[after][0]], average.times[bins.stops[-1] - 1]
+    return Shapes(start, stop, bins.edges[after & (bins.centres < TWITCH_PERIODS[-1])])
+
+
+def _usual_covariance(average: Average, unlike_brain: Array) -> Array:
+    """Return how brain activity covaries: as the ongoing EEG does, and as a head model says."""
+    ongoing = with_unit_typical(average.noise.spatial, unlike_brain)
+    if average.head is not None:
+        head = with_unit_typical(average.head, average.ignored)
+        if ongoing.any():
+            ongoing = add_to_diagonal(ongoing, _ROUGH_SHARE)
+            ongoing = shared_part(ongoing, add_to_diagonal(head, 1e-6), unlike_brain)
+        ongoing = with_unit_typical(ongoing, average.ignored) + _HEAD_SHARE * head
+    rough = _ROUGH_SHARE if average.head is not None else average.noise.ridge
+    return add_to_diagonal(with_unit_typical(ongoing, average.ignored), rough)
+
+
+def _first_level(values: Array, centres: Array, noise: Noise) -> float:
+    """Return the response's variance in a typical channel, from what no decay can fit."""
+    later = (centres > _AFTER_TWITCH) & (centres < _RESPONSE[1])
+    waves = np.zeros((1, 1))
+    if later.sum() > 8:
+        waves = without_decays(values[:, later], centres[later])
+    return max(2 * float(np.median((waves**2).mean(axis=1))), typical(noise.spatial), 1e-8)
+
+
+def _blink_covariance(values: Array, centres: Array, eyes: Array) -> Array:
+    """Let the eyes' patterns vary as a response does, at the size that they have later on."""
+    later = centres > _AFTER_TWITCH
+    courses = np.linalg.pinv(eyes) @ values[:, later]
+    if later.sum() > 8:
+        courses = without_decays(courses, centres[later])
+    return eyes * _BLINK_MARGIN * (courses**2).max(axis=1, initial=0.0) @ eyes.T
+
+
+def _slack(average: Average) -> Array:
+    centres = average.bins.centres
+    share = _MISFIT * exponentials(centres.clip(0) + 0.005, np.array([0.01]))[0]
+    share[centres < average.trusted_from] = _MISFIT_BEFORE_WINDOW
+    since_start = (centres - centres[centres > 0][0]).clip(0)
+    share += _MISFIT_AT_START * np.exp(-since_start / _RINGING_SECONDS)
+    return (share * (centres > 0)) ** 2 * (average.values**2 + average.elsewhere**2)
+
+
+def _response_covariance(rest: Array, centres: Array, usual: Array, ignored: Array) -> Array | None:
+    """Learn the response's topographies from its waves, which no artifact has left behind."""
+    during = (centres > _RESPONSE[0]) & (centres < _RESPONSE[1])
+    if during.sum() <= 8:
+        return None
+    waves = without_decays(rest[:, during], centres[during])
+    waves = _FAST_GAIN * (waves + _SLOW_SHARE * (rest[:, during] - waves))
+    sizes = np.linalg.norm(waves, axis=0)
+    if not np.median(sizes) > 1e-4:
+        return None
+    own = second_moment(waves / np.maximum(sizes / (_LOUDEST * np.median(sizes)), 1.0))
+    level = max(typical(own), 1e-3 * own.diagonal().max())
+    if ignored.shape[1]:
+        own = shared_part(add_to_diagonal(own, 1e-6 * level), usual, ignored, _CHANNEL_DOUBT)
+    return _OWN_SHARE * own + (1 - _OWN_SHARE) * level * usual

@@ -1,51 +1,79 @@
 """Removing the discharge of electrodes after the pulse."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._algorithms.artifacts import in_windows
-from .._algorithms.decay import (
-    decay_constants,
-    decay_curves,
-    find_decays,
-    muscle_directions,
-    spread_of,
-)
-from .._algorithms.linalg import second_moment
-from .._algorithms.trends import bin_means
-from .._checks import check_positive
+from .._algorithms.background import Background, Noise
+from .._algorithms.decay import DecayModel, DecayReader
+from .._algorithms.decay_shapes import Shapes
+from .._checks import check_positive, listing
 from .._containers.datasets import Dataset, open_dataset
-from .._containers.events import as_events, cut_trials
-from .._containers.fit_data import FitData, check_enough_samples
+from .._containers.pooled import PooledTrials
 from .._containers.windows import parse_window
 from .._docs import fill_doc
 from .._types import Array, Instance, Pair, Window
-from .base import Step, picked_rows
+from .decay_fit import (
+    PULSE_LEAD,
+    SHORTEST_BASELINE,
+    DecayFit,
+    Timing,
+    fit_common_decay,
+    fit_decays,
+)
+from .locked import ENOUGH_CHANNELS, PulseLockedStep, present_channels
 
-_BASELINE = (-0.1, -0.005)
-_TWITCH = (0.0055, 0.02)
-_LONGEST_FIT = 0.5
+_LONGEST_FIT = 1.0
+#: An earlier pulse gets a fit of its own if this much time follows it, in s.
+_SHORTEST_FIT = 0.02
+_TWITCH_OVER = 0.02
+_N_CONSTANTS = 24
+
+
+@dataclass(frozen=True)
+class Removal:
+    """The decays after one pulse, and which of them are subtracted."""
+
+    fit: DecayFit
+    #: Marks the channels whose decay is subtracted.
+    channels: Array
+    #: The decay of the reference, if it has one.
+    common: DecayFit | None
+    #: When the next pulse comes, in s from this one.
+    until: float
 
 
 @fill_doc
-class DecayRemover(Step):
-    """Subtract a decay from the channels that have one, and leave the others alone.
+class DecayRemover(PulseLockedStep):
+    """Subtract the discharge of electrodes, and leave the response alone.
 
-    A decay is the part of a channel's average that the other channels cannot predict, if
-    a sum of exponentials of one sign describes it. That spares the brain response and
-    the tail of the muscle artifact. The fit is scaled to each trial and subtracted from
-    time 0 on. Use this before any spatial filter, which would spread the decay.
+    Decays, the twitch and the brain's response are fitted to the average together, so that
+    none is taken for another; see :ref:`the method <decay-model>`, which is this package's
+    own. A decay may be a power law, exponentials or a lasting step, of either sign, in any
+    number of channels and in the reference. The fit yields one linear map, through which
+    each trial gives its own decays.
+
+    If the pulse was already cut out and filled, zeroed or held, the gap is found and left
+    as it is. Use this step before any spatial filter, which would spread the decays.
 
     Parameters
     ----------
     window : pair
-        The times to fit, in s. An end of None means 0.5 s or the end of the trial.
+        The times to fit, in s. An end of None means 1 s or the end of the trial. Earlier
+        samples only guide the curves back to the pulse or to the edge of its gap.
     threshold : float
-        How many times the average's noise before the pulse a decay must be.
+        How many times the average's noise before the pulse a decay must be. The noise
+        counts as at least half the size of the response.
     spread : bool
-        Whether, if several channels have a decay, to look for a weak copy of the
-        clearest in all the others too. Every channel may then change a little.
+        Whether, if there is a decay, to subtract the weak ones in all other channels too,
+        and the slow tail of the twitch. Every channel may then change a little.
+    drift : bool
+        Whether to subtract the line that the model finds under a decay too, from the whole
+        trial. Detrending leaves such a line where a decay or a step outlasts ``exclude``.
+    pulse_times : list of float
+        The times of a trial's pulses, such as ``(-0.1, 0)`` for a pair.
     picks : str, list, slice or None
         By default the good EEG channels.
     %(step)s
@@ -54,10 +82,17 @@ class DecayRemover(Step):
     ----------
     ch_names_ : list of str
         The channels with a decay, the clearest first.
+    decays_ : array, shape (n_decays, n_times)
+        What is subtracted from each of them in the fitted average.
+    times_ : array, shape (n_times,)
+        The times of ``decays_``, in s.
+    gap_end_ : float or None
+        The time of the first true sample after a filled gap, in s; None with no gap.
     amplitudes_ : array, shape (n_decays, n_constants)
-        The amplitude of each exponential at time 0.
+        The decays as sums of exponentials: the amplitude of each at time 0.
     time_constants_ : array, shape (n_constants,)
         Their time constants, in s.
+    %(notes)s
 
     Examples
     --------
@@ -68,7 +103,19 @@ class DecayRemover(Step):
     'C3'
     """
 
-    _learns = True
+    _drawing = "draw_decays"
+    _saved = (
+        "ch_names_",
+        "decays_",
+        "times_",
+        "gap_end_",
+        "amplitudes_",
+        "time_constants_",
+        "_info",
+        "_removals",
+        "_is_centred",
+    )
+    _records = (Removal, DecayFit, DecayModel, Shapes, Background, Noise)
 
     def __init__(
         self,
@@ -76,145 +123,203 @@ class DecayRemover(Step):
         *,
         threshold: float = 5.0,
         spread: bool = False,
+        drift: bool = False,
+        pulse_times: Sequence[float] = (0.0,),
         picks: Any = None,
         copy: bool = True,
     ) -> None:
         self.window = window
         self.threshold = threshold
         self.spread = spread
+        self.drift = drift
+        self.pulse_times = pulse_times
         self.picks = picks
         self.copy = copy
 
     def _check_parameters(self) -> None:
         check_positive("threshold", self.threshold)
+        times = np.asarray(self.pulse_times)
+        if times.ndim != 1 or times.dtype.kind not in "iuf" or not np.isfinite(times).all():
+            raise ValueError(
+                f"pulse_times={self.pulse_times!r} is not valid. Give a list of times in seconds."
+            )
+        if not len(times):
+            raise ValueError("pulse_times is empty. Give (0,) for single pulses.")
+
+    def _summary(self) -> str:
+        largest = np.argsort(-np.abs(self.decays_).max(axis=1))
+        names = listing(np.array(self.ch_names_)[largest], 4) or "none"
+        gap = "" if self.gap_end_ is None else f"; data resume at {1e3 * self.gap_end_:.1f} ms"
+        return f"decays, largest first: {names}{gap}"
+
+    def _has_findings(self) -> bool:
+        return bool(self.ch_names_)
 
     def _learn(self, datasets: list[Dataset], events: Array | None) -> None:
-        trials = [
-            cut_trials(one, as_events(self._pulses(one, events), one.inst.first_samp), None)
-            if one.continuous
-            else one
-            for one in datasets
-        ]
-        names = [
-            trials[0].info.ch_names[row] for row in picked_rows(trials[0], self.picks, ["eeg"])
-        ]
-        self._window = self._fit_window(trials[0])
-        data = FitData(trials, names, least_channels=1)
-        times, average = _binned_average(data)
-        inside, before = (in_windows(times, [self._window]), average[:, times < _BASELINE[1]])
-        check_enough_samples(int(inside.sum()), "The window holds")
-        samples, sample_times = data.probe()
-        samples = samples[:, sample_times < _BASELINE[1]]
-        # With too few channels or samples, each channel is taken as it is.
-        is_rich = len(samples) >= 8 and samples.shape[1] > 2 * len(samples)
-        ongoing = (
-            second_moment(samples - samples.mean(axis=1, keepdims=True))
-            if is_rich
-            else np.eye(len(samples))
+        trials = self._pool(datasets, events, self.picks)
+        self._info, self.times_ = trials.info, trials.times
+        self._readers: dict[tuple[Any, ...], DecayReader] = {}
+        known = np.nan_to_num(trials.average)
+        self._is_centred = bool(
+            len(known) >= ENOUGH_CHANNELS
+            and np.abs(known.mean(axis=0)).max() < 1e-5 * np.abs(known).max()
         )
-        ignored = np.hstack(
-            [
-                np.ones((len(samples), int(len(samples) >= 8))),
-                muscle_directions(average[:, in_windows(times, [_TWITCH])], before),
-            ]
-        )
-        self.time_constants_ = decay_constants(*self._window)
-        curves = decay_curves(times[inside], self.time_constants_)
-        channels, self.amplitudes_ = find_decays(
-            average[:, inside], before[:, -200:], ongoing, ignored, curves, self.threshold
-        )
-        if self.spread and is_rich and len(channels) > 1:
-            channels = self._add_spread(channels, average[:, inside], curves, ongoing, ignored)
-        self.ch_names_ = [data.good_names[channel] for channel in channels]
-        shapes = self.amplitudes_ @ curves
-        # Only a decay well above the ongoing EEG shows its own size in a single trial.
-        is_clear = np.abs(shapes[:, 0]) > 5 * np.sqrt(np.diag(ongoing)[channels]) * is_rich
-        self._gauges = np.where(is_clear, np.arange(len(channels)), 0)
-        self._fitted_sizes = _sizes(average[channels][:, inside], shapes)
+        if min(self.pulse_times) - trials.times[0] < SHORTEST_BASELINE + PULSE_LEAD:
+            self._note(
+                "The trials hold too little time before the pulse to tell slow decays from "
+                "offsets, so some may stay. Cut them from at least 100 ms before it."
+            )
+        self._removals: list[Removal] = []
+        decays, clearness = np.zeros(known.shape), np.zeros(len(known))
+        for timing, until in self._timings(trials):
+            removal, curves, ratios = self._fit_pulse(trials, timing, until)
+            self._removals.append(removal)
+            decays, clearness = decays + curves, np.maximum(clearness, ratios)
+        order = [row for row in np.argsort(-clearness) if decays[row].any()]
+        self.ch_names_, self.decays_ = [trials.names[row] for row in order], decays[order]
+        last = self._removals[0].fit
+        self.gap_end_ = None if last.gap_end is None else last.pulse + last.gap_end
+        self._as_exponentials(last)
 
-    def _add_spread(
-        self, channels: list[int], response: Array, curves: Array, ongoing: Array, ignored: Array
-    ) -> list[int]:
-        sizes = np.linalg.norm(self.amplitudes_ @ curves, axis=1)
-        # Weaker decays are better measured with the clearest one's shape than alone.
-        own = sizes > 0.3 * sizes[0]
-        strong = np.array(channels)[own].tolist()
-        others = [channel for channel in range(len(response)) if channel not in strong]
-        shares = spread_of(
-            self.amplitudes_[0] @ curves,
-            response[others],
-            ongoing[np.ix_(others, others)],
-            ignored[others],
+    def _timings(self, trials: PooledTrials) -> Iterator[tuple[Timing, float]]:
+        """Yield the pulses that get a fit, the last one first."""
+        pulses = np.unique(np.asarray(self.pulse_times, dtype=float))
+        start, stop = self._fit_window(
+            (trials.times[0], trials.times[-1] - pulses[-1]), trials.sfreq
         )
-        self.amplitudes_ = np.vstack([self.amplitudes_[own], np.outer(shares, self.amplitudes_[0])])
-        return strong + others
+        yield Timing(float(pulses[-1]), float(pulses[0] - pulses[-1]), (start, stop)), np.inf
+        for pulse, interval in zip(pulses[:-1].tolist(), np.diff(pulses).tolist()):
+            has_room = (interval - start) >= max(_SHORTEST_FIT, 12 / trials.sfreq)
+            if has_room and pulse > trials.times[0]:
+                window = start, min(stop, interval - 1.01 * PULSE_LEAD)
+                yield Timing(pulse, float(pulses[0] - pulse), window), interval
 
-    def _apply(self, inst: Instance, events: Array | None) -> Instance:
-        dataset = open_dataset(inst)
-        if not self.ch_names_:
-            return inst
-        rows = dataset.rows(self.ch_names_)
-        if not dataset.continuous:
-            for part in dataset.parts(len(rows)):
-                dataset.write(
-                    rows, *part, self._without_decay(dataset.read(rows, *part), dataset.times)
-                )
-            return inst
-        pulses, sfreq = self._pulses(dataset, events), dataset.sfreq
-        for pulse, following in zip(pulses, [*pulses[1:], dataset.n_samples]):
-            if 0 <= pulse < dataset.n_samples:
-                samples = slice(
-                    int(max(pulse + round(_BASELINE[0] * sfreq), 0)),
-                    int(min(following, dataset.n_samples)),
-                )
-                times = (np.arange(samples.start, samples.stop) - pulse) / sfreq
-                dataset.write(
-                    rows,
-                    slice(None),
-                    samples,
-                    self._without_decay(dataset.read(rows, slice(None), samples), times),
-                )
-        return inst
-
-    def _fit_window(self, dataset: Dataset) -> Pair:
-        start, stop = parse_window(self.window, dataset.span, dataset.sfreq)
+    def _fit_window(self, span: Pair, sfreq: float) -> Pair:
+        start, stop = parse_window(self.window, span, sfreq)
         if start < 0:
             raise ValueError(
-                f"window={self.window} starts before the pulse. Start it after the muscle artifact."
+                f"window={self.window} starts before the pulse. Start it after the pulse."
             )
         is_open = self.window is None or self.window[1] is None
         return start, min(stop, _LONGEST_FIT) if is_open else stop
 
-    def _without_decay(self, block: Array, times: Array) -> Array:
-        shapes = self.amplitudes_ @ decay_curves(times, self.time_constants_)
-        inside = in_windows(times, [self._window])
-        gains = np.ones(block.shape[:-1])
-        if inside.any():
-            # Relative to the fitted average, which holds the same brain response.
-            gains += (
-                _sizes(block[..., inside] - _level(block, times), shapes[:, inside])
-                - self._fitted_sizes
-            )
-        return block - np.nan_to_num(gains[:, self._gauges, None], nan=1.0) * shapes
+    def _fit_pulse(
+        self, trials: PooledTrials, timing: Timing, until: float
+    ) -> tuple[Removal, Array, Array]:
+        """Return the removal, what it takes from the average, and each decay over its noise."""
+        fit = fit_decays(trials, timing)
+        weights = fit.average_weights(trials.times, self.spread)
+        ratios = _over_noise(fit, weights, timing)
+        channels = ratios > self.threshold
+        if self.spread:
+            channels[:] = channels.any()
+        weights = self._among(weights, channels)
+        common = None
+        if len(channels) >= ENOUGH_CHANNELS and not self._is_centred:
+            removed = weights.mean(axis=0) @ self._curves(fit, trials.times, until)
+            found = fit_common_decay(trials, timing, fit, removed)
+            shared = found.average_weights(trials.times, False)
+            if _over_noise(found, shared, timing)[0] > self.threshold:
+                common, weights = found, weights + shared
+        curves = weights @ self._curves(fit, trials.times, until)
+        return Removal(fit, channels, common, until), curves, ratios
+
+    def _among(self, weights: Array, channels: Array) -> Array:
+        """Keep the marked channels' weights, in the reference that the data have."""
+        weights = weights * channels[:, None]
+        return weights - weights.mean(axis=-2, keepdims=True) if self._is_centred else weights
+
+    def _curves(self, fit: DecayFit, times: Array, until: float) -> Array:
+        """Return the smooth curves where they are subtracted, and zero elsewhere."""
+        lags = times - fit.pulse
+        curves = fit.model.shapes.smooth(lags)
+        curves[:-1] *= (lags > (fit.gap_end or 0.0) - 1e-9) & (lags < until - 1e-9)
+        curves[-1] *= self.drift and np.isinf(until)
+        return curves
+
+    def _as_exponentials(self, fit: DecayFit) -> None:
+        shapes, lags = fit.model.shapes, self.times_ - fit.pulse
+        self.time_constants_ = np.geomspace(max(shapes.start / 1.5, 0.002), 20.0, _N_CONSTANTS)
+        inside = (lags >= shapes.start) & (lags <= shapes.stop)
+        curves = np.exp(-lags[inside] / self.time_constants_[:, None])
+        self.amplitudes_ = self.decays_[:, inside] @ np.linalg.pinv(curves, 1e-4)
+
+    def _apply(self, inst: Instance, events: Array | None) -> Instance:
+        if not self.ch_names_:
+            return inst
+        dataset = open_dataset(inst)
+        present, rows = present_channels(dataset, self._info.ch_names)
+        if not dataset.continuous:
+            for part in dataset.parts(len(rows)):
+                block = dataset.read(rows, *part)
+                decays = self._decays_in(block, dataset.times, present, dataset, rows)
+                dataset.write(rows, *part, block - decays)
+            return inst
+        for samples, times in self._around_pulses(dataset, events):
+            block = dataset.read(rows, slice(None), samples)
+            decays = self._decays_in(block, times, present, dataset, rows)
+            # What outlasts the fit fades out, so that the next trial starts untouched.
+            fade = np.interp(times, [min(self.times_[-1], times[-1]), times[-1] + 1e-6], [1, 0])
+            dataset.write(rows, slice(None), samples, block - decays * fade)
+        return inst
+
+    def _around_pulses(
+        self, dataset: Dataset, events: Array | None
+    ) -> Iterator[tuple[slice, Array]]:
+        """Yield each pulse's samples up to the next trial's first pulse, and their times."""
+        pulses, sfreq = self._pulses(dataset, events), dataset.sfreq
+        lead = round((PULSE_LEAD - min(self.pulse_times)) * sfreq)
+        # Of a pair, the last pulse is the trial's zero.
+        pulses = pulses[np.diff(pulses, append=np.inf) > lead]
+        earliest = 0
+        for pulse, following in zip(pulses, [*(pulses[1:] - lead), dataset.n_samples]):
+            start = int(max(pulse + round(self.times_[0] * sfreq), earliest))
+            stop = int(min(following, dataset.n_samples))
+            if pulse >= 0 and stop - pulse > max(_SHORTEST_FIT * sfreq, 12):
+                yield slice(start, stop), (np.arange(start, stop) - pulse) / sfreq
+            earliest = max(pulse + round(_SHORTEST_FIT * sfreq), 0)
+
+    def _decays_in(
+        self, block: Array, times: Array, present: Array, dataset: Dataset, rows: Array
+    ) -> Array:
+        decays = np.zeros(block.shape)
+        for number, removal in enumerate(self._removals):
+            fit, curves = removal.fit, self._curves(removal.fit, times, removal.until)
+            if dataset.continuous:
+                # A line through one trial's part of a recording would leave steps.
+                curves[-1] = 0.0
+            reader = self._reader((number, "channels"), fit, times, present)
+            dataset.check_finite(reader.bins.means(block), rows)
+            weights = fit.weights(reader, block, present, self.spread)
+            weights = self._among(weights, removal.channels[present])
+            if removal.common is not None:
+                course = block.mean(axis=1, keepdims=True) - weights.mean(axis=1)[:, None] @ curves
+                single = np.ones(1, dtype=bool)
+                reader = self._reader((number, "common"), removal.common, times, single)
+                weights = weights + removal.common.weights(reader, course, single, False)
+            decays += weights @ curves
+        return decays
+
+    def _reader(
+        self, role: tuple[int, str], fit: DecayFit, times: Array, present: Array
+    ) -> DecayReader:
+        """Return the map for these times and channels; the latest ones are kept."""
+        times = times[times <= fit.pulse + fit.model.edges[-1, 1]]
+        key = (*role, len(times), float(times[0]), float(times[1]), present.tobytes())
+        readers = self.__dict__.setdefault("_readers", {})
+        if key not in readers:
+            for old in [one for one in readers if one[:2] == role]:
+                del readers[old]
+            readers[key] = fit.reader(times, present)
+        return readers[key]
 
 
-def _sizes(signals: Array, shapes: Array) -> Array:
-    """Return the size of each shape in its signal. Drift would sway a plain fit."""
-    return (signals * shapes**3).sum(axis=-1) / (shapes**4).sum(axis=-1)
-
-
-def _binned_average(data: FitData) -> tuple[Array, Array]:
-    """Return times at about 1 kHz, and the pooled average from its level before 0."""
-    times, size = data.datasets[0].times, max(round(data.sfreq / 1000), 1)
-    averages = [
-        [np.interp(times, one.times, channel) for channel in data.average(index)]
-        for index, one in enumerate(data.datasets)
-    ]
-    average = np.average(averages, axis=0, weights=data.weights)
-    return bin_means(times, size), bin_means(average - _level(average, times), size)
-
-
-def _level(block: Array, times: Array) -> Array:
-    """Return the level just before the pulse, or zero if the data start with it."""
-    before = in_windows(times, [_BASELINE])
-    return block[..., before].mean(axis=-1, keepdims=True) if before.any() else 0 * block[..., :1]
+def _over_noise(fit: DecayFit, weights: Array, timing: Timing) -> Array:
+    """Return each channel's largest decay, in the window or after a gap, over its noise."""
+    shapes = fit.model.shapes
+    start = max(shapes.start, timing.window[0] if fit.gap_end is None else 0.0)
+    if fit.model.patterns.size:
+        # The weakest parts of a twitch have no pattern, and pass for brief decays.
+        start = min(max(start, _TWITCH_OVER), shapes.stop)
+    curves = shapes.smooth(np.geomspace(start, shapes.stop, 50))
+    return np.abs(weights[:, :-1] @ curves[:-1]).max(axis=1) / fit.noise

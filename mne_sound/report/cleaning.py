@@ -5,6 +5,7 @@ from typing import Any
 import mne
 import numpy as np
 from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
 
 from .._checks import listing
 from .._docs import fill_doc
@@ -14,9 +15,10 @@ from ..cleaners import BaseCleaner
 from ..cleaners.chain import Chain, flatten
 from ..cleaners.topographies import ica_topographies
 from ..diagnostics.overcorrection import METRICS, Overcorrection, compute_overcorrection
+from ..preprocessing.locked import PulseLockedStep
 from .excerpts import RAW_SECONDS, before_and_after
 from .html import Section, paragraph, table
-from .provenance import findings, parameters, versions
+from .provenance import findings, notes, parameters, versions
 
 _MEANINGS = {
     "amplitude_change": (0, "Relative change of a source's signal strength"),
@@ -63,7 +65,10 @@ def add_to_report(
     """
     if not isinstance(report, mne.Report):
         raise TypeError(f"report must be an mne.Report, not {type(report).__name__}.")
-    chain, section = Chain(cleaner), Section(report, str(title))
+    chain, section = (
+        Chain(cleaner, may_be_empty=_has_own_figure(cleaner)),
+        Section(report, str(title)),
+    )
     # All that can fail comes first, so that the report gains a whole section or none.
     pairs = [] if inst is None else before_and_after(cleaner, chain, inst, cleaned)
     overcorrection, verdict = _assess(cleaner, chain, forward)
@@ -76,6 +81,7 @@ def add_to_report(
     section.add_html(
         "Summary",
         *verdict,
+        *map(paragraph, notes(step for _, step in steps)),
         table(["Step", "Class", "What it found"], [row for row in found if row[2]]),
     )
     for number, pair in enumerate(pairs, start=1):
@@ -91,7 +97,7 @@ def add_to_report(
             *pair,
         )
     for name, outer in steps:
-        for step in flatten(outer):
+        for step in [outer] if isinstance(outer, PulseLockedStep) else flatten(outer):
             _add_step(section, f"{name}: " * bool(name) + type(step).__name__, step)
     if overcorrection is not None:
         _add_overcorrection(section, overcorrection, cleaner, chain, forward)
@@ -110,8 +116,19 @@ def add_to_report(
     )
 
 
+def _has_own_figure(cleaner: Any) -> bool:
+    """Tell whether a fitted step is worth a section although it has no spatial operator."""
+    steps = [step for _, step in cleaner.steps] if isinstance(cleaner, Pipeline) else [cleaner]
+    own = [step for step in steps if isinstance(step, PulseLockedStep)]
+    for step in own:
+        check_is_fitted(step)
+    return bool(own)
+
+
 def _assess(cleaner: Any, chain: Chain, forward: Any) -> tuple[Overcorrection | None, list[str]]:
     """Return the overcorrection and the verdict on it."""
+    if not chain.steps:
+        return None, []
     try:
         result = compute_overcorrection(cleaner, forward)
     except ValueError as error:
@@ -119,13 +136,13 @@ def _assess(cleaner: Any, chain: Chain, forward: Any) -> tuple[Overcorrection | 
         if forward is not None or any(step._has_head for step in chain.cleaners):
             raise
         return None, [paragraph(f"The overcorrection cannot be measured. {error}")]
-    notes = [result.verdict()]
+    remarks = [result.verdict()]
     if chain.varies:
-        notes.append(
+        remarks.append(
             "That is with every step at full strength; the curves below show when it applies."
         )
     if chain.foreign:
-        notes.append(f"Not counted, having no known operator: {listing(chain.foreign)}.")
+        remarks.append(f"Not counted, having no known operator: {listing(chain.foreign)}.")
     low, median, high = (result.summary(at) for at in (0.05, 0.5, 0.95))
     rows = [
         (
@@ -137,7 +154,7 @@ def _assess(cleaner: Any, chain: Chain, forward: Any) -> tuple[Overcorrection | 
         for name in METRICS
     ]
     return result, [
-        paragraph(" ".join(notes)),
+        paragraph(" ".join(remarks)),
         table(["Overcorrection", "Median", "90 % of sources", "Ideal", "Meaning"], rows),
     ]
 
@@ -145,6 +162,9 @@ def _assess(cleaner: Any, chain: Chain, forward: Any) -> tuple[Overcorrection | 
 def _add_step(section: Section, name: str, step: Any) -> None:
     if isinstance(step, BaseCleaner):
         section.add_drawing(name, f"Found: {findings(step)}.", "draw_cleaner", step)
+    elif isinstance(step, PulseLockedStep):
+        if step._has_findings():
+            section.add_drawing(name, f"Found: {findings(step)}.", step._drawing, step)
     elif getattr(getattr(step, "ica_", None), "exclude", None):
         ica = step.ica_
         titles = [

@@ -51,7 +51,7 @@ def before_and_after(
 def _without_decoder(cleaner: Any) -> Any:
     """Leave out the end of a Pipeline that turns the data into features."""
     while isinstance(cleaner, Pipeline) and not any(
-        isinstance(step, Transformer) for step in flatten(cleaner[-1:])
+        isinstance(step, Transformer) for step in (cleaner[-1], *flatten(cleaner[-1:]))
     ):
         cleaner = cleaner[:-1]
     return cleaner
@@ -81,4 +81,6 @@ def _as_mne(inst: Instance, chain: Chain) -> Instance:
 def _as_evoked(inst: Instance, chain: Chain) -> mne.Evoked:
     if isinstance(inst, mne.io.BaseRaw):
         inst = mne.EvokedArray(inst.get_data(), inst.info, verbose=False)
+    if not chain.steps:
+        return inst.copy().pick("eeg")
     return inst.copy().pick([name for name in chain.ch_names if name in inst.ch_names])

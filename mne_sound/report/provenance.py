@@ -1,6 +1,7 @@
 """What was run, with which parameters, and what it found, in words and plain values."""
 
 import platform
+from collections.abc import Iterable
 from importlib.metadata import version
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from .._checks import listing
 from .._estimator import brief
 from .._version import __version__
+from ..preprocessing.locked import PulseLockedStep
 
 _PACKAGES = ("mne", "numpy", "scipy", "scikit-learn", "matplotlib")
 _N_NOISIEST = 4
@@ -29,6 +31,8 @@ def parameters(step: Any) -> dict[str, Any]:
 
 def findings(step: Any) -> str:
     """Say in a few words what a fitted step found; empty if it learns nothing."""
+    if isinstance(step, PulseLockedStep):
+        return step._summary()
     found = []
     if getattr(step, "bads_", None):
         found.append(f"bad channels: {listing(step.bads_)}")
@@ -50,11 +54,6 @@ def findings(step: Any) -> str:
             f"{rule} components: {listing(chosen) or 'none'}"
             for rule, chosen in step.labels_.items()
         ]
-    if hasattr(step, "amplitudes_"):
-        largest = np.argsort(-np.abs(step.amplitudes_.sum(axis=1)))
-        found.append(
-            f"decays, largest first: {listing(np.array(step.ch_names_)[largest], 4) or 'none'}"
-        )
     if hasattr(step, "n_removed_"):
         found.append(
             f"active in {np.count_nonzero(step.n_removed_)} of {len(step.n_removed_)} windows"
@@ -62,6 +61,11 @@ def findings(step: Any) -> str:
     if hasattr(step, "steps_"):
         found += [findings(inner) for inner in step.steps_] or ["nothing found"]
     return "; ".join(found)
+
+
+def notes(steps: Iterable[Any]) -> list[str]:
+    """Return where the data allowed the fitted steps less than usual."""
+    return [note for step in steps for note in getattr(step, "notes_", [])]
 
 
 def noisiest_channels(step: Any) -> list[str]:
