@@ -1,6 +1,7 @@
 """One file in, all its results out."""
 
 import json
+import logging
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from .._files import existing_path
 from .._types import Instance
 from ..cleaners.chain import Chain
 from ..diagnostics import compute_overcorrection
-from ..report import add_to_report
+from ..report import add_to_report, provenance
 from ..report.html import Section, paragraph, table
 from ..report.provenance import findings, parameters, versions
 from .cleaning import Cleaning, clean_instance
@@ -78,8 +79,17 @@ def collected_warnings() -> Iterator[list[str]]:
         warnings.simplefilter("always")
         warnings.simplefilter("ignore", DeprecationWarning)
         warnings.simplefilter("ignore", ResourceWarning)
-        yield texts
+        mne.utils.logger.addFilter(_is_no_note)
+        try:
+            yield texts
+        finally:
+            mne.utils.logger.removeFilter(_is_no_note)
     texts += dict.fromkeys(" ".join(str(one.message).split()) for one in caught)
+
+
+def _is_no_note(record: logging.LogRecord) -> bool:
+    """Hold back the steps' notes, which reach the user through the record."""
+    return not hasattr(record, "is_note")
 
 
 def _write_results(cleaning: Cleaning, destination: Destination, content: dict[str, Any]) -> None:
@@ -148,6 +158,7 @@ def _measure_rows(stem: str, averages: list[mne.Evoked]) -> list[tuple[Any, ...]
 def _record(cleaning: Cleaning, notes: list[str], warned: list[str]) -> dict[str, Any]:
     pipeline, cleaned = cleaning.pipeline, cleaning.cleaned
     chain, overcorrection = Chain(pipeline), compute_overcorrection(pipeline)
+    notes += provenance.notes(step for _, step in pipeline.steps)
     n_trials = len(cleaned) if isinstance(cleaned, mne.BaseEpochs) else None
     if n_trials != cleaning.n_trials_before:
         notes.append(f"Kept {n_trials} of {cleaning.n_trials_before} trials.")

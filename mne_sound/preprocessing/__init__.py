@@ -7,8 +7,11 @@ from .ica import DeferredICA, ICACleaner
 from .interpolation import PulseInterpolator
 from .mains import LineNoiseRemover
 from .pulses import align_events, find_pulses
+from .recharge import RechargeRemover
 from .rejection import BadChannelMarker, BadEpochDropper, ChannelInterpolator
+from .tension import TensionRemover
 from .thin import Baseline, Cropper, Filter, NotchFilter, Reference, Resampler
+from .transients import TransientRemover
 
 __all__ = [
     "BadChannelMarker",
@@ -24,9 +27,12 @@ __all__ = [
     "LineNoiseRemover",
     "NotchFilter",
     "PulseInterpolator",
+    "RechargeRemover",
     "Reference",
     "Resampler",
     "RobustDetrender",
+    "TensionRemover",
+    "TransientRemover",
     "align_events",
     "find_pulses",
 ]

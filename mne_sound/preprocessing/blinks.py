@@ -2,41 +2,58 @@
 
 from typing import Any
 
+import mne
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from .._algorithms.artifacts import in_windows
 from .._algorithms.trends import bin_means
-from .._checks import check_positive
+from .._checks import check_option, check_positive
 from .._containers.channels import pick_names, sub_info
-from .._containers.datasets import Dataset
+from .._containers.datasets import Dataset, open_dataset
+from .._containers.windows import parse_skipped
 from .._docs import fill_doc
-from .._types import Array, Instance
+from .._types import Array, Instance, Window
 from ..cleaners import BeamformingCleaner
+from ..head.model import Head, open_forward
 from ..head.sphere import frontal_channels
-from .base import Step
+from .eye_movements import EyeMovements
+from .eye_patterns import EYE_THRESHOLD, LEAST_TRIALS, find_eyes, slow_means
+from .locked import PulseLockedStep, present_channels
 
 _BIN_SECONDS = 0.02
 _DRIFT_SECONDS = 2.0
 
 
 @fill_doc
-class BlinkRemover(Step):
+class BlinkRemover(PulseLockedStep):
     """Find blinks in the front channels, and remove their topography by beamforming.
 
     With no blink in the data, or no electrode on the forehead, nothing is changed. Bad
     channels stay marked.
+
+    With ``apply="moving"``, the filter acts only while the eyes move, and the trials in
+    which they are still supply the response in their direction. That also finds blinks that
+    the pulse causes, and saccades; see :ref:`the method <eye-model>`, which is this
+    package's own.
 
     Parameters
     ----------
     %(forward)s
     threshold : float
         How many robust standard deviations a blink must rise above the forehead's EEG.
+    apply : "everywhere" or "moving"
+        Whether to filter all samples, or only those in which the eyes move.
+    %(twitch)s
     %(step)s
 
     Attributes
     ----------
     steps_ : list
         The fitted :class:`~mne_sound.BeamformingCleaner`, if there were blinks.
+    kinds_ : list of str
+        Which of ``"blinks"`` and ``"saccades"`` were found, in the order of its topographies.
+    %(notes)s
 
     Examples
     --------
@@ -47,17 +64,87 @@ class BlinkRemover(Step):
     1
     """
 
-    _learns = True
+    _drawing = "draw_eyes"
+    _saved = ("steps_", "kinds_", "_movements")
+    _records = (EyeMovements,)
 
-    def __init__(self, forward: Any = None, *, threshold: float = 6.0, copy: bool = True) -> None:
+    def __init__(
+        self,
+        forward: Any = None,
+        *,
+        threshold: float = EYE_THRESHOLD,
+        apply: str = "everywhere",
+        twitch: Window = (-0.005, 0.035),
+        copy: bool = True,
+    ) -> None:
         self.forward = forward
         self.threshold = threshold
+        self.apply = apply
+        self.twitch = twitch
         self.copy = copy
 
     def _check_parameters(self) -> None:
         check_positive("threshold", self.threshold)
+        check_option("apply", self.apply, ("everywhere", "moving"))
+
+    def _summary(self) -> str:
+        return f"{' and '.join(self.kinds_)} removed" if self.kinds_ else "nothing found"
+
+    def _has_findings(self) -> bool:
+        return bool(self.steps_)
 
     def _learn(self, datasets: list[Dataset], events: Array | None) -> None:
+        self.notes_ = []
+        self.steps_: list[BeamformingCleaner] = []
+        self.kinds_: list[str] = []
+        self._movements: EyeMovements | None = None
+        if self.apply == "moving":
+            self._learn_movements(datasets, events)
+        else:
+            self._learn_filter(datasets)
+
+    def _learn_movements(self, datasets: list[Dataset], events: Array | None) -> None:
+        trials = self._pool(datasets, events, None)
+        twitch = parse_skipped(self.twitch, trials.datasets[0], "twitch")
+        if trials.n_trials < LEAST_TRIALS:
+            self._note(
+                f"Blinks are not removed: telling them from the response takes {LEAST_TRIALS} "
+                f"trials, and there are {trials.n_trials}."
+            )
+            return
+        if not len(frontal_channels(trials.info)):
+            self._note("Blinks are not removed: no good electrode is known to be on the forehead.")
+            return
+        data = trials.centred()
+        in_twitch = in_windows(trials.times, twitch)
+        eyes = find_eyes(slow_means(data, trials.sfreq), in_twitch, trials.info, self.threshold)
+        if not eyes:
+            return
+        self.kinds_, patterns = list(eyes), np.column_stack(list(eyes.values()))
+        info = trials.datasets[0].info
+        names = pick_names(info, None, ["eeg"])
+        good = np.isin(names, trials.names)
+        head = Head.match(open_forward(self.forward), sub_info(info, names)).covariance()
+        self._movements = EyeMovements.of(data, trials, patterns, head[np.ix_(good, good)], twitch)
+        covariance = mne.Covariance(self._movements.covariances[0], trials.names, [], [], 1)
+        self._fit_filter(trials.datasets, names, good, patterns, cov=covariance, reg=1e-6)
+
+    def _fit_filter(
+        self, datasets: list[Dataset], names: list[str], good: Array, patterns: Array, **more: Any
+    ) -> None:
+        topographies = np.zeros((len(names), patterns.shape[1]))
+        topographies[good] = patterns
+        cleaner = BeamformingCleaner(
+            self.forward,
+            topographies=topographies,
+            picks=names,
+            reset_bads=False,
+            copy=False,
+            **more,
+        )
+        self.steps_.append(cleaner.fit([one.inst for one in datasets]))
+
+    def _learn_filter(self, datasets: list[Dataset]) -> None:
         info = datasets[0].info
         names = pick_names(info, None, ["eeg"])
         good = np.array([all(name not in one.info["bads"] for one in datasets) for name in names])
@@ -66,14 +153,9 @@ class BlinkRemover(Step):
         pattern = self._pattern(
             np.hstack([_slow_activity(one, good_names) for one in datasets]), frontal
         )
-        self.steps_: list[BeamformingCleaner] = []
         if pattern is not None:
-            topography = np.zeros(len(names))
-            topography[good] = pattern
-            cleaner = BeamformingCleaner(
-                self.forward, topographies=topography, picks=names, reset_bads=False, copy=False
-            )
-            self.steps_.append(cleaner.fit([one.inst for one in datasets]))
+            self.kinds_ = ["blinks"]
+            self._fit_filter(datasets, names, good, pattern[:, None])
 
     def _pattern(self, slow: Array, frontal: Array) -> Array | None:
         if not len(frontal):
@@ -91,7 +173,14 @@ class BlinkRemover(Step):
         return pattern if np.abs(pattern).argmax() in frontal else None
 
     def _apply(self, inst: Instance, events: Array | None) -> Instance:
-        return self.steps_[0].transform(inst) if self.steps_ else inst
+        if self._movements is None:
+            return self.steps_[0].transform(inst) if self.steps_ else inst
+        dataset = open_dataset(inst)
+        present, rows = present_channels(dataset, self._movements.ch_names)
+        data, lags = dataset.read_all(rows), self._lags(dataset, events)
+        data -= self._movements.estimate(data, lags, dataset.sfreq, present)
+        dataset.write(rows, slice(None), slice(0, dataset.n_samples), data)
+        return inst
 
 
 def _slow_activity(dataset: Dataset, names: list[str]) -> Array:

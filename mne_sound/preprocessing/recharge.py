@@ -1,0 +1,175 @@
+"""Removing the spike that the stimulator makes as it recharges."""
+
+from typing import Any
+
+import numpy as np
+
+from .._algorithms.artifacts import in_windows
+from .._algorithms.gaps import find_gap_end
+from .._algorithms.recharge import Spike, curvature, describe_spike, find_spikes
+from .._checks import check_positive
+from .._containers.datasets import Dataset, open_dataset
+from .._containers.pooled import PooledTrials
+from .._containers.windows import parse_skipped
+from .._docs import fill_doc
+from .._types import Array, Instance, Pair, Window
+from .locked import ENOUGH_CHANNELS, PulseLockedStep, present_channels
+
+#: The edge of a filled gap is sharp too, for this long, in s.
+_GAP_MARGIN = 0.004
+#: Without its largest few trials, a spike keeps this share of its size.
+_MOST_POPS = 2
+_LEAST_SHARE = 0.5
+_MOST_SPIKES = 8
+_SHOWN_MARGIN = 0.015
+
+
+@fill_doc
+class RechargeRemover(PulseLockedStep):
+    """Find brief spikes at any fixed time from the pulse, and remove them from each trial.
+
+    Only the spike's own topographies are bridged over its few milliseconds, and a tail is
+    subtracted if it has one; see :ref:`the method <recharge-model>`, which is this
+    package's own. With no spike, nothing is changed. Use it before any filter.
+
+    Parameters
+    ----------
+    exclude : pair, list of pairs or None
+        The times from the pulse not to search, in s: the pulse and the twitch.
+    threshold : float
+        How many robust standard deviations a spike's curvature must have in the average.
+    picks : str, list, slice or None
+        By default the good EEG channels.
+    %(step)s
+
+    Attributes
+    ----------
+    latencies_ : list of float
+        When each spike peaks, in s from the pulse, the earliest first.
+    windows_ : list of tuple
+        The times that are bridged, in s.
+    sizes_ : list of float
+        The largest value of each spike in the average, in the data's unit.
+    ch_names_ : list of str
+        The channels that are cleaned.
+    %(notes)s
+
+    Examples
+    --------
+    >>> from mne_sound.preprocessing import RechargeRemover
+    >>> from mne_sound.simulation import simulate_tms_epochs
+    >>> epochs, truth = simulate_tms_epochs(20, n_channels=19, artifacts=["recharge"])
+    >>> [round(time, 3) for time in RechargeRemover().fit(epochs).latencies_]
+    [0.4]
+    """
+
+    _drawing = "draw_spikes"
+    _saved = ("ch_names_", "_info", "_spikes", "_excerpts")
+    _records = (Spike,)
+
+    def __init__(
+        self,
+        *,
+        exclude: Window = (-0.005, 0.012),
+        threshold: float = 8.0,
+        picks: Any = None,
+        copy: bool = True,
+    ) -> None:
+        self.exclude = exclude
+        self.threshold = threshold
+        self.picks = picks
+        self.copy = copy
+
+    @property
+    def latencies_(self) -> list[float]:
+        """When each spike peaks, in s."""
+        return [spike.latency for spike in self._spikes]
+
+    @property
+    def windows_(self) -> list[Pair]:
+        """The times that are bridged, in s."""
+        return [spike.window for spike in self._spikes]
+
+    @property
+    def sizes_(self) -> list[float]:
+        """The largest value of each spike in the average."""
+        return [spike.size for spike in self._spikes]
+
+    def _check_parameters(self) -> None:
+        check_positive("threshold", self.threshold)
+
+    def _summary(self) -> str:
+        times = ", ".join(f"{1e3 * time:.1f}" for time in self.latencies_)
+        return f"recharge spike at {times} ms" if times else "no recharge spike"
+
+    def _has_findings(self) -> bool:
+        return bool(self._spikes)
+
+    def _learn(self, datasets: list[Dataset], events: Array | None) -> None:
+        trials = self._pool(datasets, events, self.picks)
+        times, self.ch_names_, self._info = trials.times, trials.names, trials.info
+        excluded = list(parse_skipped(self.exclude, trials.datasets[0], "exclude"))
+        gap_end = find_gap_end(trials.average, times)
+        if gap_end is not None:
+            excluded.append((-times[gap_end] - _GAP_MARGIN, times[gap_end] + _GAP_MARGIN))
+        searched = ~in_windows(times, excluded)
+        trials.check_finite(searched)
+        average = np.nan_to_num(trials.average)
+        if len(average) >= ENOUGH_CHANNELS:
+            average = average - average.mean(axis=0)
+        found = find_spikes(average, times, searched, self.threshold)
+        windows = [window for window, channel in found if _is_in_many(trials, window, channel)]
+        if len(windows) > _MOST_SPIKES:
+            self._note(
+                f"The average has {len(windows)} sharp spikes, and only the {_MOST_SPIKES} "
+                "largest are removed. Look for a source of interference."
+            )
+        windows = sorted(windows[:_MOST_SPIKES])
+        calm = searched & ~in_windows(times, windows, _SHOWN_MARGIN)
+        self._spikes = [describe_spike(average, times, one, calm) for one in windows]
+        self._excerpts = [self._excerpt(spike, average, times) for spike in self._spikes]
+
+    def _excerpt(self, spike: Spike, average: Array, times: Array) -> list[Array]:
+        """Return the times near a spike, and its largest channel before and after."""
+        near, everyone = in_windows(times, [spike.span]), np.ones(len(average), dtype=bool)
+        after = average.copy()
+        after[:, near] -= spike.estimate(average[None, :, near], times[near], everyone)[0]
+        shown, row = (
+            in_windows(times, [spike.window], _SHOWN_MARGIN),
+            np.abs(spike.patterns[:, 0]).argmax(),
+        )
+        return [times[shown], average[row, shown], after[row, shown]]
+
+    def _apply(self, inst: Instance, events: Array | None) -> Instance:
+        if not self._spikes:
+            return inst
+        dataset = open_dataset(inst)
+        present, rows = present_channels(dataset, self.ch_names_)
+        zeros = (
+            self._pulses(dataset, events) if dataset.continuous else [-dataset.tmin * dataset.sfreq]
+        )
+        for zero in zeros:
+            for spike in self._spikes:
+                bounds = np.round(zero + np.array(spike.span) * dataset.sfreq) + [0, 1]
+                start, stop = np.clip(bounds, 0, dataset.n_samples).astype(int).tolist()
+                if stop - start < 4:
+                    continue
+                block = dataset.read(rows, slice(None), slice(start, stop))
+                dataset.check_finite(block, rows)
+                times = (np.arange(start, stop) - zero) / dataset.sfreq
+                found = spike.estimate(block, times, present)
+                dataset.write(rows, slice(None), slice(start, stop), block - found)
+        return inst
+
+
+def _is_in_many(trials: PooledTrials, window: Pair, channel: int) -> bool:
+    """Tell a spike of many trials from an electrode's pop in one or two."""
+    near = np.flatnonzero(in_windows(trials.times, [window], 0.002))
+    courses = np.concatenate([block[..., near] for block in trials.blocks()])
+    if len(trials.names) >= ENOUGH_CHANNELS:
+        courses -= np.median(courses, axis=1, keepdims=True)
+    bends = curvature(courses[:, channel], trials.sfreq)
+    shape = bends.mean(axis=0)
+    sizes = bends @ (shape * (np.abs(shape) > 0.5 * np.abs(shape).max()))
+    n_others = len(sizes) - min(_MOST_POPS, len(sizes) // 3)
+    return bool(np.sort(sizes)[:n_others].sum() > _LEAST_SHARE * sizes.sum())

@@ -1,0 +1,189 @@
+"""The steps for recharge spikes, faulty electrodes, the eyes and muscle tension."""
+
+import h5io
+import mne
+import numpy as np
+import pytest
+from helpers import as_raw, centred, error, simulated, with_data
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+
+from mne_sound import BeamformingCleaner, add_to_report, read_cleaner
+from mne_sound.preprocessing import (
+    BlinkRemover,
+    DecayRemover,
+    RechargeRemover,
+    TensionRemover,
+    TransientRemover,
+)
+from mne_sound.simulation import relative_error
+
+QUIET = {"channel_noise": 3e-7}
+LONG = {"tmin": -0.5, "tmax": 0.5}
+#: Each step, an artifact for it, and what its report then says.
+STEPS = {
+    "decay": (
+        DecayRemover(spread=True),
+        {"overshoot": 4e-4, "decay": 2e-4},
+        "decays, largest first",
+    ),
+    "recharge": (RechargeRemover(), {"recharge": 3e-4}, "recharge spike at 400.0 ms"),
+    "transients": (TransientRemover(), {"pops": 2e-4}, "repaired for a share"),
+    "blinks": (BlinkRemover(apply="moving"), {"reflex_blinks": 7e-5}, "blinks removed"),
+    "tension": (TensionRemover(), {"tension": 1e-5}, "fast noise damped"),
+}
+
+
+def trials(artifacts, n_trials=30, **options):
+    """Return trials with the artifacts, and the same without."""
+    return tuple(
+        simulated(n_trials, artifacts=QUIET | one, **LONG | options)[0] for one in (artifacts, {})
+    )
+
+
+def left_share(result, given, clean):
+    """Return the share of the artifact that is left, apart from offsets."""
+    parts = [centred(one.get_data()) for one in (result, given, clean)]
+    result, given, clean = (part - np.median(part, axis=-1, keepdims=True) for part in parts)
+    return np.linalg.norm(result - clean) / np.linalg.norm(given - clean)
+
+
+@pytest.mark.parametrize("name", STEPS)
+def test_a_step_cleans_trials_that_it_did_not_see_and_a_recording(name):
+    step, artifacts, _ = STEPS[name]
+    given, clean = trials(artifacts, 40)
+    step, unseen = clone(step).fit(given[:24]), slice(24, None)
+    assert left_share(step.transform(given[unseen]), given[unseen], clean[unseen]) < 0.35
+    raws = as_raw(given[unseen]), as_raw(clean[unseen])
+    assert left_share(step.transform(raws[0]), *raws) < 0.4
+
+
+@pytest.mark.parametrize("name", STEPS)
+def test_a_step_leaves_clean_trials_alone(name):
+    clean = simulated(30, artifacts=(), fast_tep=8e-6, **LONG)[0]
+    assert error(clone(STEPS[name][0]).fit_transform(clean).get_data(), clean.get_data()) < 0.02
+
+
+@pytest.mark.parametrize("name", STEPS)
+def test_a_step_ignores_the_reference_the_unit_and_the_labels(name):
+    step, artifacts, _ = STEPS[name]
+    given = trials(artifacts)[0]
+    other = with_data(given, 1e6 * (given.get_data() - given.get_data()[:, 3:5].mean(1)[:, None]))
+    other.events[::2, 2], other.event_id = 2, {"a": 1, "b": 2}
+    one, two = (centred(clone(step).fit_transform(each).get_data()) for each in (given, other))
+    assert error(two, 1e6 * one) < 1e-3
+
+
+@pytest.mark.parametrize("name", STEPS)
+def test_a_step_is_saved_plotted_and_reported(name, tmp_path):
+    step, artifacts, words = STEPS[name]
+    given, step = trials(artifacts)[0], clone(step)
+    for unfitted in (step.plot, lambda: step.save(tmp_path / "step.h5")):
+        with pytest.raises(NotFittedError):
+            unfitted()
+    step.fit(given).save(tmp_path / "step.h5")
+    read = read_cleaner(tmp_path / "step.h5")
+    assert (type(read), read.get_params()) == (type(step), step.get_params())
+    assert_allclose(read.transform(given).get_data(), step.transform(given).get_data(), atol=1e-14)
+    assert read.plot().axes
+    report = mne.Report()
+    add_to_report(report, read, given, title="Step")
+    page = "".join(report.html)
+    assert words in page
+    assert page.count("<img") >= 2
+
+
+def test_a_newer_or_damaged_step_file_is_named(tmp_path):
+    path = tmp_path / "step.h5"
+    RechargeRemover().fit(trials({})[0]).save(path)
+    content = h5io.read_hdf5(path)
+    for changed, message in (
+        (content | {"format_version": 2}, "newer format version 2"),
+        (content | {"state": content["state"].replace("_spikes", "spikes")}, "damaged.*spikes"),
+    ):
+        h5io.write_hdf5(path, changed, overwrite=True)
+        with pytest.raises(ValueError, match=message):
+            read_cleaner(path)
+
+
+@pytest.mark.parametrize("name", ["transients", "blinks", "tension"])
+def test_with_two_trials_a_step_does_nothing_and_says_so(name, caplog):
+    step, artifacts, _ = STEPS[name]
+    given, step = trials(artifacts, 2)[0], clone(step)
+    mne.utils.logger.addHandler(caplog.handler)
+    try:
+        assert_array_equal(step.fit_transform(given).get_data(), given.get_data())
+    finally:
+        mne.utils.logger.removeHandler(caplog.handler)
+    assert " not re" in step.notes_[0]
+    assert step.notes_[0] in caplog.text
+
+
+@pytest.mark.parametrize("latency", [0.018, 0.035, 0.12, 0.47])
+@pytest.mark.parametrize("sfreq", [1000.0, 5000.0])
+def test_a_recharge_spike_is_found_at_any_latency(latency, sfreq):
+    others = {"pulse": 6e-3, "muscle": 6e-4, "discharge": 1e-4}
+    options = {"n_trials": 12, "sfreq": sfreq, "n_channels": 19, "recharge_at": latency}
+    given, clean = trials(others | {"recharge": 3e-4}, **options)[0], trials(others, **options)[0]
+    step = RechargeRemover()
+    # At 18 ms the twitch is not over, and bends the bridge.
+    assert left_share(step.fit_transform(given), given, clean) < (0.1 if latency > 0.02 else 0.25)
+    assert step.latencies_ == pytest.approx([latency], abs=1e-3)
+    assert RechargeRemover().fit(clean).latencies_ == []
+
+
+def test_spikes_of_two_conditions_and_a_tail_go_but_a_pop_is_no_spike():
+    clean = trials({})[0]
+    given, pattern = clean.copy(), np.random.default_rng(0).normal(size=(32, 1))
+    for condition, latency in enumerate((0.06, 0.3)):
+        since = clean.times - latency + 1e-9
+        course = 3e-4 * np.exp(-np.abs(since) / 0.0007) + 2e-5 * np.exp(-np.abs(since) / 0.012)
+        given.get_data(copy=False)[condition::2] += pattern * course * (since >= 0)
+    for one in (given, clean):
+        one.get_data(copy=False)[4, 9, 700:702] += 2e-3
+    step = RechargeRemover()
+    assert left_share(step.fit_transform(given), given, clean) < 0.1
+    assert step.latencies_ == pytest.approx([0.06, 0.3], abs=1e-3)
+
+
+def test_an_electrode_that_fails_half_way_is_repaired_only_then():
+    given, clean = trials({"failing_electrode": 1e-4})
+    row = np.abs(given.get_data() - clean.get_data()).max(axis=(0, 2)).argmax()
+    step = TransientRemover()
+    assert left_share(step.fit_transform(given), given, clean) < 0.05
+    assert step.repaired_[row, :15].max() < 0.1
+    assert step.repaired_[row, 15:].min() > 0.95
+
+
+def test_blinks_and_movements_are_left_to_their_own_steps():
+    given = trials({"blinks": 1.2e-4, "movements": 1e-4})[0]
+    assert error(TransientRemover().fit_transform(given).get_data(), given.get_data()) < 0.1
+
+
+def test_a_response_in_the_direction_of_the_eyes_survives():
+    given, clean = trials({"reflex_blinks": 7e-5}, 40)
+    pattern = centred((given.average().data - clean.average().data)[:, [620]])
+    response = 4e-6 * pattern / pattern.max() * np.exp(-(((given.times - 0.12) / 0.03) ** 2))
+    without, with_it = (
+        BlinkRemover(apply="moving").fit_transform(with_data(given, given.get_data() + one))
+        for one in (0, response)
+    )
+    assert error(centred(with_it.average().data - without.average().data), response) < 0.3
+
+
+def test_saccades_go():
+    given, clean = trials({"saccades": 3e-5, "blinks": 1.2e-4}, tmin=-1.0, tmax=1.0)
+    step = BlinkRemover(apply="moving")
+    parts = [one.apply_baseline((None, None)) for one in (step.fit_transform(given), given, clean)]
+    assert step.kinds_ == ["blinks", "saccades"]
+    assert left_share(*parts) < 0.2
+
+
+def test_the_adaptive_beamformer_takes_slow_twitches_and_spares_fast_responses():
+    given, truth = simulated(30, artifacts=QUIET | {"slow_twitch": 4e-4})
+    cleaned = BeamformingCleaner(apply="adaptive").fit_transform(given)
+    after, before = (relative_error(one, truth, window=(0, 0.06)) for one in (cleaned, given))
+    assert after < 0.02 * before
+    fast = simulated(30, artifacts=QUIET, fast_tep=1e-5)[0]
+    assert BeamformingCleaner(apply="adaptive").fit(fast).n_components_ == 0
