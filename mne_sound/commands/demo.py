@@ -7,12 +7,21 @@ import mne
 from ..pipelines import Settings
 from ..pipelines.outputs import Destination
 from ..pipelines.single import clean_and_write
-from ..simulation import relative_error, simulate_tms_raw
+from ..simulation import ARTIFACTS, relative_error, simulate_tms_raw
 from .clean import announce
 from .options import add_output
 
 _SCORED = (0.01, 0.3)
+_EARLY = (0.015, 0.06)
 _BASELINE = (-0.1, -0.01)
+_ARTIFACTS = (
+    *(name for name in ARTIFACTS if name != "sensory"),
+    "discharge",
+    "reflex_blinks",
+    "pops",
+    "failing_electrode",
+)
+_RECHARGE_AT = 0.04
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -30,7 +39,9 @@ def run(options: Namespace) -> int:
     if not options.overwrite:
         destination.check_free()
     with mne.use_log_level("error"):
-        raw, truth = simulate_tms_raw(options.pulses, seed=options.seed)
+        raw, truth = simulate_tms_raw(
+            options.pulses, artifacts=_ARTIFACTS, recharge_at=_RECHARGE_AT, seed=options.seed
+        )
         pulses = mne.events_from_annotations(truth)[0]
         before, true = (
             mne.Epochs(one, pulses, None, _BASELINE[0], _SCORED[1], _BASELINE, preload=True)
@@ -44,8 +55,12 @@ def run(options: Namespace) -> int:
         content, cleaned = clean_and_write(
             lambda: raw, {"simulated": True, "seed": options.seed}, destination, Settings()
         )
-        errors = [relative_error(one, true, window=_SCORED) for one in (before, cleaned)]
+        errors, early = (
+            [relative_error(one, true, window=window) for one in (before, cleaned)]
+            for window in (_SCORED, _EARLY)
+        )
     announce(content["record"], destination)
+    print(f"The early TEP's error, 15 to 60 ms, goes from {early[0]:.2f} to {early[1]:.2f}.")
     print(
         f"Relative error of the TEP against the truth, 10 to 300 ms: {errors[0]:.2f} before, "
         f"{errors[1]:.2f} after."

@@ -27,9 +27,12 @@ from ..preprocessing import (
     LineNoiseRemover,
     NotchFilter,
     PulseInterpolator,
+    RechargeRemover,
     Reference,
     Resampler,
     RobustDetrender,
+    TensionRemover,
+    TransientRemover,
 )
 
 Steps = list[tuple[str, Any]]
@@ -48,14 +51,15 @@ class _Options:
         """Repeat a window around each pulse of a trial."""
         return [(window[0] + at, window[1] + at) for at in self.pulse_times]
 
+    def gap(self, own: Pair) -> Pair:
+        """Return the times around a pulse to replace: the user's, or the recipe's own."""
+        if self.pulse_window is None:
+            return own
+        return as_pairs(self.pulse_window, own, "pulse_window")[0]
+
     def fill(self, own: Pair, method: str = "cubic") -> PulseInterpolator:
-        """Return the step that replaces the pulse, in the user's or the recipe's window."""
-        window = (
-            own
-            if self.pulse_window is None
-            else as_pairs(self.pulse_window, own, "pulse_window")[0]
-        )
-        return PulseInterpolator(self.around(window), method)
+        """Return the step that replaces the pulse."""
+        return PulseInterpolator(self.around(self.gap(own)), method)
 
     @property
     def first(self) -> float:
@@ -73,18 +77,46 @@ class _Options:
 
 
 def _default(options: _Options) -> Steps:
-    forward, first = options.forward, options.first
+    forward, first, last = options.forward, options.first, max(options.pulse_times)
+    start, end = options.gap((-0.002, 0.005))
+    twitch = options.around((min(start, -0.005), 0.035))
+    decay = DecayRemover(
+        (max(end, 0.0), None),
+        threshold=4.0,
+        spread=True,
+        drift=True,
+        pulse_times=options.pulse_times,
+    )
+    detrend = RobustDetrender(
+        1, exclude=(first - 0.005, 0.35), extrapolate=False, any_reference=True
+    )
     return [
-        ("detrend", RobustDetrender(1, exclude=(first - 0.005, 0.35))),
+        ("detrend", detrend),
+        (
+            "recharge",
+            RechargeRemover(exclude=options.around((min(start, -0.005), max(end, 0.012)))),
+        ),
         ("mains", LineNoiseRemover(options.line_freq, exclude=(first - 0.005, 0.08))),
-        ("decay", DecayRemover(threshold=4.0, spread=True)),
-        ("pulse", options.fill((-0.002, 0.005))),
+        ("decay", decay),
+        ("pulse", options.fill((start, end))),
         ("resample", Resampler(1000.0)),
         ("bad_channels", BadChannelMarker(threshold=100.0, skip=(first - 0.005, 0.05))),
-        ("blinks", BlinkRemover(forward)),
-        ("sound", SOUND(forward, prior="learned", window=[(None, first - 0.01), (0.04, None)])),
-        ("muscle", BeamformingCleaner(forward, window=options.muscle_window)),
-        ("bad_epochs", BadEpochDropper(skip=(first - 0.005, 0.05))),
+        ("transients", TransientRemover(twitch=twitch)),
+        ("blinks", BlinkRemover(forward, apply="moving", twitch=twitch)),
+        ("reference", Reference()),
+        ("demean", options.baseline(-1.0)),
+        ("bad_epochs", BadEpochDropper(skip=(first - 0.005, 0.05), slow=True)),
+        (
+            "muscle",
+            BeamformingCleaner(
+                forward, window=options.muscle_window, apply="adaptive", reset_bads=False
+            ),
+        ),
+        ("tension", TensionRemover()),
+        (
+            "sound",
+            SOUND(forward, prior="learned", window=[(None, first - 0.01), (last + 0.015, None)]),
+        ),
         ("lowpass", Filter(None, 100.0)),
         ("baseline", options.baseline()),
     ]

@@ -1,0 +1,193 @@
+"""The default recipe: what it removes, what it keeps, and what it never makes."""
+
+from functools import cache
+
+import mne
+import numpy as np
+import pytest
+from helpers import as_raw, centred, error, simulated, with_data
+
+from mne_sound.pipelines import make_tms_pipeline
+from mne_sound.preprocessing import PulseInterpolator
+from mne_sound.simulation import HARD_ARTIFACTS
+
+EARLY, LATE = (0.015, 0.06), (0.06, 0.3)
+USUAL = {"pulse": 6e-3, "offsets": 2e-2, "mains": 4e-6, "blinks": 1.2e-4, "channel_noise": 2e-7}
+TRIALS = {"n_channels": 64, "tmin": -0.6, "tmax": 0.7}
+MOTOR = {"muscle": 6e-4, "discharge": 1.5e-4}
+RESTLESS = ("saccades", "pops", "movements", "failing_electrode", "tension")
+#: The artifacts, and the most error that they may leave early and late. The truth includes
+#: the average's ongoing EEG, whose slowest part goes with the trend even in clean data.
+LABORATORIES = {
+    "clean": ({}, 0.2, 0.22),
+    "motor": (MOTOR, 0.35, 0.25),
+    "pressed": ({"decay": 2e-4, "discharge": 3e-4, "reference_discharge": 1e-4}, 0.6, 0.35),
+    "overshoot": ({"overshoot": 4e-4}, 0.35, 0.25),
+    "ringing": ({"ringing": 5e-4}, 0.25, 0.25),
+    "step": ({"step": 5e-6}, 0.45, 0.3),
+    "slow twitch": ({"slow_twitch": 4e-4}, 0.35, 0.25),
+    "reflex": ({"reflex_blinks": 7e-5, "muscle": 1.5e-3}, 0.35, 0.65),
+    "recharge": ({"recharge": 3e-4}, 0.2, 0.22),
+    "restless": ({name: HARD_ARTIFACTS[name] for name in RESTLESS}, 0.5, 0.4),
+}
+
+
+def recording(artifacts, n_trials=30, **options):
+    options = TRIALS | {"recharge_at": 0.035} | options
+    return simulated(n_trials, artifacts=USUAL | artifacts, **options)
+
+
+def during(inst, window):
+    """Return the data at 1 kHz, from the baseline and in the average reference."""
+    data = centred(inst.copy().apply_baseline((-0.1, -0.01)).get_data())
+    wanted = np.arange(*np.round(1000 * np.array(window))) / 1000
+    return data[..., np.abs(inst.times - wanted[:, None]).argmin(axis=1)]
+
+
+def errors(cleaned, truth):
+    """Return the errors of the average, early and late, and of the trials."""
+    truth = truth[cleaned.selection]
+    of_average = [
+        error(during(cleaned.average(), w), during(truth.average(), w)) for w in (EARLY, LATE)
+    ]
+    return *of_average, error(during(cleaned, (0.015, 0.3)), during(truth, (0.015, 0.3)))
+
+
+@cache
+def motor():
+    epochs, truth = recording(MOTOR | {"pops": 3e-4, "recharge": 3e-4, "decay": 1e-4})
+    pipeline = make_tms_pipeline()
+    return epochs, truth, pipeline, pipeline.fit_transform(epochs)
+
+
+@cache
+def without_sound(**parameters):
+    """Return the errors with no step that would make up for another's part."""
+    epochs, truth = motor()[:2]
+    pipeline = make_tms_pipeline().set_params(sound="passthrough", bad_epochs="passthrough")
+    return errors(pipeline.set_params(**parameters).fit_transform(epochs), truth)
+
+
+@pytest.mark.parametrize("name", LABORATORIES)
+def test_the_response_comes_through(name):
+    artifacts, *limits = LABORATORIES[name]
+    epochs, truth = recording(artifacts, fast_tep=5e-6 * (name == "clean"))
+    found = errors(make_tms_pipeline().fit_transform(epochs), truth)
+    assert (np.array(found) < [*limits, 0.5]).all(), found
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"n_trials": 4},
+        {"n_trials": 400, "n_channels": 19, "tmin": -0.2, "tmax": 0.3},
+        {"n_trials": 12, "n_channels": 128},
+        {"n_trials": 8, "n_channels": 19, "sfreq": 20000.0},
+        {"tmin": -0.1, "tmax": 0.3},
+    ],
+    ids=["4 trials", "400 trials", "128 channels", "20 kHz", "short"],
+)
+def test_no_swing_is_made_that_the_recording_lacks(options):
+    epochs, truth = recording(MOTOR | {"overshoot": 2e-4}, **options)
+    cleaned = make_tms_pipeline().fit_transform(epochs)
+    result, given, true = (
+        during(one.average(), (0.015, 0.3)) for one in (cleaned, epochs, truth[cleaned.selection])
+    )
+    # The result stays between the recording and the truth, give or take the response's size.
+    beyond = np.maximum(result - np.maximum(given, true), np.minimum(given, true) - result)
+    assert beyond.max() < 0.5 * np.abs(true).max()
+    assert error(result, true) < 0.45
+
+
+def test_the_reference_does_not_matter():
+    epochs, _, _, cleaned = motor()
+    other = with_data(epochs, epochs.get_data() - epochs.get_data(["T7", "Fp2"]).mean(1)[:, None])
+    assert error(make_tms_pipeline().fit_transform(other).get_data(), cleaned.get_data()) < 1e-3
+
+
+def test_unseen_trials_are_cleaned_alone_as_among_others():
+    epochs, truth = recording(MOTOR | {"pops": 1.5e-4, "reflex_blinks": 7e-5}, 60)
+    pipeline = make_tms_pipeline().fit(epochs[:30])
+    cleaned = pipeline.transform(epochs[30:])
+    assert (np.array(errors(cleaned, truth)) < [0.45, 0.6, 0.45]).all()
+    alone = pipeline.transform(epochs[int(cleaned.selection[3])])
+    assert error(alone.get_data(), cleaned[3].get_data()) < 1e-6
+
+
+def test_a_fitted_recipe_cleans_the_recording():
+    epochs, truth = recording(MOTOR | {"offsets": 0, "mains": 0}, tmin=-1.0, tmax=1.0)
+    raw = make_tms_pipeline().fit(epochs).transform(as_raw(epochs))
+    cut = mne.Epochs(raw, tmin=-0.2, tmax=0.4, baseline=None, preload=True)
+    assert (np.array(errors(cut, truth)) < [0.5, 0.4, 0.5]).all()
+
+
+def two_conditions(artifact_gain, added):
+    """Return the cleaned difference of 15 trials from 45 others, and its truth."""
+    epochs, truth = recording(MOTOR | {"decay": 1e-4}, 60)
+    artifact = simulated(60, artifacts=MOTOR | {"decay": 1e-4}, ongoing=0, tep=0, **TRIALS)[
+        0
+    ].get_data()
+    few = np.arange(60) % 4 == 0
+    epochs.get_data(copy=False)[few] += (artifact_gain - 1) * artifact[few] + added
+    epochs.events[few, 2], epochs.event_id = 2, {"many": 1, "few": 2}
+    cleaned = (
+        make_tms_pipeline(copy=False).set_params(bad_epochs="passthrough").fit_transform(epochs)
+    )
+    data = during(cleaned, (0.015, 0.3))
+    return data[few].mean(axis=0) - data[~few].mean(axis=0)
+
+
+def test_conditions_keep_a_real_difference_and_get_none_from_unequal_artifacts():
+    response = simulated(60, artifacts=(), ongoing=0, **TRIALS)[1].average()
+    none, real = two_conditions(1.0, 0.0), two_conditions(1.0, 0.5 * response.data)
+    false = two_conditions(2.0, 0.0) - none
+    true = 0.5 * during(response, (0.015, 0.3))
+    assert np.vdot(real - none, true) / np.vdot(true, true) == pytest.approx(1, abs=0.12)
+    # Well under the noise that the difference has anyway, in the early response too.
+    assert np.linalg.norm(false[:, :45]) < 0.4 * np.linalg.norm(none[:, :45])
+    assert np.linalg.norm(false) < 0.3 * np.linalg.norm(none)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "column"),
+    [
+        ({"muscle": "passthrough"}, 0),
+        ({"muscle__n_components": 0}, 0),
+        ({"muscle__window": (0.1, 0.2), "muscle__n_components": 4}, 0),
+        ({"decay": "passthrough"}, 1),
+        ({"decay__threshold": 1e6}, 1),
+        ({"blinks": "passthrough"}, 2),
+        ({"blinks__threshold": 1e3}, 2),
+        ({"transients": "passthrough"}, 2),
+    ],
+    ids=str,
+)
+def test_turning_a_step_down_leaves_its_artifact_in(parameters, column):
+    assert without_sound(**parameters)[column] > 1.3 * without_sound()[column]
+
+
+def test_the_released_steps_are_there_and_say_what_they_found():
+    pipeline = motor()[2]
+    released = "detrend mains decay pulse resample bad_channels blinks sound muscle bad_epochs"
+    assert {*released.split(), "lowpass", "baseline"} <= set(pipeline.named_steps)
+    assert pipeline["recharge"].latencies_ == pytest.approx([0.035], abs=1e-3)
+    assert pipeline["blinks"].steps_[0].n_components_ == 1
+    assert 3 <= pipeline["muscle"].n_components_ <= 6
+
+
+def test_bad_channels_are_never_read_and_come_back():
+    epochs, truth = recording(MOTOR)
+    epochs.info["bads"] = ["Fp1", "P4"]
+    epochs.get_data(copy=False)[:, [epochs.ch_names.index(name) for name in ("Fp1", "P4")]] = np.nan
+    cleaned = make_tms_pipeline().fit_transform(epochs)
+    assert cleaned.info["bads"] == []
+    assert (np.array(errors(cleaned, truth)) < [0.4, 0.3, 0.45]).all()
+
+
+@pytest.mark.parametrize("end", [0.005, 0.012])
+def test_trials_whose_pulse_was_filled_before(end):
+    epochs, truth = recording(MOTOR)
+    filled = PulseInterpolator((-0.002, end), "linear").transform(epochs)
+    pipeline = make_tms_pipeline()
+    assert errors(pipeline.fit_transform(filled), truth)[0] < 0.45
+    assert pipeline["recharge"].latencies_ == []
