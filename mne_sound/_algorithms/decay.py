@@ -43,7 +43,9 @@ _BLINK_MARGIN = 1.0
 _MISFIT = 0.005
 _MISFIT_BEFORE_WINDOW = 0.1
 #: The first ones may still ring from the pulse, which a curve must not bend to follow.
-_MISFIT_AT_START = 0.3
+#: Ringing of more than a few times the response gets a twitch pattern instead.
+_RINGING_SHARE = 0.5
+_MOST_RINGING = 4.0
 _RINGING_SECONDS = 0.0004
 #: Noise averages out over a study and a half-removed decay does not, so it counts less.
 _NOISE_SHARE = 0.1
@@ -173,13 +175,13 @@ def learn_decays(average: Average) -> DecayModel:
     level = max(level, average.least_level)
     usual = _usual_covariance(average, unlike_brain)
     blinks = _blink_covariance(values, centres, average.eyes)
-    background = Background(
-        level * usual + blinks, average.noise, ignored, _slack(average), average.from_rest
+    first, white = level * usual + blinks, average.noise.changes[0] / 2
+    shapes, patterns = (
+        _shapes(average),
+        twitch_patterns(average.values, centres, first, white, ignored),
     )
-    shapes = _shapes(average)
-    patterns = twitch_patterns(
-        average.values, centres, background.response, average.noise.changes[0] / 2, ignored
-    )
+    slack = _slack(average, project_out(orthonormalize(patterns), average.values), level)
+    background = Background(first, average.noise, ignored, slack, average.from_rest)
     design = Design.of(shapes, patterns, bins, average.times)
     priors = DecayPriors.initial(
         shapes,
@@ -246,13 +248,14 @@ def _blink_covariance(values: Array, centres: Array, eyes: Array) -> Array:
     return eyes * _BLINK_MARGIN * (courses**2).max(axis=1, initial=0.0) @ eyes.T
 
 
-def _slack(average: Average) -> Array:
-    centres = average.bins.centres
+def _slack(average: Average, decays: Array, level: float) -> Array:
+    """Return the variance by which the ``decays``, which hold no twitch, may miss the model."""
+    centres, sizes = average.bins.centres, np.hypot(decays, average.elsewhere)
     share = _MISFIT * exponentials(centres.clip(0) + 0.005, np.array([0.01]))[0]
     share[centres < average.trusted_from] = _MISFIT_BEFORE_WINDOW
     since_start = (centres - centres[centres > 0][0]).clip(0)
-    share += _MISFIT_AT_START * np.exp(-since_start / _RINGING_SECONDS)
-    return (share * (centres > 0)) ** 2 * (average.values**2 + average.elsewhere**2)
+    ringing = np.minimum(_RINGING_SHARE * sizes, _MOST_RINGING * np.sqrt(level))
+    return (centres > 0) * (share * sizes + ringing * np.exp(-since_start / _RINGING_SECONDS)) ** 2
 
 
 def _response_covariance(rest: Array, centres: Array, usual: Array, ignored: Array) -> Array | None:

@@ -26,6 +26,8 @@ _RESPONSE_BINS = 15
 _RESPONSE_WEIGHT = 0.5
 _MANY_TRIALS = 0.3
 _RIDGE = 0.03
+#: An error counts half at this many times the lower fifth's: about 2.3 standard deviations.
+_OUTLIER = 80.0
 _ROBUST_ROUNDS = 4
 
 
@@ -134,6 +136,8 @@ def _robust_slopes(samples: Array, course: Array) -> Array:
     for _ in range(_ROBUST_ROUNDS):
         slopes = (weights * samples) @ course / (weights @ course**2)
         errors = (samples - np.outer(slopes, course)) ** 2
-        usual = np.maximum(np.median(errors, axis=1, keepdims=True), 1e-12 * np.mean(samples**2))
-        weights = 1 / (1 + errors / (12 * usual))
+        usual = np.maximum(
+            np.quantile(errors, 0.2, axis=1, keepdims=True), 1e-12 * np.mean(samples**2)
+        )
+        weights = 1 / (1 + errors / (_OUTLIER * usual))
     return slopes

@@ -16,9 +16,9 @@ _MARGIN = 1.6
 #: weaker patterns are far more likely its parts.
 _SURE_MARGIN = 4.0
 _LARGE = 20.0
-_FURTHER_MARGIN = 0.5
+_FURTHER_MARGIN = 0.4
 #: The variance of a response from one millisecond to the next, over its whole variance.
-_ROUGHNESS = 0.009
+_ROUGHNESS = 0.003
 _LEAST_SAMPLES = 8
 
 

@@ -199,14 +199,15 @@ class BeamformingCleaner(SubspaceCleaner):
         times = bin_means(times, size)
         white = second_moment(np.diff(average[:, times < -GUARD])) / 2
         white = add_to_diagonal(white, 0.2 * white.diagonal())
-        known = np.hstack([space.ignored, found.basis])
         late = times > 0.005
         response = self._response_moment(data, space)
         response = add_to_diagonal(response, 0.003 * np.median(response.diagonal()))
-        slow = twitch_patterns(
-            average[:, late], times[late], response, white, known, bool(found.basis.size)
+        patterns = twitch_patterns(
+            average[:, late], times[late], response, white, space.ignored, bool(found.basis.size)
         )
-        basis = orthonormalize(np.hstack([found.basis, slow]))
+        # These hold less noise than the high-passed ones, which only fill up the count.
+        basis = orthonormalize(np.hstack([patterns, found.basis]))
+        basis = basis[:, : max(patterns.shape[1], found.basis.shape[1])]
         return replace(found, basis=basis[:, : max(space.n_dimensions // 2, found.basis.shape[1])])
 
     def _fast_response(self, data: FitData, space: SignalSpace) -> Array | None:
