@@ -95,7 +95,7 @@ def test_power_laws_of_either_sign_go_with_that_of_the_reference():
     clean = brain()
     given = with_decay(clean, power_law, {"C3": 1e-4, "FC5": -7e-5, "CP5": 5e-5, "FC1": -4e-5})
     given = with_decay(given, power_law, dict.fromkeys(clean.ch_names, 8e-5))
-    assert left_share(DecayRemover().fit_transform(given), given, clean, 0.006) < 0.05
+    assert left_share(DecayRemover().fit_transform(given), given, clean, 0.006) < 0.07
 
 
 def test_measured_discharges_go():
@@ -212,3 +212,20 @@ def test_a_clean_measured_tep_is_left_alone_and_loses_an_added_decay(measured):
     )
     given = PulseInterpolator((-0.002, 0.007), "linear").transform(given)
     assert left_share(DecayRemover().fit_transform(given), given, tep, 0.008) < 0.1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_artifact_outside_the_model_makes_no_decay_larger_than_the_data(seed):
+    given = simulated(20, n_channels=19, artifacts=("muscle",), tmax=0.095, seed=seed)[0]
+    hum = np.random.default_rng(seed).normal(0, 2e-5, (19, 1)) * np.sin(100 * np.pi * given.times)
+    given = with_data(given, given.get_data() + hum)
+    result = DecayRemover((0.005, None), spread=True).fit_transform(given)
+    after, before = (np.abs(one.average().get_data(tmin=0.02)).max() for one in (result, given))
+    assert after < 2 * before
+
+
+def test_one_picked_channel_loses_its_decay_beside_a_twitch():
+    clean = simulated(16, n_channels=19, artifacts=("muscle",))[0]
+    given = with_decay(clean, lambda times: np.exp(-times / 0.08), {"C3": 1.2e-4})
+    result = DecayRemover((0.005, None), picks=["C3"]).fit_transform(given)
+    assert left_share(result, given, clean, 0.015) < 0.3

@@ -191,3 +191,16 @@ def test_trials_whose_pulse_was_filled_before(end):
     pipeline = make_tms_pipeline()
     assert errors(pipeline.fit_transform(filled), truth)[0] < 0.45
     assert pipeline["recharge"].latencies_ == []
+
+
+@pytest.mark.parametrize("other", [-0.1, 0.1])
+def test_a_second_pulse_before_or_after_zero(other):
+    artifacts = {"pulse": 6e-3, "muscle": 6e-4}
+    epochs, truth = simulated(20, artifacts=artifacts, tmin=-0.6, tmax=0.7)
+    second = simulated(20, artifacts=artifacts, ongoing=0, tep=0, tmin=-0.6, tmax=0.7)[0].get_data()
+    epochs.get_data(copy=False)[:] += np.roll(second, round(1000 * other), axis=-1)
+    cleaned = make_tms_pipeline(pulse_times=(0.0, other)).fit_transform(epochs).average()
+    true = truth.apply_baseline(cleaned.baseline).average()
+    left = np.abs(cleaned.data - true.data)[:, (true.times > 0.015) & (true.times < 0.3)]
+    assert np.quantile(left.max(axis=0), 0.9) < 5e-6
+    assert left.max() < 4e-5

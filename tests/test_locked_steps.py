@@ -107,7 +107,7 @@ def test_a_newer_or_damaged_step_file_is_named(tmp_path):
             read_cleaner(path)
 
 
-@pytest.mark.parametrize("name", ["transients", "blinks", "tension"])
+@pytest.mark.parametrize("name", ["transients", "tension"])
 def test_with_two_trials_a_step_does_nothing_and_says_so(name, caplog):
     step, artifacts, _ = STEPS[name]
     given, step = trials(artifacts, 2)[0], clone(step)
@@ -187,3 +187,22 @@ def test_the_adaptive_beamformer_takes_slow_twitches_and_spares_fast_responses()
     assert after < 0.02 * before
     fast = simulated(30, artifacts=QUIET, fast_tep=1e-5)[0]
     assert BeamformingCleaner(apply="adaptive").fit(fast).n_components_ == 0
+
+
+@pytest.mark.parametrize("width", [0.002, 0.003])
+def test_a_wide_spike_goes(width):
+    clean = trials({}, 12)[0]
+    course = 1e-4 * np.exp(-(((clean.times - 0.2) / width) ** 2) / 2)
+    given = with_data(clean, clean.get_data() + np.outer(np.linspace(-1, 1, 32) ** 3, course))
+    step = RechargeRemover()
+    assert left_share(step.fit_transform(given), given, clean) < 0.2
+    assert step.latencies_ == pytest.approx([0.2], abs=2e-3)
+
+
+@pytest.mark.parametrize("n_trials", [2, 3, 4, 6])
+@pytest.mark.parametrize("seed", range(3))
+def test_blinks_go_from_a_few_trials(n_trials, seed):
+    given, clean = trials({"blinks": 1.2e-4}, n_trials, seed=seed)
+    step = BlinkRemover(apply="moving")
+    assert left_share(step.fit_transform(given), given, clean) < 0.6
+    assert bool(step.notes_) == (n_trials < 3)

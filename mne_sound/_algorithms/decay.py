@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from .._types import Array
 from .background import (
@@ -44,9 +45,10 @@ _MISFIT = 0.005
 _MISFIT_BEFORE_WINDOW = 0.1
 #: The first ones may still ring from the pulse, which a curve must not bend to follow.
 #: Ringing of more than a few times the response gets a twitch pattern instead.
-_RINGING_SHARE = 0.5
-_MOST_RINGING = 4.0
+_RINGING_SHARE = 0.3
+_MOST_RINGING = 2.0
 _RINGING_SECONDS = 0.0004
+_UNSEEN_TWITCH = 3.0
 #: Noise averages out over a study and a half-removed decay does not, so it counts less.
 _NOISE_SHARE = 0.1
 
@@ -255,7 +257,13 @@ def _slack(average: Average, decays: Array, level: float) -> Array:
     share[centres < average.trusted_from] = _MISFIT_BEFORE_WINDOW
     since_start = (centres - centres[centres > 0][0]).clip(0)
     ringing = np.minimum(_RINGING_SHARE * sizes, _MOST_RINGING * np.sqrt(level))
-    return (centres > 0) * (share * sizes + ringing * np.exp(-since_start / _RINGING_SECONDS)) ** 2
+    misfit = share * sizes + ringing * np.exp(-since_start / _RINGING_SECONDS)
+    early = (centres > 0) & (centres < _AFTER_TWITCH)
+    if not average.ignored.shape[1] and early.sum() > 8:
+        # So few channels give a twitch no pattern, so what no decay fits counts as its size.
+        twitch = np.abs(without_decays(decays[:, early], centres[early]))
+        misfit[:, early] += _UNSEEN_TWITCH * maximum_filter1d(twitch, 5)
+    return (centres > 0) * misfit**2
 
 
 def _response_covariance(rest: Array, centres: Array, usual: Array, ignored: Array) -> Array | None:

@@ -15,6 +15,7 @@ _ANCHOR = 0.01
 TWITCH_PERIODS = (0.008, 0.012, 0.017, 0.024, 0.033, 0.046)
 #: The ranges of the time constants of its tail.
 TAILS = ((0.004, 0.01), (0.01, 0.02), (0.02, 0.032))
+_TAIL_START = 0.008
 #: The families of ``Shapes.discharges``.
 POWER_LAW, BEND, FAST, SLOW, STEP, DRIFT = range(6)
 
@@ -73,8 +74,10 @@ class Shapes:
             np.diag(np.r_[np.zeros(n_smooth), periods == period])
             for period in range(len(TWITCH_PERIODS))
         ]
+        # Under the twitch a tail levels off, or it could be huge and cancel the free bins.
+        levelled = (self._grid**4 + _TAIL_START**4) ** 0.25
         for shortest, longest in TAILS:
-            tails = exponentials(self._grid - 0.005, np.geomspace(shortest, longest, 8))
+            tails = exponentials(levelled - 0.005, np.geomspace(shortest, longest, 8))
             covariances.append(np.pad(self._covariance(tails), (0, n_bins)))
         return np.array(covariances)
 

@@ -109,6 +109,8 @@ def _end_of_polynomial(average: Array, times: Array) -> int | None:
     # A few channels can all be smooth by chance.
     is_smooth = np.quantile(relative, 0.75, axis=0) < _SMOOTH * min(len(relative) / 8, 1.0) ** 2
     bounds = np.flatnonzero(np.diff(is_smooth, prepend=False, append=False)).reshape(-1, 2)
+    if len(relative) < 8:
+        bounds = bounds[bounds[:, 1] - bounds[:, 0] > 1]
     for first, last in near[0] + bounds + [0, 3]:
         if times[first] <= _PULSE_REACH and 0 <= times[last] < _LONGEST_GAP:
             # A fill that leads up to the data ends on a true sample.

@@ -6,11 +6,15 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from .._types import Array, Pair
+from .artifacts import in_windows
 from .gaps import polynomial_fill
 from .linalg import add_to_diagonal, second_moment
 
 #: Curvature is taken over this time, in s: a spike has much of it, and a response little.
 _STEP = 0.001
+#: From this time on, wide or jittering spikes are looked for with a longer step too.
+_WIDE_FROM = 0.05
+_WIDE_STEP = 0.003
 #: A spike's curvature is at least this share of its height; a 90 Hz wave has 0.31.
 _SHARPNESS = 0.33
 #: Within this time on each side, its power falls to these shares of the peak. The twitch may
@@ -74,15 +78,25 @@ def find_spikes(
     average: Array, times: Array, searched: Array, threshold: float
 ) -> list[tuple[Pair, int]]:
     """Return the window and the channel of each sharp, isolated peak, the largest first."""
+    narrow = _find_at(_STEP, average, times, searched, threshold)
+    # Early on, a wide spike cannot be told from a twitch or a response.
+    is_late = (times > _WIDE_FROM) | (times < -_WIDE_FROM)
+    free = searched & is_late & ~in_windows(times, [one for one, _ in narrow], _WIDE_FROM / 2)
+    return narrow + _find_at(_WIDE_STEP, average, times, free, threshold)
+
+
+def _find_at(
+    step: float, average: Array, times: Array, searched: Array, threshold: float
+) -> list[tuple[Pair, int]]:
     sfreq = 1 / (times[1] - times[0])
-    bends = curvature(average, sfreq)
+    bends = curvature(average, sfreq, step)
     noise = np.median(np.abs(bends), axis=1, keepdims=True) / 0.6745
     noise = np.maximum(noise, max(np.median(noise), 1e-6 * np.abs(bends).max()))
     if not noise.any():
         return []
     # The largest channel, since a spike may show in a few only.
-    power = maximum_filter1d(((bends / noise) ** 2).max(axis=0), _samples(2 * _STEP, sfreq) | 1)
-    usual, reach = np.median(power), _samples(_REACH, sfreq)
+    power = maximum_filter1d(((bends / noise) ** 2).max(axis=0), _samples(2 * step, sfreq) | 1)
+    usual, reach = np.median(power), _samples(_REACH * step / _STEP, sfreq)
     free, windows = searched & (power > threshold**2), []
     while free.any():
         peak = int(np.where(free, power, 0.0).argmax())
@@ -137,9 +151,9 @@ def describe_spike(average: Array, times: Array, window: Pair, calm: Array) -> S
     return replace(spike, size=float(np.abs(found).max()))
 
 
-def curvature(data: Array, sfreq: float) -> Array:
-    """Return the second difference of (..., samples) over about a millisecond."""
-    step = _samples(_STEP, sfreq)
+def curvature(data: Array, sfreq: float, seconds: float = _STEP) -> Array:
+    """Return the second difference of (..., samples) over about these ``seconds``."""
+    step = _samples(seconds, sfreq)
     smooth, bends = uniform_filter1d(data, step), np.zeros(data.shape)
     bends[..., step:-step] = (
         smooth[..., 2 * step :] - 2 * smooth[..., step:-step] + smooth[..., : -2 * step]

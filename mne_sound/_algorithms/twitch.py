@@ -19,6 +19,7 @@ _LARGE = 20.0
 _FURTHER_MARGIN = 0.4
 #: The variance of a response from one millisecond to the next, over its whole variance.
 _ROUGHNESS = 0.003
+_KNOWN_SHARE = 0.7
 _LEAST_SAMPLES = 8
 
 
@@ -60,5 +61,6 @@ def twitch_patterns(
     is_large = np.abs(values[:, early]).max() > _LARGE * np.sqrt(typical(response))
     is_sure = is_large and (is_known or sizes[0] > _SURE_MARGIN * chance)
     margin = _FURTHER_MARGIN if is_sure else _MARGIN
+    margin *= _KNOWN_SHARE if is_large and is_known else 1.0
     patterns = patterns[:, : int((sizes > margin * chance).sum())]
     return patterns / np.abs(patterns).max(axis=0)

@@ -181,10 +181,10 @@ class BeamformingCleaner(SubspaceCleaner):
     def _response_moment(self, data: FitData, space: SignalSpace) -> Array:
         """Return the average's later second moment, and a like-sized one of any source."""
         times = data.datasets[0].times
-        later = in_windows(times, [_LATER])
+        later = in_windows(times, [_LATER]) & ~in_windows(times, data.windows(self.window) or ())
         if later.sum() < 10:
             later = times >= np.median(times[times > 0] if times[-1] > 0 else times)
-        average = space.reduce(_from_rest(data.average(0), times, -GUARD))
+        average = space.reduce(_from_rest(data.average(0), times, self._calm_until(data)))
         moment = second_moment(average[:, later])
         model = project_covariance(space.ignored, self._model_covariance(data, space))
         level = max(np.median(np.diag(moment)), 1e-8 * np.max(average**2))
@@ -192,12 +192,16 @@ class BeamformingCleaner(SubspaceCleaner):
 
     def _completed(self, found: Components, data: FitData, space: SignalSpace) -> Components:
         times = data.datasets[0].times
-        if self.apply != "adaptive" or data.continuous or (times < -2 * GUARD).sum() < 10:
+        if self.apply != "adaptive" or data.continuous:
+            return found
+        if times[0] > self._calm_until(data) - GUARD or (times < self._calm_until(data)).sum() < 10:
             return found
         size = max(round(data.sfreq / 1000), 1)
-        average = bin_means(_from_rest(space.reduce(data.average(0)), times, -GUARD), size)
+        average = bin_means(
+            _from_rest(space.reduce(data.average(0)), times, self._calm_until(data)), size
+        )
         times = bin_means(times, size)
-        white = second_moment(np.diff(average[:, times < -GUARD])) / 2
+        white = second_moment(np.diff(average[:, times < self._calm_until(data)])) / 2
         white = add_to_diagonal(white, 0.2 * white.diagonal())
         late = times > 0.005
         response = self._response_moment(data, space)
@@ -209,6 +213,10 @@ class BeamformingCleaner(SubspaceCleaner):
         basis = orthonormalize(np.hstack([patterns, found.basis]))
         basis = basis[:, : max(patterns.shape[1], found.basis.shape[1])]
         return replace(found, basis=basis[:, : max(space.n_dimensions // 2, found.basis.shape[1])])
+
+    def _calm_until(self, data: FitData) -> float:
+        """Return the end of the time before any artifact."""
+        return min([-GUARD, *(start for start, _ in data.windows(self.window) or ())])
 
     def _fast_response(self, data: FitData, space: SignalSpace) -> Array | None:
         if self.apply != "adaptive" or data.continuous:

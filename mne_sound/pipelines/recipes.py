@@ -88,7 +88,7 @@ def _default(options: _Options) -> Steps:
         pulse_times=options.pulse_times,
     )
     detrend = RobustDetrender(
-        1, exclude=(first - 0.005, 0.35), extrapolate=False, any_reference=True
+        1, exclude=(first - 0.005, last + 0.35), extrapolate=False, any_reference=True
     )
     return [
         ("detrend", detrend),
@@ -96,16 +96,16 @@ def _default(options: _Options) -> Steps:
             "recharge",
             RechargeRemover(exclude=options.around((min(start, -0.005), max(end, 0.012)))),
         ),
-        ("mains", LineNoiseRemover(options.line_freq, exclude=(first - 0.005, 0.08))),
+        ("mains", LineNoiseRemover(options.line_freq, exclude=(first - 0.005, last + 0.08))),
         ("decay", decay),
         ("pulse", options.fill((start, end))),
         ("resample", Resampler(1000.0)),
-        ("bad_channels", BadChannelMarker(threshold=100.0, skip=(first - 0.005, 0.05))),
+        ("bad_channels", BadChannelMarker(threshold=100.0, skip=(first - 0.005, last + 0.05))),
         ("transients", TransientRemover(twitch=twitch)),
         ("blinks", BlinkRemover(forward, apply="moving", twitch=twitch)),
         ("reference", Reference()),
         ("demean", options.baseline(-1.0)),
-        ("bad_epochs", BadEpochDropper(skip=(first - 0.005, 0.05), slow=True)),
+        ("bad_epochs", BadEpochDropper(skip=(first - 0.005, last + 0.05), slow=True)),
         (
             "muscle",
             BeamformingCleaner(

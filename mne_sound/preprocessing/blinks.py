@@ -1,5 +1,6 @@
 """Removing blinks with no ICA, so that a handful of trials is enough."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import mne
@@ -13,7 +14,7 @@ from .._containers.channels import pick_names, sub_info
 from .._containers.datasets import Dataset, open_dataset
 from .._containers.windows import parse_skipped
 from .._docs import fill_doc
-from .._types import Array, Instance, Window
+from .._types import Array, Instance, Pair, Window
 from ..cleaners import BeamformingCleaner
 from ..head.model import Head, open_forward
 from ..head.sphere import frontal_channels
@@ -108,9 +109,10 @@ class BlinkRemover(PulseLockedStep):
         twitch = parse_skipped(self.twitch, trials.datasets[0], "twitch")
         if trials.n_trials < LEAST_TRIALS:
             self._note(
-                f"Blinks are not removed: telling them from the response takes {LEAST_TRIALS} "
-                f"trials, and there are {trials.n_trials}."
+                f"With fewer than {LEAST_TRIALS} trials, only clear blinks are found, and their "
+                "topography is removed everywhere, with any response in it."
             )
+            self._learn_filter(datasets)
             return
         if not len(frontal_channels(trials.info)):
             self._note("Blinks are not removed: no good electrode is known to be on the forehead.")
@@ -118,6 +120,12 @@ class BlinkRemover(PulseLockedStep):
         data = trials.centred()
         in_twitch = in_windows(trials.times, twitch)
         eyes = find_eyes(slow_means(data, trials.sfreq), in_twitch, trials.info, self.threshold)
+        if "blinks" not in eyes:
+            # A blink that the pulse or a trial's end cuts off shows by its height alone.
+            slow = [_slow_activity(one, trials.names, twitch) for one in trials.datasets]
+            pattern = self._pattern(np.hstack(slow), frontal_channels(trials.info))
+            if pattern is not None:
+                eyes = {"blinks": pattern / np.abs(pattern).max()} | eyes
         if not eyes:
             return
         self.kinds_, patterns = list(eyes), np.column_stack(list(eyes.values()))
@@ -183,7 +191,7 @@ class BlinkRemover(PulseLockedStep):
         return inst
 
 
-def _slow_activity(dataset: Dataset, names: list[str]) -> Array:
+def _slow_activity(dataset: Dataset, names: list[str], skipped: Sequence[Pair] = ()) -> Array:
     """Return 20 ms means in the average reference, without offsets and the response."""
     rows, size = dataset.rows(names), max(round(_BIN_SECONDS * dataset.sfreq), 1)
     parts = [bin_means(dataset.read(rows, *part), size) for part in dataset.parts(len(rows))]
@@ -191,6 +199,8 @@ def _slow_activity(dataset: Dataset, names: list[str]) -> Array:
     dataset.check_finite(slow, rows)
     if dataset.continuous:
         slow -= uniform_filter1d(slow, round(_DRIFT_SECONDS / _BIN_SECONDS))
+    if skipped:
+        slow = slow[..., bin_means(in_windows(dataset.times, skipped).astype(float), size) == 0]
     slow -= np.median(slow, axis=2, keepdims=True)
     if len(slow) > 2:
         slow -= np.median(slow, axis=0)

@@ -22,13 +22,16 @@ from .decay_fit import (
     Timing,
     fit_common_decay,
     fit_decays,
+    supported_shares,
 )
 from .locked import ENOUGH_CHANNELS, PulseLockedStep, present_channels
 
 _LONGEST_FIT = 1.0
 #: An earlier pulse gets a fit of its own if this much time follows it, in s.
 _SHORTEST_FIT = 0.02
-_TWITCH_OVER = 0.02
+#: The user is told of a decay of which the data bear out less than this share.
+_DOUBTED = 0.5
+_TWITCH_OVER = 0.025
 _N_CONSTANTS = 24
 
 
@@ -37,8 +40,8 @@ class Removal:
     """The decays after one pulse, and which of them are subtracted."""
 
     fit: DecayFit
-    #: Marks the channels whose decay is subtracted.
-    channels: Array
+    #: The share of each channel's decay that is subtracted: mostly 0 or 1.
+    shares: Array
     #: The decay of the reference, if it has one.
     common: DecayFit | None
     #: When the next pulse comes, in s from this one.
@@ -209,24 +212,33 @@ class DecayRemover(PulseLockedStep):
         """Return the removal, what it takes from the average, and each decay over its noise."""
         fit = fit_decays(trials, timing)
         weights = fit.average_weights(trials.times, self.spread)
-        ratios = _over_noise(fit, weights, timing)
+        shares = supported_shares(fit, weights)
+        ratios = shares * _over_noise(fit, weights, timing)
         channels = ratios > self.threshold
         if self.spread:
             channels[:] = channels.any()
-        weights = self._among(weights, channels)
+        doubted = np.array(trials.names)[channels & (shares < _DOUBTED)]
+        if len(doubted):
+            self._note(
+                f"The decays fit badly in {listing(doubted, 4)}, and only as much is subtracted "
+                "as the data show. Check these channels for another artifact."
+            )
+        shares = shares * channels
+        weights = self._among(weights, shares)
         common = None
         if len(channels) >= ENOUGH_CHANNELS and not self._is_centred:
             removed = weights.mean(axis=0) @ self._curves(fit, trials.times, until)
             found = fit_common_decay(trials, timing, fit, removed)
             shared = found.average_weights(trials.times, False)
-            if _over_noise(found, shared, timing)[0] > self.threshold:
+            is_borne_out = supported_shares(found, shared)[0] == 1
+            if is_borne_out and _over_noise(found, shared, timing)[0] > self.threshold:
                 common, weights = found, weights + shared
         curves = weights @ self._curves(fit, trials.times, until)
-        return Removal(fit, channels, common, until), curves, ratios
+        return Removal(fit, shares, common, until), curves, ratios
 
-    def _among(self, weights: Array, channels: Array) -> Array:
-        """Keep the marked channels' weights, in the reference that the data have."""
-        weights = weights * channels[:, None]
+    def _among(self, weights: Array, shares: Array) -> Array:
+        """Keep these shares of the weights, in the reference that the data have."""
+        weights = weights * shares[:, None]
         return weights - weights.mean(axis=-2, keepdims=True) if self._is_centred else weights
 
     def _curves(self, fit: DecayFit, times: Array, until: float) -> Array:
@@ -291,7 +303,7 @@ class DecayRemover(PulseLockedStep):
             reader = self._reader((number, "channels"), fit, times, present)
             dataset.check_finite(reader.bins.means(block), rows)
             weights = fit.weights(reader, block, present, self.spread)
-            weights = self._among(weights, removal.channels[present])
+            weights = self._among(weights, removal.shares[present])
             if removal.common is not None:
                 course = block.mean(axis=1, keepdims=True) - weights.mean(axis=1)[:, None] @ curves
                 single = np.ones(1, dtype=bool)

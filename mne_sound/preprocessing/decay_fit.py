@@ -1,6 +1,6 @@
 """Fitting the decays after one pulse of the trials, and reading them from other trials."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,14 @@ _FAULT_THRESHOLD = 4.0
 _VARIATION = 0.1
 #: The reference may hold a twitch, which no pattern can take from a single course.
 _TWITCH_IN_REFERENCE = 10.0
+#: A decay is at most so many times the data at times within these factors, plus so many
+#: times the noise.
+_MOST_OVER_DATA = 1.3
+_NEAR = (0.8, 1.6)
+_MOST_OVER_NOISE = 8.0
+#: The weight of the average's own baseline in the noise, up to this length of time in s.
+_LOCKED_SHARE = 0.2
+_LOCKED_UP_TO = 0.03
 #: No decay counts that is small beside this share of the response.
 _RESPONSE_SHARE = 0.5
 
@@ -94,6 +102,25 @@ class DecayFit:
         """Return the weights of the smooth curves in the fitted average."""
         reader = self.reader(times, np.ones(len(self.template), dtype=bool))
         return self.unit * reader.weights(self.template[None], tails)[0]
+
+
+def supported_shares(fit: DecayFit, weights: Array) -> Array:
+    """Return the share of each channel's decay that the average bears out.
+
+    A decay may exceed the data a little, where the response has the other sign. One that is
+    far larger only cancels another part of the model.
+    """
+    centres = fit.model.edges.mean(axis=1)
+    after = centres > 0
+    times, decays = centres[after], weights @ fit.model.shapes.smooth(centres[after])
+    if fit.model.background.ignored.shape[1]:
+        decays -= decays.mean(axis=0)
+    is_near = (times > _NEAR[0] * times[:, None]) & (times < _NEAR[1] * times[:, None])
+    # A twitch's tail is drawn back to the start, under the twitch.
+    is_near |= np.outer(times < _AFTER_TWITCH / 2, times < _AFTER_TWITCH)
+    shown = fit.unit * (np.abs(fit.template[:, after])[:, None] * is_near).max(axis=2)
+    allowed = _MOST_OVER_DATA * shown + _MOST_OVER_NOISE * fit.noise[:, None]
+    return (allowed / np.maximum(np.abs(decays), allowed)).min(axis=1)
 
 
 def fit_decays(trials: PooledTrials, timing: Timing) -> DecayFit:
@@ -212,7 +239,11 @@ def _unit_of(values: Array) -> float:
 def _noise_of(quiet: Array, sfreq: float) -> Noise:
     if len(quiet) == 1:
         return Noise.of(quiet, sfreq, 1)
-    return Noise.of(quiet - quiet.mean(axis=0), sfreq, len(quiet) - 1)
+    average = quiet.mean(axis=0, keepdims=True)
+    varying, locked = Noise.of(quiet - average, sfreq, len(quiet) - 1), Noise.of(average, sfreq, 1)
+    # Interference that is the same in each trial shows in the average alone.
+    shares = _LOCKED_SHARE * (varying.lengths < _LOCKED_UP_TO)[:, None, None]
+    return replace(varying, changes=(1 - shares) * varying.changes + shares * locked.changes)
 
 
 def _robust_average(
