@@ -15,7 +15,7 @@ from .background import (
     with_unit_typical,
 )
 from .bins import Bins
-from .decay_priors import DecayPriors
+from .decay_priors import DecayPriors, allows_any_shape
 from .decay_shapes import TWITCH_PERIODS, Shapes, exponentials, without_decays
 from .evidence import Posterior
 from .linalg import add_to_diagonal, orthonormalize, project_out, second_moment
@@ -47,6 +47,8 @@ _MISFIT_BEFORE_WINDOW = 0.1
 #: Ringing of more than a few times the response gets a twitch pattern instead.
 _RINGING_SHARE = 0.3
 _MOST_RINGING = 2.0
+#: Where any shape is allowed, the curves can follow all but this share of it.
+_RINGING_UNFOLLOWED = 0.15
 _RINGING_SECONDS = 0.0004
 _UNSEEN_TWITCH = 3.0
 #: Noise averages out over a study and a half-removed decay does not, so it counts less.
@@ -257,6 +259,8 @@ def _slack(average: Average, decays: Array, level: float) -> Array:
     share[centres < average.trusted_from] = _MISFIT_BEFORE_WINDOW
     since_start = (centres - centres[centres > 0][0]).clip(0)
     ringing = np.minimum(_RINGING_SHARE * sizes, _MOST_RINGING * np.sqrt(level))
+    if allows_any_shape(average.values[:, centres > 0], level):
+        ringing *= _RINGING_UNFOLLOWED
     misfit = share * sizes + ringing * np.exp(-since_start / _RINGING_SECONDS)
     early = (centres > 0) & (centres < _AFTER_TWITCH)
     if not average.ignored.shape[1] and early.sum() > 8:

@@ -71,9 +71,7 @@ class DecayPriors:
         own = _FIRST_OWN * alone
         after = np.flatnonzero(smooth[:-1].any(axis=0))
         onset = np.abs(values[:, after[:_ONSET_BINS]])
-        # With few channels to compare, or no large artifact, a free shape follows the response.
-        is_large = onset.mean(axis=1).max() > _SIZE_FOR_SHAPE * np.sqrt(level)
-        is_free = is_large and len(values) >= _CHANNELS_FOR_SHAPE
+        is_free = allows_any_shape(values[:, after], level)
         discharges[BEND] *= is_free
         in_twitch = sharp[len(smooth) :].any(axis=0)
         return cls(
@@ -160,6 +158,15 @@ class DecayPriors:
         )
         twitch = updated(self.twitch, observed, expected, _TWITCH_PENALTIES)
         return replace(self, twitch=twitch, tail_shares=shares)
+
+
+def allows_any_shape(values: Array, level: float) -> bool:
+    """Tell whether the bins after the pulse may follow shapes beyond the plain families.
+
+    With few channels to compare, or no large artifact, such shapes would follow the response.
+    """
+    onset = np.abs(values[:, :_ONSET_BINS]).mean(axis=1).max()
+    return len(values) >= _CHANNELS_FOR_SHAPE and onset > _SIZE_FOR_SHAPE * np.sqrt(level)
 
 
 def _variances_alone(signals: Array, curves: Array, families: Array) -> Array:
