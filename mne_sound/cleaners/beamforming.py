@@ -1,18 +1,14 @@
 """Beamforming: estimate the artifact's time course, and subtract it."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import mne
 import numpy as np
 
 from .._algorithms import beamforming
-from .._algorithms.artifacts import GUARD, in_windows
 from .._algorithms.filtering import SpatialFilter
-from .._algorithms.linalg import add_to_diagonal, orthonormalize, project_covariance, second_moment
+from .._algorithms.linalg import project_covariance
 from .._algorithms.space import SignalSpace
-from .._algorithms.trends import bin_means
-from .._algorithms.twitch import TWITCH_END, twitch_patterns
 from .._checks import check_count, check_option, check_positive, is_word
 from .._containers.channels import match_names
 from .._containers.datasets import Dataset
@@ -20,21 +16,12 @@ from .._containers.fit_data import FitData
 from .._containers.scan import Span
 from .._docs import fill_doc
 from .._types import Array, Verbose, Window
+from .adaptive_twitch import AdaptiveTwitch
 from .chain import Chain
-from .components import Components
-from .subspace import Subspace, SubspaceCleaner
+from .subspace import SubspaceCleaner
 from .topographies import TopographyReader
 
 _COVARIANCES = ("auto", "sample", "model", "combined")
-#: For ``apply="adaptive"``: the time between operators, their fade, and how far they reach
-#: before and after the burst, in s.
-_KNOT_STEP = 0.001
-_FADE = 0.003
-_RINGING = 0.005
-_TAIL = 0.02
-#: The times that show the response's size, and the share of it that may be fast.
-_LATER = (0.05, 0.3)
-_FAST_SHARE = 0.5
 
 
 @fill_doc
@@ -139,89 +126,27 @@ class BeamformingCleaner(SubspaceCleaner):
         return twin
 
     def _solve(self, data: FitData, space: SignalSpace) -> SpatialFilter:
-        subspace = self._find_subspace(data, space)
+        twitch = None
+        if self.apply == "adaptive" and not data.continuous:
+            model = self._model_covariance(data, space)
+            twitch = AdaptiveTwitch(data, space, model, data.windows(self.window))
+        subspace = self._find_subspace(data, space, twitch)
         covariance = self._covariance(data, space, subspace.calm(tail=0.02))
         automatic = 1e-3 if is_word(self.cov, "auto") else 1e-2
         self.reg_ = automatic if isinstance(self.reg, str) else float(self.reg)
         filters, full = self._beamform(subspace.components.basis, covariance)
         self.filters_ = space.topographies(filters) * space.scale[:, None] ** 2
         resting = self._beamform(subspace.lasting, covariance)[1]
-        if self.apply == "adaptive" and subspace.windows is not None and filters.shape[1]:
-            return self._adaptive(data, space, subspace, filters, space.passthrough @ resting)
-        return self._over_time(
-            data, subspace, space.passthrough @ resting, space.passthrough @ full
-        )
-
-    def _adaptive(
-        self, data: FitData, space: SignalSpace, subspace: Subspace, filters: Array, resting: Array
-    ) -> SpatialFilter:
-        """Return the filter that takes, at each time, what exceeds the response's leak."""
-        assert subspace.windows is not None
-        windows = subspace.windows
-        if self.window is None:
-            windows = ((windows[0][0] - _RINGING, max(windows[0][1] + _TAIL, TWITCH_END + 0.01)),)
+        if twitch is None or subspace.windows is None or not filters.shape[1]:
+            return self._over_time(
+                data, subspace, space.passthrough @ resting, space.passthrough @ full
+            )
+        windows = twitch.reach(subspace.windows)
         self.times_, self.window_ = data.datasets[0].times, list(windows)
-        first, last = np.clip([np.min(windows), np.max(windows)], *data.span)
-        knots = np.linspace(first, last, max(round((last - first) / _KNOT_STEP), 1) + 1)
-        courses = [
-            (one.times, filters.T @ _from_rest(data.average(index), one.times, first), weight)
-            for index, (one, weight) in enumerate(zip(data.datasets, data.weights))
-        ]
-        leak = filters.T @ self._response_moment(data, space) @ filters
-        gains = beamforming.adaptive_gains(courses, leak, knots)
-        gains *= in_windows(knots, windows)[:, None, None]
-        operators = resting - resting @ subspace.components.basis @ gains @ filters.T
-        strengths = np.trace(gains, axis1=1, axis2=2) / len(leak)
-        self.weights_ = np.interp(self.times_, knots, strengths, 0.0, 0.0)
-        solved = SpatialFilter.sliding(resting, operators, knots, _FADE, 0)
-        # No time leads to the last operator; it stands for the filter at full strength.
-        full = resting - resting @ subspace.components.basis @ filters.T
-        return replace(solved, operators=np.array([*solved.operators, full]), strongest=-1)
-
-    def _response_moment(self, data: FitData, space: SignalSpace) -> Array:
-        """Return the average's later second moment, and a like-sized one of any source."""
-        times = data.datasets[0].times
-        later = in_windows(times, [_LATER]) & ~in_windows(times, data.windows(self.window) or ())
-        if later.sum() < 10:
-            later = times >= np.median(times[times > 0] if times[-1] > 0 else times)
-        average = space.reduce(_from_rest(data.average(0), times, self._calm_until(data)))
-        moment = second_moment(average[:, later])
-        model = project_covariance(space.ignored, self._model_covariance(data, space))
-        level = max(np.median(np.diag(moment)), 1e-8 * np.max(average**2))
-        return moment + level * model / np.diag(model).mean()
-
-    def _completed(self, found: Components, data: FitData, space: SignalSpace) -> Components:
-        times = data.datasets[0].times
-        if self.apply != "adaptive" or data.continuous:
-            return found
-        if times[0] > self._calm_until(data) - GUARD or (times < self._calm_until(data)).sum() < 10:
-            return found
-        size = max(round(data.sfreq / 1000), 1)
-        average = bin_means(
-            _from_rest(space.reduce(data.average(0)), times, self._calm_until(data)), size
+        solved, self.weights_ = twitch.solve(
+            windows, subspace.components.basis, filters, space.passthrough @ resting
         )
-        times = bin_means(times, size)
-        white = second_moment(np.diff(average[:, times < self._calm_until(data)])) / 2
-        white = add_to_diagonal(white, 0.2 * white.diagonal())
-        late = times > 0.005
-        response = self._response_moment(data, space)
-        response = add_to_diagonal(response, 0.003 * np.median(response.diagonal()))
-        patterns = twitch_patterns(
-            average[:, late], times[late], response, white, space.ignored, bool(found.basis.size)
-        )
-        # These hold less noise than the high-passed ones, which only fill up the count.
-        basis = orthonormalize(np.hstack([patterns, found.basis]))
-        basis = basis[:, : max(patterns.shape[1], found.basis.shape[1])]
-        return replace(found, basis=basis[:, : max(space.n_dimensions // 2, found.basis.shape[1])])
-
-    def _calm_until(self, data: FitData) -> float:
-        """Return the end of the time before any artifact."""
-        return min([-GUARD, *(start for start, _ in data.windows(self.window) or ())])
-
-    def _fast_response(self, data: FitData, space: SignalSpace) -> Array | None:
-        if self.apply != "adaptive" or data.continuous:
-            return None
-        return _FAST_SHARE * self._response_moment(data, space)
+        return solved
 
     def _beamform(self, basis: Array, covariance: Array) -> tuple[Array, Array]:
         """Return the filters and the cleaning matrix."""
@@ -311,12 +236,6 @@ class BeamformingCleaner(SubspaceCleaner):
         check_count("rank", self.rank, also=[None])
         if self.after is not None:
             Chain(self.after)
-
-
-def _from_rest(average: Array, times: Array, start: float) -> Array:
-    """Subtract the level of the 100 ms before ``start``, if the data have them."""
-    before = in_windows(times, [(start - 0.1, start)])
-    return average - average[:, before].mean(axis=1, keepdims=True) if before.any() else average
 
 
 def _sample_covariance(data: FitData) -> Array:

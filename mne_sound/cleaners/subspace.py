@@ -17,6 +17,7 @@ from .._containers.events import event_kinds
 from .._containers.fit_data import FitData
 from .._containers.scan import Span
 from .._types import Array, Pair
+from .adaptive_twitch import AdaptiveTwitch
 from .base import BaseCleaner
 from .components import ArtifactSearch, Components, pooled_power
 from .topographies import TopographyReader, split_sources
@@ -75,7 +76,9 @@ class SubspaceCleaner(BaseCleaner):
     def _summary(self) -> str:
         return f"{self.n_components_} components"
 
-    def _find_subspace(self, data: FitData, space: SignalSpace) -> Subspace:
+    def _find_subspace(
+        self, data: FitData, space: SignalSpace, twitch: AdaptiveTwitch | None = None
+    ) -> Subspace:
         kinds, given = split_sources(self._sources())
         found = self._read_given(data, space, given, alone=not kinds and len(given) == 1)
         lasting = found.basis if kinds else found.basis[:, :0]
@@ -87,7 +90,7 @@ class SubspaceCleaner(BaseCleaner):
                 kind,
                 self.highpass,
                 self._estimate_on(),
-                self._fast_response(data, space),
+                None if twitch is None else twitch.fast_response,
             )
             if windows is None and not data.continuous:
                 if self._uses_envelope():
@@ -95,8 +98,8 @@ class SubspaceCleaner(BaseCleaner):
                 else:
                     windows = (search.burst(),)
             found = found.plus(search.components(windows, self.n_components, self.combine))
-        if kinds and isinstance(self.n_components, str):
-            found = self._completed(found, data, space)
+        if twitch is not None and not given and isinstance(self.n_components, str):
+            found = twitch.completed(found)
         if found.basis.shape[1] >= space.n_dimensions:
             raise ValueError(
                 f"{found.basis.shape[1]} topographies leave nothing of the data's "
@@ -155,14 +158,6 @@ class SubspaceCleaner(BaseCleaner):
 
     def _uses_envelope(self) -> bool:
         return False
-
-    def _fast_response(self, data: FitData, space: SignalSpace) -> Array | None:
-        """Return a second moment that a response might have after the high-pass."""
-        return None
-
-    def _completed(self, found: Components, data: FitData, space: SignalSpace) -> Components:
-        """Add to an automatic choice what its filter cannot see."""
-        return found
 
     def _estimate_on(self) -> str:
         return "both"
