@@ -161,11 +161,8 @@ def response_kernel(times: Array, from_rest: bool) -> Array:
     return wave_kernel(times) * np.outer(envelope, envelope) * np.outer(times > 0, times > 0)
 
 
-def shared_part(covariance: Array, smooth: Array, ignored: Array, doubt: float = 1.0) -> Array:
-    """Return a covariance without what single channels have that ``smooth`` cannot explain.
-
-    A ``doubt`` above 1 asks for that much more evidence before a channel is blamed.
-    """
+def shared_part(covariance: Array, smooth: Array, ignored: Array) -> Array:
+    """Return a covariance without what single channels have that ``smooth`` cannot explain."""
     axes = kept_axes(ignored)
     seen, model = axes.T @ covariance @ axes, axes.T @ smooth @ axes
     own, gain = 0.1 * np.diag(covariance), typical(covariance) / typical(smooth)
@@ -173,7 +170,7 @@ def shared_part(covariance: Array, smooth: Array, ignored: Array, doubt: float =
         inverse = np.linalg.inv(gain * model + axes.T * own @ axes)
         explained = inverse @ seen @ inverse
         observed, expected = (((axes @ one) * axes).sum(axis=1) for one in (explained, inverse))
-        own = own * np.sqrt(observed.clip(0) / expected / doubt)
+        own = own * np.sqrt(observed.clip(0) / expected)
         gain *= np.sqrt(np.vdot(explained, model) / np.vdot(inverse, model))
     inverse = np.linalg.inv(gain * model + axes.T * own @ axes)
     wiener = axes @ (gain * model) @ inverse @ axes.T

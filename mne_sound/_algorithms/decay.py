@@ -25,7 +25,7 @@ from .twitch import twitch_patterns
 _ROUNDS = 3
 _UPDATES = 5
 #: The times at which the response is measured, in s.
-_RESPONSE = (0.015, 0.3)
+_RESPONSE = (0.009, 0.3)
 _AFTER_TWITCH = 0.03
 #: The weights of the response itself, the head model and single channels in its covariance.
 _OWN_SHARE = 0.7
@@ -36,8 +36,6 @@ _SLOW_SHARE = 0.2
 _FAST_GAIN = 1.3
 #: No moment counts as more than this many times the typical one.
 _LOUDEST = 2.0
-#: The evidence needed to call part of the response a single channel's artifact.
-_CHANNEL_DOUBT = 15.0
 #: The variance allowed in the eyes' directions, over their largest power.
 _BLINK_MARGIN = 1.0
 #: The share by which early samples may miss the model, inside and before the window.
@@ -204,9 +202,7 @@ def learn_decays(average: Average) -> DecayModel:
             priors = priors.improved(pulls[0], twitch_pulls[0], posterior.stiffnesses())
         decays, twitches = design.split(posterior.weights(products))
         rest = values - decays[0] @ design.smooth - patterns @ twitches[0] @ design.sharp
-        response = _response_covariance(
-            project_out(unlike_brain, rest), centres, usual, unlike_brain
-        )
+        response = _response_covariance(project_out(unlike_brain, rest), centres, usual)
         if response is not None and typical(response) > average.least_level:
             background = replace(background, response=response + blinks)
     return DecayModel(
@@ -270,7 +266,7 @@ def _slack(average: Average, decays: Array, level: float) -> Array:
     return (centres > 0) * misfit**2
 
 
-def _response_covariance(rest: Array, centres: Array, usual: Array, ignored: Array) -> Array | None:
+def _response_covariance(rest: Array, centres: Array, usual: Array) -> Array | None:
     """Learn the response's topographies from its waves, which no artifact has left behind."""
     during = (centres > _RESPONSE[0]) & (centres < _RESPONSE[1])
     if during.sum() <= 8:
@@ -282,6 +278,4 @@ def _response_covariance(rest: Array, centres: Array, usual: Array, ignored: Arr
         return None
     own = second_moment(waves / np.maximum(sizes / (_LOUDEST * np.median(sizes)), 1.0))
     level = max(typical(own), 1e-3 * own.diagonal().max())
-    if ignored.shape[1]:
-        own = shared_part(add_to_diagonal(own, 1e-6 * level), usual, ignored, _CHANNEL_DOUBT)
     return _OWN_SHARE * own + (1 - _OWN_SHARE) * level * usual

@@ -26,7 +26,7 @@ _FIRST_TAIL = 0.01
 #: Shapes beyond the plain families need so many channels, and a start at so many times
 #: the response.
 _CHANNELS_FOR_SHAPE = 8
-_SIZE_FOR_SHAPE = 15.0
+_SIZE_FOR_SHAPE = 35.0
 #: A decay is largest at its start: its later variance is at most this share of its
 #: power in the first few bins.
 _CAP = 2.0
