@@ -41,6 +41,8 @@ epochs = mne.Epochs(raw, events, event_id, tmin=-1, tmax=1, baseline=None)
 pipeline = make_tms_pipeline("default")
 tep = pipeline.fit_transform(epochs).average()
 print(pipeline["muscle"])
+print("Recharge spikes (s):", pipeline["recharge"].latencies_)
+pipeline["decay"].plot()
 tep.crop(-0.1, 0.35).plot_joint(times=[0.03, 0.1, 0.18])
 
 # %%
