@@ -4,7 +4,7 @@ import h5io
 import mne
 import numpy as np
 import pytest
-from helpers import as_raw, centred, error, simulated, with_data
+from helpers import DATA, as_raw, centred, error, simulated, with_data
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
@@ -17,7 +17,7 @@ from mne_sound.preprocessing import (
     TensionRemover,
     TransientRemover,
 )
-from mne_sound.simulation import relative_error
+from mne_sound.simulation import make_info, relative_error
 
 QUIET = {"channel_noise": 3e-7}
 LONG = {"tmin": -0.5, "tmax": 0.5}
@@ -206,3 +206,12 @@ def test_blinks_go_from_a_few_trials(n_trials, seed):
     step = BlinkRemover(apply="moving")
     assert left_share(step.fit_transform(given), given, clean) < 0.6
     assert bool(step.notes_) == (n_trials < 3)
+
+
+@pytest.mark.parametrize("name", [type(step).__name__ for step, _, _ in STEPS.values()])
+def test_step_files_of_format_version_1_open(name):
+    step = read_cleaner(DATA / "step-format-1" / f"{name}.h5")
+    given, expected = np.load(DATA / "step-format-1" / f"{name}.npy")
+    cleaned = step.transform(mne.EvokedArray(given, make_info(19, 500.0), tmin=-0.2))
+    assert type(step).__name__ == name
+    assert error(cleaned.data, expected) < 1e-4 < 0.1 < error(given, expected)
