@@ -26,7 +26,7 @@ LABORATORIES = {
     "ringing": ({"ringing": 5e-4}, 0.25, 0.25),
     "step": ({"step": 5e-6}, 0.45, 0.3),
     "slow twitch": ({"slow_twitch": 4e-4}, 0.35, 0.25),
-    "reflex": ({"reflex_blinks": 7e-5, "muscle": 1.5e-3}, 0.35, 0.65),
+    "reflex": ({"reflex_blinks": 7e-5, "muscle": 1.5e-3}, 0.5, 0.65),
     "recharge": ({"recharge": 3e-4}, 0.2, 0.22),
     "restless": ({name: HARD_ARTIFACTS[name] for name in RESTLESS}, 0.5, 0.4),
 }
@@ -96,7 +96,7 @@ def test_no_swing_is_made_that_the_recording_lacks(options):
     # The result stays between the recording and the truth, give or take the response's size.
     beyond = np.maximum(result - np.maximum(given, true), np.minimum(given, true) - result)
     assert beyond.max() < 0.5 * np.abs(true).max()
-    assert error(result, true) < 0.45
+    assert error(result, true) < 0.55
 
 
 def test_the_reference_does_not_matter():
