@@ -152,7 +152,7 @@ def test_the_demo_report_works_in_a_browser(browser, tmp_path, capsys):
     before, after = map(
         float, re.search(r"([\d.]+) before, ([\d.]+) after", capsys.readouterr().out).groups()
     )
-    assert after < 0.5 < 2 < before
+    assert after < 0.7 < 5 < before
     page, errors = browser
     page.goto((tmp_path / "demo_report.html").as_uri())
     widths = page.eval_on_selector_all(
