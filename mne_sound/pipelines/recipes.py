@@ -284,10 +284,11 @@ def make_tms_pipeline(
 
     Examples
     --------
-    %(raw)s
     >>> import mne
+    >>> from mne_sound.simulation import simulate_tms_raw
     >>> from mne_sound.pipelines import make_tms_pipeline
     >>> from mne_sound.preprocessing import find_pulses
+    >>> raw, truth = simulate_tms_raw(10, n_channels=19)
     >>> epochs = mne.Epochs(raw, find_pulses(raw), tmin=-1, tmax=1, baseline=None)
     >>> tep = make_tms_pipeline().fit_transform(epochs).average()
     """
