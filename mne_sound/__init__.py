@@ -3,6 +3,7 @@
 from importlib import import_module
 from types import ModuleType
 
+from . import _moved  # noqa: F401
 from ._version import __version__
 from .cleaners import (
     SOUND,

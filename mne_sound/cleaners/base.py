@@ -26,8 +26,8 @@ from .._containers.windows import parse_windows
 from .._estimator import Transformer, changed_parameters, log_level
 from .._types import Array, Instance, PathName, Verbose, Window
 from ..head.model import Head, model_space, modelled_names, open_forward
-from .fitted import FittedFilter, data_space
-from .saving import write_cleaner
+from ._fitting.fitted import FittedFilter, data_space
+from ._storage.saving import write_cleaner
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

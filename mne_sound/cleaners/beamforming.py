@@ -16,10 +16,10 @@ from .._containers.fit_data import FitData
 from .._containers.scan import Span
 from .._docs import fill_doc
 from .._types import Array, Verbose, Window
-from .adaptive_twitch import AdaptiveTwitch
-from .chain import Chain
+from ._fitting.adaptive_twitch import AdaptiveTwitch
+from ._fitting.chain import Chain
+from ._fitting.topographies import TopographyReader
 from .subspace import SubspaceCleaner
-from .topographies import TopographyReader
 
 _COVARIANCES = ("auto", "sample", "model", "combined")
 

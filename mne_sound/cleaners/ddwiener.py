@@ -22,8 +22,8 @@ from .._containers.scan import Span, has_large_offsets, offsets
 from .._containers.windows import parse_windows
 from .._docs import fill_doc
 from .._types import Array, Instance, Verbose, Window
+from ._fitting.noise import FIT_ON, as_levels, noise_moment
 from .base import BaseCleaner
-from .noise import FIT_ON, as_levels, noise_moment
 
 
 @fill_doc

@@ -17,8 +17,8 @@ from .._containers.scan import Span
 from .._containers.windows import parse_windows
 from .._docs import fill_doc
 from .._types import Array, Verbose, Window
+from ._fitting.noise import FIT_ON, FixedPrior, LearnedPrior, NoiseTask, as_levels
 from .base import BaseCleaner
-from .noise import FIT_ON, FixedPrior, LearnedPrior, NoiseTask, as_levels
 
 
 @fill_doc

@@ -12,8 +12,8 @@ from .._checks import check_count, check_option, is_word
 from .._containers.fit_data import FitData
 from .._docs import fill_doc
 from .._types import Array, Verbose, Window
-from .components import Components
-from .noise import FIT_ON
+from ._fitting.components import Components
+from ._fitting.noise import FIT_ON
 from .subspace import SubspaceCleaner
 
 

@@ -17,10 +17,10 @@ from .._containers.events import event_kinds
 from .._containers.fit_data import FitData
 from .._containers.scan import Span
 from .._types import Array, Pair
-from .adaptive_twitch import AdaptiveTwitch
+from ._fitting.adaptive_twitch import AdaptiveTwitch
+from ._fitting.components import ArtifactSearch, Components, pooled_power
+from ._fitting.topographies import TopographyReader, split_sources
 from .base import BaseCleaner
-from .components import ArtifactSearch, Components, pooled_power
-from .topographies import TopographyReader, split_sources
 
 
 @dataclass(frozen=True)

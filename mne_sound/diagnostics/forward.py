@@ -8,7 +8,7 @@ import numpy as np
 from .._containers.channels import match_names
 from .._docs import fill_doc
 from .._types import Array
-from ..cleaners.chain import Chain
+from ..cleaners._fitting.chain import Chain
 
 
 @fill_doc

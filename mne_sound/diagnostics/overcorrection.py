@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import check_option
 from .._docs import fill_doc
 from .._types import Array
-from ..cleaners.chain import Chain
+from ..cleaners._fitting.chain import Chain
 from ..head.leadfield import SourceSpace
 from .sources import as_source_estimate, restrict, select_sources
 from .view import SourceView

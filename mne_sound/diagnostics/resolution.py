@@ -10,7 +10,7 @@ from .._algorithms.linalg import add_to_diagonal
 from .._checks import check_option, check_positive
 from .._docs import fill_doc
 from .._types import Array
-from ..cleaners.chain import Chain
+from ..cleaners._fitting.chain import Chain
 from ..head.leadfield import SourceSpace
 from .sources import as_source_estimate
 from .view import SourceView

@@ -10,7 +10,7 @@ from .._algorithms.linalg import project_out
 from .._checks import listing
 from .._containers.channels import active_projectors, removed_directions, sub_info, type_scales
 from .._types import Array
-from ..cleaners.chain import Chain
+from ..cleaners._fitting.chain import Chain
 from ..head.leadfield import LeadField
 from ..head.model import Head, modelled_names, open_forward
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._files import existing_path
 from .._types import Instance
-from ..cleaners.chain import Chain
+from ..cleaners._fitting.chain import Chain
 from ..diagnostics import compute_overcorrection
 from ..report import add_to_report, provenance
 from ..report.html import Section, paragraph, table

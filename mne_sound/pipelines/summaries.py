@@ -8,7 +8,7 @@ import numpy as np
 
 from .._algorithms.linalg import numerical_rank
 from .._containers.channels import pick_names
-from ..cleaners.chain import Chain
+from ..cleaners._fitting.chain import Chain
 from ..head.sphere import electrode_positions
 from ..measures import WINDOWS, find_peaks, window_means
 

@@ -24,7 +24,7 @@ from .._containers.output import Job
 from .._docs import fill_doc
 from .._types import Array, Instance
 from ..cleaners import BeamformingCleaner
-from ..cleaners.topographies import ica_topographies
+from ..cleaners._fitting.topographies import ica_topographies
 from .base import Step
 from .ica_rules import RULES, Decomposition
 

@@ -12,7 +12,7 @@ from .._containers.events import as_events, cut_trials
 from .._containers.pooled import PooledTrials
 from .._containers.scan import flat_rows
 from .._types import Array, PathName
-from ..cleaners.saved_steps import register_step, write_step
+from ..cleaners._storage.saved_steps import register_step, write_step
 from .base import Step
 
 if TYPE_CHECKING:

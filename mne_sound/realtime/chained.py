@@ -10,7 +10,7 @@ from .._algorithms.filtering import SpatialFilter
 from .._algorithms.product import Product
 from .._containers.channels import match_names
 from .._types import Array
-from ..cleaners.chain import Chain
+from ..cleaners._fitting.chain import Chain
 
 
 class ChainedFilters:

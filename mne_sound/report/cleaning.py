@@ -12,8 +12,8 @@ from .._docs import fill_doc
 from .._estimator import brief
 from .._types import Instance
 from ..cleaners import BaseCleaner
-from ..cleaners.chain import Chain, flatten
-from ..cleaners.topographies import ica_topographies
+from ..cleaners._fitting.chain import Chain, flatten
+from ..cleaners._fitting.topographies import ica_topographies
 from ..diagnostics.overcorrection import METRICS, Overcorrection, compute_overcorrection
 from ..preprocessing.locked import PulseLockedStep
 from .excerpts import RAW_SECONDS, before_and_after

@@ -10,7 +10,7 @@ from .._containers.datasets import as_instances, open_dataset
 from .._containers.events import pulses_in
 from .._estimator import Transformer
 from .._types import Instance
-from ..cleaners.chain import Chain, flatten
+from ..cleaners._fitting.chain import Chain, flatten
 
 RAW_SECONDS = 10.0
 

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from .._types import PathName
+from ..._types import PathName
 from .codec import Decoder, Encoder, check_keys
 from .saving import describe_cleaner, write_content
 

@@ -6,8 +6,8 @@ from functools import reduce
 
 import numpy as np
 
-from .._algorithms import artifacts
-from .._algorithms.linalg import (
+from ..._algorithms import artifacts
+from ..._algorithms.linalg import (
     numerical_rank,
     orthonormalize,
     principal_axes,
@@ -16,10 +16,10 @@ from .._algorithms.linalg import (
     second_moment,
     with_positive_peaks,
 )
-from .._algorithms.sspsir import envelope
-from .._algorithms.wiener import filtered_variances
-from .._containers.fit_data import FitData, check_enough_samples
-from .._types import Array, Pair
+from ..._algorithms.sspsir import envelope
+from ..._algorithms.wiener import filtered_variances
+from ..._containers.fit_data import FitData, check_enough_samples
+from ..._types import Array, Pair
 
 #: Enough of the quiet time to compare single trials with, in s.
 _QUIET_SECONDS = 0.2

@@ -4,10 +4,10 @@ import json
 from dataclasses import fields
 from typing import Any
 
-from .._files import replacing
-from .._types import Array, PathName
-from .._version import __version__
-from ..head.leadfield import LeadField
+from ..._files import replacing
+from ..._types import Array, PathName
+from ..._version import __version__
+from ...head.leadfield import LeadField
 from .codec import Encoder
 
 FORMAT = "mne-sound cleaner"
@@ -41,7 +41,7 @@ def write_content(
 
 def describe_cleaner(cleaner: Any) -> dict[str, Any]:
     """Return all that a fitted cleaner consists of."""
-    if not type(cleaner).__module__.startswith(f"{__package__}."):
+    if not type(cleaner).__module__.startswith("mne_sound.cleaners."):
         raise TypeError(
             f"Only mne-sound's own classes can be saved, not {type(cleaner).__name__}. Pickle "
             "it instead."

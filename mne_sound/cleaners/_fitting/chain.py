@@ -9,10 +9,10 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._containers.channels import match_names
-from .._estimator import Transformer
-from .._types import Array
-from .base import BaseCleaner
+from ..._containers.channels import match_names
+from ..._estimator import Transformer
+from ..._types import Array
+from ..base import BaseCleaner
 
 
 class Chain:

@@ -14,7 +14,7 @@ from .._containers.sliding import SlidingWindows
 from .._containers.windows import parse_window
 from .._docs import fill_doc
 from .._types import Array, Verbose, Window
-from .noise import as_levels
+from ._fitting.noise import as_levels
 from .sound import SOUND
 
 

@@ -8,15 +8,15 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._algorithms.artifacts import GUARD
-from .._algorithms.linalg import orthonormalize, project_covariance, second_moment
-from .._algorithms.space import SignalSpace
-from .._checks import check_option
-from .._containers.channels import match_names, projection_vectors
-from .._containers.datasets import open_dataset
-from .._containers.scan import Span, scan
-from .._containers.windows import parse_windows
-from .._types import Array, Window
+from ..._algorithms.artifacts import GUARD
+from ..._algorithms.linalg import orthonormalize, project_covariance, second_moment
+from ..._algorithms.space import SignalSpace
+from ..._checks import check_option
+from ..._containers.channels import match_names, projection_vectors
+from ..._containers.datasets import open_dataset
+from ..._containers.scan import Span, scan
+from ..._containers.windows import parse_windows
+from ..._types import Array, Window
 from .components import Components, Evidence
 
 FILTER_KINDS = ("highpass", "diff", "laplacian")

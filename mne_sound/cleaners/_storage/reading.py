@@ -7,25 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from .._algorithms.filtering import SpatialFilter
-from .._algorithms.space import SignalSpace
-from .._docs import fill_doc
-from .._files import existing_path
-from .._types import Array, PathName
-from ..head.model import Head
-from .adaptive import TimeAdaptiveSOUND
-from .base import BaseCleaner
-from .beamforming import BeamformingCleaner
+from ..._algorithms.filtering import SpatialFilter
+from ..._algorithms.space import SignalSpace
+from ..._docs import fill_doc
+from ..._files import existing_path
+from ..._types import Array, PathName
+from ...head.model import Head
+from .._fitting.fitted import FittedFilter
+from ..base import BaseCleaner
+from ..beamforming import BeamformingCleaner
+from ..ddwiener import DDWiener
+from ..multiple_source import MultipleSourceCleaner
+from ..sham import ShamCleaner
+from ..sound import SOUND
+from ..sspsir import SSPSIR
+from ..sspsound import SSPSOUND
+from ..time_adaptive import TimeAdaptiveSOUND
 from .codec import Decoder, check_keys
-from .ddwiener import DDWiener
-from .fitted import FittedFilter
-from .multiple_source import MultipleSourceCleaner
 from .saved_steps import STEP_FORMAT, STEP_FORMAT_VERSION, restore_step
 from .saving import FORMAT, FORMAT_VERSION, SHARED_ATTRIBUTES
-from .sham import ShamCleaner
-from .sound import SOUND
-from .sspsir import SSPSIR
-from .sspsound import SSPSOUND
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _VERSIONS = {FORMAT: FORMAT_VERSION, STEP_FORMAT: STEP_FORMAT_VERSION}

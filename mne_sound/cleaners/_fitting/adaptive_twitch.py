@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._algorithms.artifacts import GUARD, in_windows
-from .._algorithms.beamforming import adaptive_gains
-from .._algorithms.filtering import SpatialFilter
-from .._algorithms.linalg import add_to_diagonal, orthonormalize, project_covariance, second_moment
-from .._algorithms.space import SignalSpace
-from .._algorithms.trends import bin_means
-from .._algorithms.twitch import TWITCH_END, twitch_patterns
-from .._containers.fit_data import MIN_SAMPLES, FitData
-from .._types import Array, Pair
+from ..._algorithms.artifacts import GUARD, in_windows
+from ..._algorithms.beamforming import adaptive_gains
+from ..._algorithms.filtering import SpatialFilter
+from ..._algorithms.linalg import add_to_diagonal, orthonormalize, project_covariance, second_moment
+from ..._algorithms.space import SignalSpace
+from ..._algorithms.trends import bin_means
+from ..._algorithms.twitch import TWITCH_END, twitch_patterns
+from ..._containers.fit_data import MIN_SAMPLES, FitData
+from ..._types import Array, Pair
 from .components import Components
 
 #: The time between operators, their fade, and how far they reach beyond the burst, in s.

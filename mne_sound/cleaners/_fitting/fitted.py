@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 import mne
 import numpy as np
 
-from .._algorithms.filtering import SpatialFilter
-from .._algorithms.linalg import numerical_rank, project_covariance, project_out, second_moment
-from .._algorithms.space import SignalSpace
-from .._containers.channels import (
+from ..._algorithms.filtering import SpatialFilter
+from ..._algorithms.linalg import numerical_rank, project_covariance, project_out, second_moment
+from ..._algorithms.space import SignalSpace
+from ..._containers.channels import (
     active_projectors,
     check_enough_channels,
     is_average_reference,
     removed_directions,
     type_scales,
 )
-from .._containers.fit_data import FitData
-from .._types import Array
+from ..._containers.fit_data import FitData
+from ..._types import Array
 
 #: MNE's ICA calls variances that span more than 1e6 unstable.
 _USABLE = 1.5e-6

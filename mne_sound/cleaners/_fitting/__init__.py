@@ -1,0 +1,1 @@
+"""What several fits share: the artifact search, components, noise levels, the filter."""

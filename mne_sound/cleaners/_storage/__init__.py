@@ -1,0 +1,1 @@
+"""Saved cleaners and steps: writing, reading, formats."""
