@@ -20,6 +20,12 @@ MOVED = {
     "cleaners.reading": ("cleaners._storage.reading",),
     "cleaners.saving": ("cleaners._storage.saving",),
     "cleaners.topographies": ("cleaners._fitting.topographies",),
+    "preprocessing.thin": (
+        "preprocessing.filters",
+        "preprocessing.resampling",
+        "preprocessing.baseline_crop",
+        "preprocessing.reference",
+    ),
 }
 
 

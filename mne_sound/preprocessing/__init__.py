@@ -1,16 +1,22 @@
 """The steps around the cleaners, as scikit-learn transformers of MNE objects."""
 
+from functools import partial
+
+from .._moved import moved_name
+from .baseline_crop import Baseline, Cropper
 from .blinks import BlinkRemover
 from .decay import DecayRemover
 from .detrend import RobustDetrender
+from .filters import Filter, NotchFilter
 from .ica import DeferredICA, ICACleaner
 from .interpolation import PulseInterpolator
 from .mains import LineNoiseRemover
 from .pulses import align_events, find_pulses
 from .recharge import RechargeRemover
+from .reference import Reference
 from .rejection import BadChannelMarker, BadEpochDropper, ChannelInterpolator
+from .resampling import Resampler
 from .tension import TensionRemover
-from .thin import Baseline, Cropper, Filter, NotchFilter, Reference, Resampler
 from .transients import TransientRemover
 
 __all__ = [
@@ -36,3 +42,5 @@ __all__ = [
     "align_events",
     "find_pulses",
 ]
+
+__getattr__ = partial(moved_name, "preprocessing")
