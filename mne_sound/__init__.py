@@ -76,7 +76,15 @@ __all__ = [
     "set_positions",
 ]
 
-_SUBPACKAGES = ("measures", "pipelines", "preprocessing", "realtime", "simulation")
+_SUBPACKAGES = (
+    "measures",
+    "pipelines",
+    "preprocessing",
+    "realtime",
+    "recordings",
+    "simulation",
+    "study",
+)
 
 
 def __getattr__(name: str) -> ModuleType:

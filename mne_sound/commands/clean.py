@@ -7,12 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..pipelines import RECIPES, Settings, clean_files, read_settings
-from ..pipelines.bids import is_bids_root
-from ..pipelines.outputs import Destination
-from ..pipelines.reading import stem_of
-from ..pipelines.settings import read_parameters
-from ..pipelines.single import clean_file
+from ..pipelines import RECIPES
+from ..recordings.readers import stem_of
+from ..study import Settings, clean_files, read_settings
+from ..study.bids import is_bids_root
+from ..study.destination import Destination
+from ..study.results import clean_file
+from ..study.settings import read_parameters
 from .options import add_head, add_output, add_trials, given_settings, warn
 
 

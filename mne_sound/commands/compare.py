@@ -6,14 +6,15 @@ from pathlib import Path
 import mne
 
 from .._files import replacing
-from ..pipelines import RECIPES, Settings, compare_pipelines
-from ..pipelines.batch import plan_files
-from ..pipelines.bids import read_bids_recording
-from ..pipelines.cleaning import as_trials, recipe_for
-from ..pipelines.outputs import write_table
-from ..pipelines.reading import prepare, read_recording
-from ..pipelines.single import collected_warnings
-from ..pipelines.trials import Trials
+from ..pipelines import RECIPES, compare_pipelines
+from ..recordings.readers import prepare, read_recording
+from ..recordings.trials import Trials
+from ..study import Settings
+from ..study.batch import plan_files
+from ..study.bids import read_bids_recording
+from ..study.destination import write_table
+from ..study.recipe_choice import as_trials, recipe_for
+from ..study.results import collected_warnings
 from .options import add_head, add_output, add_trials, given_settings, warn
 
 _RESULTS = ("comparison_report.html", "comparison_measures.csv", "comparison_tests.csv")

@@ -4,10 +4,10 @@ from argparse import ArgumentParser, Namespace
 
 import mne
 
-from ..pipelines import Settings
-from ..pipelines.outputs import Destination
-from ..pipelines.single import clean_and_write
 from ..simulation import ARTIFACTS, relative_error, simulate_tms_raw
+from ..study import Settings
+from ..study.destination import Destination
+from ..study.results import clean_and_write
 from .clean import announce
 from .options import add_output
 

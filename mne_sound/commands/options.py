@@ -7,7 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from ..pipelines import Settings
+from ..study import Settings
 
 
 def add_output(parser: ArgumentParser) -> None:

@@ -9,10 +9,10 @@ import mne
 import numpy as np
 
 from .._checks import check_positive
-from ..pipelines import Settings
-from ..pipelines.reading import prepare
 from ..realtime import OnlineSOUND
 from ..realtime.lsl import connect, republish
+from ..recordings.readers import prepare
+from ..study import Settings
 from .options import add_head, given_settings
 
 _POLL_SECONDS = 0.1

@@ -1,10 +1,13 @@
-"""Named recipes, their comparison, and the road from files to results."""
+"""Named recipes and their comparison: Epochs in, Epochs out."""
 
-from .batch import Outcome, clean_files
+from functools import partial
+
+from .._moved import moved_name
 from .comparison import Comparison, compare_pipelines
 from .recipes import RECIPES, make_tms_pipeline
-from .settings import Settings, read_settings
 
+# ruff: noqa: F822
+# The names for files and settings are those of ``study``, which is imported on first use.
 __all__ = [
     "RECIPES",
     "Comparison",
@@ -15,3 +18,5 @@ __all__ = [
     "make_tms_pipeline",
     "read_settings",
 ]
+
+__getattr__ = partial(moved_name, "pipelines")

@@ -20,7 +20,7 @@ from ..measures import time_frequency
 from ..report.html import Section, paragraph, table
 from ..report.provenance import versions
 from .recipes import RECIPES, make_tms_pipeline
-from .summaries import dimensions_removed, local_channels, tep_measures
+from .tep_summary import dimensions_removed, local_channels, tep_measures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

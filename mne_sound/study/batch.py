@@ -13,12 +13,12 @@ import mne
 
 from .._checks import import_extra, one_line
 from .._types import PathName
+from ..recordings.readers import read_recording, stem_of
 from .bids import describe_derivative, find_recordings, is_bids_root, read_bids_recording
-from .outputs import Destination
-from .overview import write_overview
-from .reading import read_recording, stem_of
+from .destination import Destination
+from .results import clean_file, fingerprint
 from .settings import Settings, read_parameters
-from .single import clean_file, fingerprint
+from .summary import write_overview
 
 
 @dataclass(frozen=True)

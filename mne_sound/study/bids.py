@@ -9,8 +9,8 @@ import mne
 from .._checks import import_extra
 from .._files import replacing
 from .._version import __version__
-from .outputs import Destination
-from .reading import stem_of
+from ..recordings.readers import stem_of
+from .destination import Destination
 
 _DESCRIPTION = "dataset_description.json"
 _EXTENSIONS = (".vhdr", ".edf", ".bdf", ".set", ".fif")

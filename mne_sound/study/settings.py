@@ -9,7 +9,7 @@ from typing import Any
 from .._checks import check_option, check_positive, listing
 from .._files import existing_path, read_text
 from .._types import PathName
-from .recipes import RECIPES
+from ..pipelines.recipes import RECIPES
 
 FORMAT = "mne-sound parameters"
 FORMAT_VERSION = 1

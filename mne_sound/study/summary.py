@@ -11,7 +11,7 @@ import numpy as np
 from .._files import replacing
 from ..diagnostics import find_outlier_subjects
 from ..report.html import Link, Section, paragraph, table
-from .outputs import write_table
+from .destination import write_table
 
 _COLUMNS = (
     "Recording",

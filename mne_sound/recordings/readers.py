@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import mne
 
@@ -12,7 +13,9 @@ from .._files import existing_path
 from .._types import Instance
 from ..head.matlab import read_channel_list
 from ..head.montage import place_channels, plain_label
-from .settings import Settings
+
+if TYPE_CHECKING:
+    from ..study.settings import Settings
 
 _ENDING = re.compile(r"([-_](epo|ave|raw|eeg|meg))?\.(fif\.gz|cdt\.\w+|\w+)$", re.IGNORECASE)
 
@@ -44,7 +47,7 @@ def read_recording(path: Path) -> Instance:
     ) from errors[0]
 
 
-def prepare(inst: Instance, settings: Settings) -> list[str]:
+def prepare(inst: Instance, settings: "Settings") -> list[str]:
     """Set positions and bad channels in place, and return what the user should know."""
     try:
         notes = place_channels(inst, settings.montage)

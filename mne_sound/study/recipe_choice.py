@@ -10,11 +10,11 @@ from sklearn.pipeline import Pipeline
 from .._checks import listing
 from .._types import Instance
 from ..cleaners import SOUND, SSPSIR
+from ..pipelines.recipes import make_tms_pipeline
 from ..preprocessing import find_pulses
+from ..recordings.trials import Trials, cut_recording
 from ..report.excerpts import excerpt
-from .recipes import make_tms_pipeline
 from .settings import Settings
-from .trials import Trials, cut_recording
 
 #: The time around a pulse that does not count as channel noise, in s.
 _PULSE_SPAN = (-0.005, 0.1)

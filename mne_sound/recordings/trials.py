@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
@@ -10,7 +11,9 @@ import numpy as np
 from .._containers.events import as_events, clear_span, describe_kinds, event_kinds, event_number
 from .._types import Array
 from ..preprocessing import align_events, find_pulses
-from .settings import Settings
+
+if TYPE_CHECKING:
+    from ..study.settings import Settings
 
 #: A trigger this near a pulse marks it, in s.
 _TRIGGER_REACH = 0.01
@@ -28,7 +31,7 @@ class Trials:
     notes: list[str]
 
 
-def cut_recording(raw: mne.io.BaseRaw, settings: Settings) -> Trials:
+def cut_recording(raw: mne.io.BaseRaw, settings: "Settings") -> Trials:
     """Find the pulses, and cut a trial around each single pulse or pair."""
     sfreq, kinds = raw.info["sfreq"], event_kinds(raw)
     pulses = find_pulses(raw)[:, 0] - raw.first_samp

@@ -15,14 +15,14 @@ from .._files import existing_path
 from .._types import Instance
 from ..cleaners._fitting.chain import Chain
 from ..diagnostics import compute_overcorrection
+from ..pipelines.tep_summary import dimensions_removed, local_channels, tep_measures
+from ..recordings.readers import prepare, read_recording
 from ..report import add_to_report, provenance
 from ..report.html import Section, paragraph, table
 from ..report.provenance import findings, parameters, versions
-from .cleaning import Cleaning, clean_instance
-from .outputs import Destination, write_table
-from .reading import prepare, read_recording
+from .destination import Destination, write_table
+from .recipe_choice import Cleaning, clean_instance
 from .settings import FORMAT, FORMAT_VERSION, Settings
-from .summaries import dimensions_removed, local_channels, tep_measures
 
 _MEASURE_COLUMNS = ("recording", "condition", "trials", "measure", "value", "channels")
 

@@ -1,0 +1,1 @@
+"""From an amplifier's file to labelled trials."""
