@@ -1,13 +1,12 @@
 """Lowering the sampling rate."""
 
-from fractions import Fraction
-
 import mne
 import numpy as np
 
+from .._algorithms.resampling import resample_on_grid
 from .._checks import check_positive
 from .._containers.channels import changed_info
-from .._containers.datasets import open_dataset
+from .._containers.datasets import Dataset, open_dataset
 from .._docs import fill_doc
 from .._types import Array, Instance
 from .base import Step
@@ -17,9 +16,8 @@ from .base import Step
 class Resampler(Step):
     """Lower the sampling rate. Data at that rate or below pass unchanged.
 
-    A few samples may go at either end, so that times stay exact and the pulse stays on a
-    sample. For a Raw, an events array of the old rate no longer fits;
-    annotations do.
+    Latencies stay exact at any pair of rates, and time zero stays on a sample. For a Raw,
+    an events array of the old rate no longer fits; annotations do.
 
     Parameters
     ----------
@@ -45,22 +43,42 @@ class Resampler(Step):
     def _apply(self, inst: Instance, events: Array | None) -> Instance:
         if inst.info["sfreq"] <= self.sfreq:
             return inst
-        ratio = Fraction(self.sfreq / inst.info["sfreq"]).limit_denominator(200)
-        is_exact = abs(ratio * inst.info["sfreq"] - self.sfreq) < 1e-6
-        if not isinstance(inst, mne.io.BaseRaw):
-            if is_exact and ratio.numerator == 1:
-                return self._decimate(inst, ratio.denominator)
-            early = inst.times[: max(len(inst.times) // 20, 1)] * self.sfreq
-            first = int(np.round(np.abs(early - np.round(early)), 2).argmin())
-            inst = inst.crop(inst.times[first], verbose="error") if first else inst
-        if not is_exact:
-            return inst.resample(self.sfreq, npad="auto", verbose="error")
-        # MNE takes its ratio from the two lengths, and stretches time unless they divide.
-        dataset = open_dataset(inst)
-        n_kept = dataset.n_samples - dataset.n_samples % ratio.denominator
-        inst.crop(tmax=dataset.tmin + (n_kept - 1) / dataset.sfreq, verbose="error")
-        # The polyphase filter is short; the FFT would ring through the whole trial.
-        return inst.resample(self.sfreq, method="polyphase", pad="edge", verbose="error")
+        factor = inst.info["sfreq"] / self.sfreq
+        if isinstance(inst, mne.io.BaseRaw):
+            return self._resample_recording(open_dataset(inst))
+        if abs(factor - round(factor)) < 1e-9:
+            return self._decimate(inst, round(factor))
+        return self._resample_trials(open_dataset(inst))
+
+    def _resample_recording(self, dataset: Dataset) -> Instance:
+        raw, ratio = dataset.inst, self.sfreq / dataset.sfreq
+        first, rows = raw.first_samp, _signal_rows(dataset)
+        # MNE rounds the first sample and the length of each joined part.
+        n_spare = len(raw.filenames) + 1
+        start = round(first * ratio)
+        wanted = range(start, start + round(dataset.n_samples * ratio) + n_spare)
+        exact = [resample_on_grid(raw.get_data(row)[0], first, ratio, wanted) for row in rows]
+        _change_rate(raw, self.sfreq)
+        for row, values in zip(rows, exact):
+            raw[row, :] = values[: raw.n_times]
+        return raw
+
+    def _resample_trials(self, dataset: Dataset) -> Instance:
+        inst, ratio = dataset.inst, self.sfreq / dataset.sfreq
+        first, rows = round(dataset.tmin * dataset.sfreq), _signal_rows(dataset)
+        start = int(np.ceil(first * ratio - 1e-6))
+        n_kept = int((first + dataset.n_samples - 1) * ratio + 1e-6) - start + 1
+        wanted = range(start, start + min(n_kept, round(dataset.n_samples * ratio)))
+        exact = np.empty((dataset.n_trials, len(rows), len(wanted)))
+        for trials, samples in dataset.parts(len(rows)):
+            block = dataset.read(rows, trials, samples)
+            exact[trials] = resample_on_grid(block, first, ratio, wanted)
+        _change_rate(inst, self.sfreq)
+        inst.shift_time(start / self.sfreq, relative=False)
+        if len(inst.times) > len(wanted):
+            inst.crop(tmax=inst.times[len(wanted) - 1], verbose="error")
+        open_dataset(inst).write(rows, slice(None), slice(None), exact)
+        return inst
 
     def _decimate(self, inst: Instance, factor: int) -> Instance:
         """Resample block by block into the samples that stay; MNE would copy all trials."""
@@ -76,3 +94,15 @@ class Resampler(Step):
         inst.decimate(factor, verbose="error")
         inst.info = changed_info(inst.info, lowpass=min(inst.info["lowpass"], self.sfreq / 2))
         return inst
+
+
+def _signal_rows(dataset: Dataset) -> Array:
+    return np.flatnonzero(np.array(dataset.info.get_channel_types()) != "stim")
+
+
+def _change_rate(inst: Instance, sfreq: float) -> None:
+    """Let MNE convert the info, the annotations and the trigger channels.
+
+    Its samples do not serve: it takes its ratio from the two lengths, which stretches time.
+    """
+    inst.resample(sfreq, npad=0, pad="edge", verbose="error")
