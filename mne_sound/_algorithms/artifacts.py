@@ -19,6 +19,8 @@ _BRAIN_LEAK = 0.05
 #: The filters ring for about this long, in s.
 GUARD = 0.02
 _PAD = 6
+#: FIF files hold times in single precision, so times this close are the same, in s.
+TIME_SLACK = 1e-6
 
 
 def emphasize(data: Array, kind: str, sfreq: float, highpass: float) -> Array:
@@ -45,7 +47,7 @@ def brain_leak(kind: str, sfreq: float) -> float:
 def in_windows(times: Array, windows: Sequence[Pair], pad: float = 0.0) -> Array:
     """Mark the times inside any window, both ends included."""
     inside = np.zeros(len(times), dtype=bool)
-    slack = pad + 1e-8
+    slack = pad + TIME_SLACK
     for start, stop in windows:
         inside |= (times >= start - slack) & (times <= stop + slack)
     return inside

@@ -8,6 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._algorithms.artifacts import TIME_SLACK
 from .._checks import listing
 from .._types import Array, Instance, Pair
 from .channels import as_slice, changed_info, eeg_info, match_names
@@ -192,7 +193,7 @@ def open_dataset(
             raise ValueError(
                 "The epochs hold no trials. Check the events and the rejection limits."
             )
-        return Dataset(inst, inst.info, float(inst.times[0]), len(inst.times), False)
+        return Dataset(inst, inst.info, _first_time(inst), len(inst.times), False)
     if not isinstance(inst, np.ndarray):
         raise TypeError(f"Expected Raw, Epochs, Evoked or an array, not {type(inst).__name__}.")
     if info is None:
@@ -207,6 +208,13 @@ def open_dataset(
         )
     continuous = continuous and inst.ndim == 2
     return Dataset(inst, info, 0.0 if continuous else tmin, inst.shape[-1], continuous)
+
+
+def _first_time(inst: Instance) -> float:
+    """Return the time of the first sample, without the rounding of a FIF file."""
+    first, sfreq = float(inst.times[0]), float(inst.info["sfreq"])
+    on_grid = round(first * sfreq) / sfreq
+    return on_grid if abs(on_grid - first) < TIME_SLACK else first
 
 
 def as_instances(inst: Any) -> tuple[list[Instance], bool]:

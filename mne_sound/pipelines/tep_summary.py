@@ -6,6 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._algorithms.artifacts import in_windows
 from .._algorithms.linalg import numerical_rank
 from .._containers.channels import pick_names
 from ..cleaners._fitting.chain import Chain
@@ -21,7 +22,7 @@ def local_channels(evoked: mne.Evoked) -> list[str]:
         name for name in pick_names(evoked.info, None, ["eeg"]) if name not in evoked.info["bads"]
     ]
     part = evoked.copy().pick(names)
-    early = (part.times >= WINDOWS["early"][0]) & (part.times <= WINDOWS["early"][1])
+    early = in_windows(part.times, [WINDOWS["early"]])
     sizes = np.ptp(part.data[:, early if early.any() else slice(None)], axis=1)
     positions, known = electrode_positions(part.info)
     distance = (
@@ -35,7 +36,7 @@ def tep_measures(evoked: mne.Evoked, local: Sequence[str]) -> dict[str, float]:
     covered = {
         name: window
         for name, window in WINDOWS.items()
-        if evoked.times[0] <= window[0] and window[1] <= evoked.times[-1]
+        if in_windows(np.array(window), [(evoked.times[0], evoked.times[-1])]).all()
     }
     measures: dict[str, float] = {}
     for label, picks in (("GMFP", None), ("LMFP", list(local))):

@@ -8,6 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._algorithms.artifacts import in_windows
 from .._files import replacing
 from ..diagnostics import find_outlier_subjects
 from ..report.html import Link, Section, paragraph, table
@@ -80,7 +81,7 @@ def _concerns(outcome: Any, average: mne.Evoked | None) -> list[str]:
     kept, found = record["trials_kept"], record["trials_found"]
     early = np.zeros(1)
     if average is not None and "eeg" in average:
-        early = average.get_data("eeg")[:, (average.times >= 0.01) & (average.times <= 0.05)]
+        early = average.get_data("eeg")[:, in_windows(average.times, [(0.01, 0.05)])]
     rules = {
         f"only {kept} trials": kept is not None and kept < _FEW_TRIALS,
         "over a fifth of the trials were dropped": kept is not None and kept < 0.8 * found,
