@@ -15,7 +15,8 @@ _PASSAGES = {
         picks : str, list, slice or None
             The channels to clean. By default, all EEG and MEG that can be cleaned.
         reset_bads : bool
-            Whether to unmark the bad channels that were rebuilt.
+            Whether to unmark the bad channels that were rebuilt. Marked ones take no part in
+            the average reference or in projectors, as everywhere in MNE.
         info : mne.Info or None
             Describes the data when they are an array.
         tmin : float

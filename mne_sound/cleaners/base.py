@@ -26,7 +26,7 @@ from .._containers.windows import parse_windows
 from .._estimator import Transformer, changed_parameters, log_level
 from .._types import Array, Instance, PathName, Verbose, Window
 from ..head.model import Head, model_space, modelled_names, open_forward
-from ._fitting.fitted import FittedFilter, data_space
+from ._fitting.fitted import FittedFilter, data_space, without_marked
 from ._storage.saving import write_cleaner
 
 if TYPE_CHECKING:
@@ -130,7 +130,11 @@ class BaseCleaner(Transformer):
             Rows and columns follow ``ch_names_``.
         """
         check_is_fitted(self)
-        return self._fitted.square(self._fitted.filter.at(time))
+        operator = self._fitted.square(self._fitted.filter.at(time))
+        marked = self._left_marked(self.info_)
+        if marked:
+            return without_marked(operator, self.info_, marked, active_projectors(self.info_))
+        return operator
 
     @property
     def rank_(self) -> dict[str, int]:
@@ -284,12 +288,18 @@ class BaseCleaner(Transformer):
         ]
         warn_of_flat(flat)
         matched, inputs, outputs = self._fitted.matched(
-            self.info_, dataset.info, flat, self._rereferences
+            self.info_, dataset.info, flat, self._rereferences, self._left_marked(dataset.info)
         )
         pulses = None
         if dataset.continuous and matched.varies:
             pulses = pulses_in(dataset, events, self.event_id_, self._event_samples)
         return Job(dataset, matched, rows[inputs], rows[outputs], pulses)
+
+    def _left_marked(self, info: mne.Info) -> list[str]:
+        """Return the channels that are rebuilt, and yet stay marked as bad."""
+        if self.reset_bads or not self._has_head:
+            return []
+        return [name for name in info["bads"] if name in self.ch_names_]
 
     def _update_info(self, result: Instance) -> Instance:
         if isinstance(result, np.ndarray):

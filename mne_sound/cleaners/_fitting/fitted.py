@@ -78,9 +78,17 @@ class FittedFilter:
         return ranks
 
     def matched(
-        self, fitted: mne.Info, given: mne.Info, flat: list[str], rereferences: bool
+        self,
+        fitted: mne.Info,
+        given: mne.Info,
+        flat: list[str],
+        rereferences: bool,
+        marked: Sequence[str] = (),
     ) -> tuple[SpatialFilter, Array, Array]:
-        """Return the filter for the ``given`` data, and the channels it reads and writes."""
+        """Return the filter for the ``given`` data, and the channels it reads and writes.
+
+        The ``marked`` channels are rebuilt, but stay in the result's bads.
+        """
         good, names = self.space.good, fitted.ch_names
         inputs = good & ~np.isin(names, [*given["bads"], *flat])
         outputs = np.ones_like(good) if self.rebuilds else inputs
@@ -98,7 +106,21 @@ class FittedFilter:
             operators = project_out(
                 removed_directions(projs, names, is_eeg, outputs)[outputs], operators
             )
+        if marked:
+            operators = without_marked(operators, fitted, marked, projs)
         return replace(self.filter, operators=operators), inputs, outputs
+
+
+def without_marked(
+    operators: Array, info: mne.Info, marked: Sequence[str], projs: Sequence[mne.Projection]
+) -> Array:
+    """Apply the reference and the projectors as MNE does: among the unmarked channels."""
+    unmarked = ~np.isin(info.ch_names, list(marked))
+    is_eeg = np.array(info.get_channel_types()) == "eeg"
+    operators = operators.copy()
+    if (is_eeg & unmarked).any():
+        operators[..., is_eeg, :] -= operators[..., is_eeg & unmarked, :].mean(-2, keepdims=True)
+    return project_out(removed_directions(projs, info.ch_names, is_eeg, unmarked), operators)
 
 
 def _calm_covariance(solved: SpatialFilter, samples: Array, times: Array) -> Array:
