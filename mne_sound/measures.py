@@ -55,13 +55,15 @@ class Peak(NamedTuple):
 
 
 @fill_doc
-def gmfp(inst: Instance) -> Array:
+def gmfp(inst: Instance, *, ddof: int = 0) -> Array:
     """Return the global mean field power: the standard deviation over the good EEG.
 
     Parameters
     ----------
     inst : Evoked, Epochs, Raw or array
         The data. Epochs are averaged first, and an array is (..., channels, samples).
+    ddof : int
+        The sum of squares is divided by the number of channels less this. TESA's GMFA has 1.
 
     Returns
     -------
@@ -75,7 +77,7 @@ def gmfp(inst: Instance) -> Array:
     >>> gmfp(truth.average()).shape
     (1001,)
     """
-    return (inst if isinstance(inst, np.ndarray) else _average(inst, None)).std(axis=-2)
+    return (inst if isinstance(inst, np.ndarray) else _average(inst, None)).std(axis=-2, ddof=ddof)
 
 
 @fill_doc

@@ -12,6 +12,8 @@ from .._checks import listing
 from .._types import Array
 
 SENSOR_TYPES = ("eeg", "mag", "grad")
+#: The channels that a pulse, a drift or the mains can disturb.
+SIGNAL_TYPES = (*SENSOR_TYPES, "eog", "ecg", "emg")
 MAX_CHANNELS = 1024
 MIN_CHANNELS = 4
 
@@ -20,6 +22,9 @@ def pick_names(
     info: mne.Info, picks: Any, default_types: Collection[str] = SENSOR_TYPES
 ) -> list[str]:
     """Return the names that ``picks`` selects, bad channels included."""
+    # MNE would refuse a list of types if a channel is called "eog".
+    if isinstance(picks, tuple) and picks and set(picks) <= set(SIGNAL_TYPES):
+        picks, default_types = None, picks
     if picks is not None:
         blank = mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose="error")
         return list(blank.pick(picks, verbose="error").ch_names)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._containers.channels import pick_names
+from .._containers.channels import SIGNAL_TYPES, pick_names
 from .._containers.datasets import Dataset, as_instances, loaded, open_dataset
 from .._containers.events import event_kinds, pulses_in
 from .._containers.windows import parse_skipped
@@ -14,9 +14,6 @@ from .._estimator import Transformer
 from .._types import Array, Instance, Window
 from .pulses import find_pulses
 from .segments import usable_samples
-
-#: The channels that a pulse, a drift or the mains can disturb.
-SIGNAL_TYPES = ("eeg", "mag", "grad", "eog", "ecg", "emg")
 
 
 class Step(Transformer):
