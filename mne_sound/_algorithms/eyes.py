@@ -40,6 +40,14 @@ def blink_pattern(slow: Array, usable: Array, frontal: Array, threshold: float) 
         return None
     # The lower median, so that one electrode's pop is no blink.
     vertical = np.quantile(slow[:, frontal], 0.5, axis=1, method="lower")
+    pattern = wave_pattern(slow, usable, frontal, vertical, threshold)
+    return pattern if pattern is not None and np.abs(pattern).argmax() in frontal else None
+
+
+def wave_pattern(
+    slow: Array, usable: Array, guides: Array, vertical: Array, threshold: float
+) -> Array | None:
+    """Return the topography of the waves in ``vertical``, which the ``guides`` rows follow."""
     varying = vertical[:, usable] - np.median(vertical[:, usable], axis=0)
     varying -= np.median(varying, axis=1, keepdims=True)
     spread = np.quantile(np.abs(varying), 0.3) / 0.385
@@ -61,37 +69,64 @@ def blink_pattern(slow: Array, usable: Array, frontal: Array, threshold: float) 
     samples, during = np.hstack(list(changes[..., known])), during[:, 1:][:, known]
     # Where many trials blink at once, the others differ from the mean by a blink too.
     in_step = (during | (during.mean(axis=0) > _MANY_TRIALS)).ravel()
-    start = np.median(samples[frontal], axis=0)
-    pattern = _pattern(samples[:, in_step], start[in_step], samples[:, ~during.ravel()])
-    return pattern if np.abs(pattern).argmax() in frontal else None
+    start = np.median(samples[guides], axis=0)
+    return _pattern(samples[:, in_step], start[in_step], samples[:, ~during.ravel()])
 
 
 def saccade_pattern(
     slow: Array, usable: Array, left: Array, right: Array, threshold: float
 ) -> Array | None:
     """Return the topography of sideways jumps of the eyes, which move the temples apart."""
-    runs = [run for run in _runs(usable) if run.stop - run.start > _SACCADE_BINS]
-    if not (len(left) and len(right) and runs):
+    jumps = _jumps(slow, usable)
+    if not (len(left) and len(right) and jumps.size):
         return None
-    deviations = slow - np.median(slow, axis=0)
-    jumps = np.concatenate(
-        [
-            deviations[..., run][..., _SACCADE_BINS:] - deviations[..., run][..., :-_SACCADE_BINS]
-            for run in runs
-        ],
-        axis=2,
-    )
     sides = jumps[:, left].mean(axis=1), jumps[:, right].mean(axis=1)
     sideways = sides[1] - sides[0]
-    spread = np.median(np.abs(sideways)) / 0.6745
     is_opposite = np.abs(sides[0] + sides[1]) < 0.5 * np.abs(sideways)
-    during = is_opposite & (np.abs(sideways) > threshold * spread)
+    pattern = _jump_pattern(jumps, sideways, is_opposite, threshold)
+    if pattern is None:
+        return None
+    is_at_the_eyes = np.abs(pattern[np.r_[left, right]]).max() > 0.6 * np.abs(pattern).max()
+    return pattern if is_at_the_eyes else None
+
+
+def guided_saccade_pattern(
+    slow: Array, usable: Array, guide: int, threshold: float
+) -> Array | None:
+    """Return the topography of the jumps in one row of (trials, channels, bins)."""
+    jumps = _jumps(slow, usable)
+    return _jump_pattern(jumps, jumps[:, guide], True, threshold) if jumps.size else None
+
+
+def shared_with_eeg(slow: Array, course: Array, usable: Array) -> float:
+    """Return the share of the changes in (trials, bins) that the EEG predicts, beyond chance."""
+    both = np.concatenate([slow, course[:, None]], axis=1)
+    changes = np.hstack(list(np.diff(both - both.mean(axis=0))[..., usable[1:] & usable[:-1]]))
+    n_free = changes.shape[1] - slow.shape[1]
+    if n_free <= 0 or not changes[-1].any():
+        return 0.0
+    weights = np.linalg.lstsq(changes[:-1].T, changes[-1], rcond=1e-6)[0]
+    left = ((changes[-1] - weights @ changes[:-1]) ** 2).sum() / n_free
+    return float(1 - left / np.mean(changes[-1] ** 2))
+
+
+def _jumps(slow: Array, usable: Array) -> Array:
+    """Return the changes over the time of a saccade, without the response."""
+    deviations = slow - np.median(slow, axis=0)
+    parts = [deviations[..., run] for run in _runs(usable)]
+    changes = [part[..., _SACCADE_BINS:] - part[..., :-_SACCADE_BINS] for part in parts]
+    return np.concatenate(changes, axis=2)
+
+
+def _jump_pattern(
+    jumps: Array, sideways: Array, allowed: Array | bool, threshold: float
+) -> Array | None:
+    spread = np.median(np.abs(sideways)) / 0.6745
+    during = allowed & (np.abs(sideways) > threshold * spread)
     if not spread > 0 or during.any(axis=1).sum() < _LEAST_SACCADES:
         return None
     samples, during = np.hstack(list(jumps)), during.ravel()
-    pattern = _pattern(samples[:, during], sideways.ravel()[during], samples[:, ~during])
-    is_at_the_eyes = np.abs(pattern[np.r_[left, right]]).max() > 0.6 * np.abs(pattern).max()
-    return pattern if is_at_the_eyes else None
+    return _pattern(samples[:, during], sideways.ravel()[during], samples[:, ~during])
 
 
 def movement_weights(courses: Array, levels: Array, usable: Array, sfreq: float) -> Array:

@@ -49,10 +49,10 @@ class PooledTrials:
         first = self.datasets[0]
         first.check_finite(self.average[:, samples], first.rows(self.names))
 
-    def blocks(self) -> Iterator[Array]:
+    def blocks(self, names: Sequence[str] | None = None) -> Iterator[Array]:
         """Yield (trials, channels, samples), a few trials at a time. Do not change them."""
         for dataset in self.datasets:
-            rows = dataset.rows(self.names)
+            rows = dataset.rows(names or self.names)
             position = (self.times - dataset.tmin) * dataset.sfreq
             first = round(position[0])
             if not np.allclose(position, first + np.arange(len(position)), rtol=0, atol=1e-3):

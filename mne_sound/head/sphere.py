@@ -125,19 +125,19 @@ def _fit_to_electrodes(info: mne.Info) -> tuple[Array, Array, float]:
 
 def frontal_channels(info: mne.Info) -> Array:
     """Return the channels on the forehead, the foremost first; none without positions."""
-    forward = _directions(info)[:, 1]
+    forward = channel_directions(info)[:, 1]
     order = np.argsort(-forward)
     return order[forward[order] > max(0.7, forward.max() - 0.15)]
 
 
 def temple_channels(info: mne.Info) -> tuple[Array, Array]:
     """Return up to two channels beside the left eye, and beside the right one."""
-    nearness = _directions(info) @ np.array([_TEMPLE * [-1, 1, 1], _TEMPLE]).T
+    nearness = channel_directions(info) @ np.array([_TEMPLE * [-1, 1, 1], _TEMPLE]).T
     left, right = (np.argsort(-side)[: min((side > _NEAR_TEMPLE).sum(), 2)] for side in nearness.T)
     return left, right
 
 
-def _directions(info: mne.Info) -> Array:
+def channel_directions(info: mne.Info) -> Array:
     """Return where each channel lies from the head's centre; backwards if that is unknown."""
     positions, known = electrode_positions(info)
     fitted = sphere.fit_sphere(positions[known]) if known.sum() > 3 else None

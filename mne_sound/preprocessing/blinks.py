@@ -19,7 +19,7 @@ from ..cleaners import BeamformingCleaner
 from ..head.model import Head, open_forward
 from ..head.sphere import frontal_channels
 from .eye_movements import EyeMovements
-from .eye_patterns import EYE_THRESHOLD, LEAST_TRIALS, find_eyes, slow_means
+from .eye_patterns import EYE_THRESHOLD, LEAST_TRIALS, eog_names, find_eyes, slow_means
 from .locked import PulseLockedStep, present_channels
 
 _BIN_SECONDS = 0.02
@@ -36,7 +36,8 @@ class BlinkRemover(PulseLockedStep):
     With ``apply="moving"``, the filter acts only while the eyes move, and the trials in
     which they are still supply the response in their direction. That also finds blinks that
     the pulse causes, and saccades; see :ref:`the method <eye-model>`, which is this
-    package's own.
+    package's own. EOG channels then say when the eyes move, also in a cap that has no
+    electrode on the forehead. They are not changed.
 
     Parameters
     ----------
@@ -114,12 +115,15 @@ class BlinkRemover(PulseLockedStep):
             )
             self._learn_filter(datasets)
             return
-        if not len(frontal_channels(trials.info)):
-            self._note("Blinks are not removed: no good electrode is known to be on the forehead.")
+        if not (len(frontal_channels(trials.info)) or eog_names(trials.datasets)):
+            self._note(
+                "Blinks are not removed: there is no EOG channel, and no good electrode is "
+                "known to be on the forehead."
+            )
             return
         data = trials.centred()
         in_twitch = in_windows(trials.times, twitch)
-        eyes = find_eyes(slow_means(data, trials.sfreq), in_twitch, trials.info, self.threshold)
+        eyes = find_eyes(slow_means(data, trials.sfreq), in_twitch, trials, self.threshold)
         if "blinks" not in eyes:
             # A blink that the pulse or a trial's end cuts off shows by its height alone.
             slow = [_slow_activity(one, trials.names, twitch) for one in trials.datasets]

@@ -139,7 +139,7 @@ def fit_decays(trials: PooledTrials, timing: Timing) -> DecayFit:
     trials.datasets[0].check_finite(binned, trials.datasets[0].rows(trials.names))
     blind = np.empty((n_channels, 0))
     if n_channels >= ENOUGH_CHANNELS:
-        blind = blind_spots(find_eyes(slow, disturbed, trials.info), n_channels)
+        blind = blind_spots(find_eyes(slow, disturbed, trials), n_channels)
         binned -= binned.mean(axis=1, keepdims=True)
         quiet -= quiet.mean(axis=1, keepdims=True)
     binned = _from_level(binned, bins.centres)

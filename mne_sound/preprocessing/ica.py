@@ -26,7 +26,8 @@ from .._types import Array, Instance
 from ..cleaners import BeamformingCleaner
 from ..cleaners._fitting.topographies import ica_topographies
 from .base import Step
-from .ica_rules import RULES, Decomposition
+from .eye_patterns import eog_names
+from .ica_rules import RULES, Decomposition, in_iclabel_band
 
 _MOST_SAMPLES = 40_000
 _FIT_PARAMETERS = {
@@ -44,11 +45,13 @@ class ICACleaner(Step):
     ----------
     rules : list of str
         What to remove. ``"ocular"``: sparse components that reach 4 times the usual channel's
-        RMS, and peak on the forehead or oppose at the temples.
+        RMS, and peak on the forehead, oppose at the temples or follow an EOG channel.
         ``"muscle"``: those whose average is 8 times as large from
         4 to 30 ms as overall (Epochs and Evoked only). ``"channel"``: those with over
         70 % of their power in one electrode. ``"iclabel"``: those that ICLabel takes
-        for artifacts with over 80 % probability (needs the ``ica`` extra).
+        for artifacts with over 80 % probability (needs the ``ica`` extra). ICLabel was
+        trained on extended Infomax of data from 1 to 100 Hz, so with this rule the ICA is
+        fitted on a copy in that band, and ``"fastica"`` gives way to ``"infomax"``.
     exclude : list of int or None
         The components to remove, in place of the rules.
     n_components : int or None
@@ -128,7 +131,11 @@ class ICACleaner(Step):
         training = _training_data(
             datasets, [name for name in self.ch_names_ if name not in self.bads_]
         )
-        self.ica_ = self._decompose(training)
+        method = self.method
+        if "iclabel" in self._rules():
+            training = in_iclabel_band(training, datasets[0].info)
+            method = "infomax" if method == "fastica" else method
+        self.ica_ = self._decompose(training, method)
         patterns = ica_topographies(self.ica_, range(self.ica_.n_components_))
         unmixing = (
             self.ica_.unmixing_matrix_
@@ -136,14 +143,16 @@ class ICACleaner(Step):
             / self.ica_.pre_whitener_.T
         )
         data = open_dataset(training).read_all(np.arange(len(patterns)))
-        self.labels_ = self._label(Decomposition(self.ica_, training, patterns, unmixing @ data))
+        self.labels_ = self._label(
+            Decomposition(self.ica_, training, patterns, unmixing @ data, _training_eog(datasets))
+        )
         self.ica_.exclude = removed = sorted(
             {index for found in self.labels_.values() for index in found}
         )
         average = np.eye(len(patterns)) - 1 / len(patterns)
         self._operator = average - patterns[:, removed] @ unmixing[removed] @ average
 
-    def _decompose(self, training: Instance) -> Any:
+    def _decompose(self, training: Instance, method: str) -> Any:
         data = open_dataset(training).read_all(np.arange(training.info["nchan"]))
         n_samples = data[:, 0].size
         rank = numerical_rank(
@@ -157,8 +166,8 @@ class ICACleaner(Step):
             )
         ica = mne.preprocessing.ICA(
             n_components,
-            method=self.method,
-            fit_params=_FIT_PARAMETERS[self.method],
+            method=method,
+            fit_params=_FIT_PARAMETERS[method],
             max_iter=self.max_iter,
             rng=self.random_state,
             verbose="error",
@@ -266,17 +275,32 @@ def _training_data(datasets: list[Dataset], names: list[str]) -> Instance:
             "One ICA for several datasets needs trials of one length and rate. Crop them, or "
             "concatenate the recordings."
         )
-    step = max(int(first.sfreq // 1000), 1)
+    data = _samples(datasets, names)
+    data -= data.mean(axis=1, keepdims=True)
+    info = eeg_info(sub_info(first.info, names), first.sfreq / _step(first))
+    if first.continuous:
+        return mne.io.RawArray(data[0], info, verbose=False)
+    return mne.EpochsArray(data, info, tmin=first.tmin, verbose=False)
+
+
+def _training_eog(datasets: list[Dataset]) -> Array | None:
+    names = eog_names(datasets)
+    return _samples(datasets, names) if names else None
+
+
+def _samples(datasets: list[Dataset], names: list[str]) -> Array:
+    """Return (trials, channels, samples) at about 1 kHz, without offsets and bad spans."""
     blocks = []
     for one in datasets:
         rows = one.rows(names)
-        for trials, samples in one.parts(len(rows)):
-            block = one.read(rows, trials, samples)[..., one.usable(samples)][..., ::step]
+        # The same blocks for any channels, so that the same samples are taken.
+        for trials, samples in one.parts(one.info["nchan"]):
+            block = one.read(rows, trials, samples)[..., one.usable(samples)][..., :: _step(one)]
             one.check_finite(block, rows)
             if block.size:
-                block = block - block.mean(axis=2, keepdims=True)
-                blocks.append(block - block.mean(axis=1, keepdims=True))
-    info = eeg_info(sub_info(first.info, names), first.sfreq / step)
-    if first.continuous:
-        return mne.io.RawArray(np.concatenate(blocks, axis=2)[0], info, verbose=False)
-    return mne.EpochsArray(np.concatenate(blocks), info, tmin=first.tmin, verbose=False)
+                blocks.append(block - block.mean(axis=2, keepdims=True))
+    return np.concatenate(blocks, axis=2 if datasets[0].continuous else 0)
+
+
+def _step(dataset: Dataset) -> int:
+    return max(int(dataset.sfreq // 1000), 1)

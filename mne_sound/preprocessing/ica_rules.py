@@ -1,5 +1,6 @@
 """Stated rules for what a person would pick among independent components."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +10,36 @@ from scipy.stats import kurtosis
 
 from .._algorithms.artifacts import in_windows
 from .._checks import import_extra
+from .._containers.channels import changed_info
 from .._types import Array
 from ..head.sphere import electrode_positions, frontal_channels
 
 RULES = ("ocular", "muscle", "channel", "iclabel")
 _MUSCLE_WINDOW = (0.004, 0.03)
+_ICLABEL_BAND = (1.0, 100.0)
+#: A component follows an EOG channel from this correlation up.
+_FOLLOWS_EOG = 0.7
+
+
+def in_iclabel_band(training: Any, given: mne.Info) -> Any:
+    """Filter average-referenced data as ICLabel's were, or warn that ``given`` is narrower."""
+    low, high = _ICLABEL_BAND
+    has = given["highpass"], min(given["lowpass"], given["sfreq"] / 2)
+    if has[0] > low or has[1] < high:
+        warnings.warn(
+            f"ICLabel was trained on data from {low:g} to {high:g} Hz, and these hold only "
+            f"{has[0]:g} to {has[1]:g} Hz, so its labels are less sure. Run it before the "
+            "filter or the resampling.",
+            RuntimeWarning,
+            stacklevel=4,
+        )
+    edges = low if has[0] < low else None, high if has[1] > high else None
+    if any(edges):
+        training.filter(*edges, method="iir", verbose="error")
+    training.info = changed_info(
+        training.info, highpass=max(has[0], low), lowpass=min(has[1], high)
+    )
+    return training.set_eeg_reference(verbose="error")
 
 
 @dataclass(frozen=True)
@@ -25,17 +51,30 @@ class Decomposition:
     patterns: Array
     #: Shape (trials, components, samples).
     sources: Array
+    #: The EOG channels in the same shape, if there are any.
+    eog: Array | None = None
 
     def ocular(self) -> Array:
-        """Mark large, sparse components that peak on the forehead or oppose at the temples."""
+        """Mark large, sparse components that lie at the eyes or follow an EOG channel."""
         courses = np.hstack(list(self.sources))
         peaks = np.abs(self.patterns).max(axis=0) * np.quantile(np.abs(courses), 0.999, axis=1)
         usual = np.median(np.linalg.norm(self.patterns * courses.std(axis=1), axis=1))
         is_sparse = (kurtosis(courses, axis=1) > 1) & (peaks > 4 * usual)
+        is_ocular = self._lie_at_the_eyes() | self._follow_eog(courses)
+        return is_sparse & is_ocular & ~self.channel()
+
+    def _follow_eog(self, courses: Array) -> Array:
+        if self.eog is None:
+            return np.zeros(len(courses), dtype=bool)
+        correlations = np.corrcoef(courses, np.hstack(list(self.eog)))
+        return (np.abs(correlations[: len(courses), len(courses) :]) > _FOLLOWS_EOG).any(axis=1)
+
+    def _lie_at_the_eyes(self) -> Array:
+        """Mark the patterns that peak on the forehead or oppose at the temples."""
         info: mne.Info = self.ica.info
         frontal = frontal_channels(info)
         if not len(frontal):
-            return np.zeros(len(is_sparse), dtype=bool)
+            return np.zeros(self.patterns.shape[1], dtype=bool)
         scores = self.patterns / self.patterns.std(axis=0)
         blink = np.isin(np.abs(scores).argmax(axis=0), frontal) & (
             np.abs(scores[frontal[:2]].mean(axis=0)) > 1.5
@@ -43,7 +82,7 @@ class Decomposition:
         x, y, z = np.nan_to_num(electrode_positions(info)[0]).T
         left, right = scores[(y - x - z).argmax()], scores[(y + x - z).argmax()]
         sideways = (left * right < 0) & (np.minimum(np.abs(left), np.abs(right)) > 2)
-        return is_sparse & (blink | sideways) & ~self.channel()
+        return blink | sideways
 
     def muscle(self) -> Array:
         """Mark components whose average is 8 times as large at 4-30 ms as overall."""

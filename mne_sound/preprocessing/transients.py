@@ -130,7 +130,7 @@ class TransientRemover(PulseLockedStep):
             return
         data = without_level(trials.centred(), trials.sfreq)
         in_twitch = in_windows(trials.times, self._twitch)
-        eyes = find_eyes(slow_means(data, trials.sfreq), in_twitch, trials.info)
+        eyes = find_eyes(slow_means(data, trials.sfreq), in_twitch, trials)
         self._ignored = orthonormalize(blind_spots(eyes, len(trials.names)))
         median = np.median(data, axis=0)
         data -= median
