@@ -10,6 +10,8 @@ from pathlib import Path
 
 from ._types import PathName
 
+#: What stands for a character of a legacy code page.
+UNKNOWN = "\N{REPLACEMENT CHARACTER}"
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,8 +28,11 @@ def existing_path(fname: PathName, what: str) -> Path:
     return path
 
 
-def read_text(path: Path) -> str:
-    """Read a text file in UTF-8, UTF-16 or UTF-32, with any line ends."""
+def read_text(path: Path, any_code_page: bool = False) -> str:
+    """Read a text file in UTF-8, UTF-16 or UTF-32, with any line ends.
+
+    With ``any_code_page``, a legacy file is read too, with ``UNKNOWN`` for what is not ASCII.
+    """
     content = path.read_bytes()
     marked = (name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark))
     encoding = next(marked, "utf-8-sig")
@@ -36,12 +41,18 @@ def read_text(path: Path) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        line = content[: error.start].count(b"\n") + 1
-        raise ValueError(
-            f"Line {line} of {path} is in an unknown text encoding. Save the file as UTF-8."
-        ) from None
+        if not (any_code_page and encoding == "utf-8-sig"):
+            raise unknown_encoding(path, content[: error.start].count(b"\n") + 1) from None
+        text = content.replace(b"\xa0", b" ").decode("ascii", errors="replace")
     # Old Windows editors end a file with Ctrl-Z.
     return "\n".join(text.rstrip("\x1a").replace("\xa0", " ").splitlines())
+
+
+def unknown_encoding(path: Path, line: int) -> ValueError:
+    """Return the error for a line whose code page would have to be guessed."""
+    return ValueError(
+        f"Line {line} of {path} is in an unknown text encoding. Save the file as UTF-8."
+    )
 
 
 @contextmanager

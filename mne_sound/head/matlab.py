@@ -10,10 +10,11 @@ import numpy as np
 from scipy.io import loadmat
 
 from .._checks import listing
-from .._files import existing_path, read_text
+from .._files import UNKNOWN, existing_path, read_text, unknown_encoding
 from .._types import Array, PathName
 from .leadfield import LeadField
 
+_HEADING = re.compile(r"(bad[ _]?)?(channels?|electrodes?)([ _]?names?)?:?|names?|labels?|bads?:?")
 _GAIN_NAMES = ("leadfield", "leadfieldin", "lfm", "gain", "l")
 
 
@@ -28,7 +29,7 @@ def read_leadfield(
     Parameters
     ----------
     fname : path-like
-        A ``.mat`` file of version 7 or lower with a channels × sources matrix.
+        A ``.mat`` file with a channels × sources matrix.
     ch_names : list of str, path-like or None
         The channel of each row, or a text or ``.mat`` file that lists them. By default
         they come from a cell array of names or an EEGLAB ``chanlocs`` in the same file.
@@ -83,30 +84,43 @@ def read_channel_list(fname: PathName) -> list[str]:
                 "of names, or one chanlocs structure, in a file of its own."
             )
         return [name.strip() for name in lists[0]]
-    text = read_text(path)
-    lines = [
-        line
-        for line in text.splitlines()
-        if line.strip() and not line.lstrip().startswith(("#", "%"))
+    rows = [
+        (number, line)
+        for number, line in enumerate(read_text(path, any_code_page=True).splitlines(), start=1)
+        if line.strip(" \t,;") and not line.lstrip().startswith(("#", "%"))
     ]
-    names = re.split(r"[,;\t\n]", "\n".join(lines))
+    for number, line in rows:
+        if UNKNOWN in line:
+            raise unknown_encoding(path, number)
+    names = re.split(r"[,;\t\n]", "\n".join(line for _, line in rows))
     if len(names) == 1:
         names = names[0].split()
-    return [name for name in (name.strip().strip("'\"").strip() for name in names) if name]
+    names = [name for name in (name.strip().strip("'\"").strip() for name in names) if name]
+    return names[1:] if names and _HEADING.fullmatch(names[0].casefold()) else names
 
 
 def _read_variables(path: Path) -> dict[str, Any]:
     try:
-        content = loadmat(path, simplify_cells=True)
-    except NotImplementedError:
-        raise ValueError(
-            f"{path} is in MATLAB's version 7.3 format. Save it again with save(..., '-v7')."
-        ) from None
+        content = _load(path)
     except Exception as error:
         raise ValueError(
             f"{path} is not a readable MATLAB file ({error}). Save it again."
         ) from error
     return {name: value for name, value in content.items() if not name.startswith("__")}
+
+
+def _load(path: Path) -> dict[str, Any]:
+    try:
+        return loadmat(path, simplify_cells=True)
+    except NotImplementedError:
+        from pymatreader import read_mat
+
+        # Version 7.3, where an array of structures comes as a structure of lists.
+        content = read_mat(str(path))
+        return {
+            name: value.get("labels") if isinstance(value, dict) else value
+            for name, value in content.items()
+        }
 
 
 def _find_gain(content: dict[str, Any], variable: str | None, path: Path) -> Array:

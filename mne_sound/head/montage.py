@@ -1,21 +1,19 @@
 """Electrode positions for channels as recordings name them."""
 
-import re
 from pathlib import Path
 
 import mne
 import numpy as np
 
 from .._checks import listing
-from .._types import Instance, PathName
-from .position_files import read_positions
+from .._types import Array, Instance, PathName
+from .labels import plain_label
+from .orientation import STANDARD, oriented, position_among
+from .position_files import read_oriented
 from .sphere import electrode_positions
 
-_STANDARD = "colin27_1005"
-_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-_LABEL = re.compile(
-    r"(?:eeg[\s_:-]*)?(.+?)(?:\s*[-_:]\s*(?:ref|le|re|ar|avg|av|car|[am][12]|a1a2))?[.\s]*"
-)
+#: Fewer electrodes may all lie in one patch, which says little about the head.
+_LEAST_TO_ORIENT = 8
 
 
 def set_positions(
@@ -24,7 +22,7 @@ def set_positions(
     """Give EEG channels positions, in place, whatever their letter case and labels.
 
     Old names (T3, T4, T5, T6) and labels such as ``EEG Fp1-REF`` are recognised.
-    Channels keep their names.
+    Channels keep their names. Positions with other axes are oriented by the names.
 
     Parameters
     ----------
@@ -47,17 +45,20 @@ def set_positions(
     >>> set_positions(mne.EvokedArray(np.zeros((5, 1)), info))
     ['Aux']
     """
-    found = _open_montage(montage).get_positions()
+    opened, notes = _open_montage(montage)
+    unplaced = _set_places(inst, opened)
+    if montage is not None:
+        notes += _orient(inst, "the montage", only_changes=True)
+    for note in notes:
+        mne.utils.logger.info(note)
+    return unplaced
+
+
+def _set_places(inst: Instance, montage: mne.channels.DigMontage) -> list[str]:
+    found = montage.get_positions()
     places = found.pop("ch_pos")
-    # A montage's own spelling wins over a name that merely reduces to the same.
-    known = {plain_label(name): place for name, place in places.items()}
-    known |= {
-        plain_label(name): place
-        for name, place in places.items()
-        if name.casefold() == plain_label(name)
-    }
     eeg = [name for name, kind in zip(inst.ch_names, inst.get_channel_types()) if kind == "eeg"]
-    matched = {name: places.get(name, known.get(plain_label(name))) for name in eeg}
+    matched = {name: _look_up(places, name) for name in eeg}
     placed = {name: place for name, place in matched.items() if place is not None}
     if len(placed) < max(len(eeg) / 2, 1):
         raise ValueError(
@@ -72,56 +73,81 @@ def set_positions(
 
 
 def place_channels(inst: Instance, montage: str | None) -> list[str]:
-    """Make sure that all EEG channels have positions, and say what that took.
+    """Make sure that all EEG channels have positions in the head's frame, and say what that took.
 
     Amplifiers call every input EEG, so one that stays without a position is retyped.
     """
-    is_eeg, has_position = (
-        np.array(inst.get_channel_types()) == "eeg",
-        electrode_positions(inst.info)[1],
-    )
-    unplaced, notes = np.array(inst.ch_names)[is_eeg & ~has_position].tolist(), []
-    if is_eeg.any() and (montage is not None or len(unplaced) > is_eeg.sum() / 2):
-        unplaced = set_positions(inst, montage)
-        notes.append(
-            "There are no electrode positions: the standard 10-05 positions are used."
-            if montage is None
-            else f"Electrode positions are from the montage {montage}."
-        )
+    is_eeg = np.array(inst.get_channel_types()) == "eeg"
+    if not is_eeg.any():
+        return []
+    unplaced = np.array(inst.ch_names)[is_eeg & ~electrode_positions(inst.info)[1]].tolist()
+    if montage is None and len(unplaced) <= is_eeg.sum() / 2:
+        notes = _orient(inst, "the recording")
+    else:
+        opened, notes = _open_montage(montage)
+        unplaced = _set_places(inst, opened)
+        if montage is None:
+            notes.append("There are no electrode positions: the standard 10-05 positions are used.")
+        else:
+            notes.insert(0, f"Electrode positions are from the montage {montage}.")
+            notes += _orient(inst, "the montage", only_changes=True)
     if unplaced:
-        kinds = {name: re.search("eog|emg|ecg", name.lower()) for name in unplaced}
-        inst.set_channel_types(
-            {name: found[0] if found else "misc" for name, found in kinds.items()},
-            on_unit_change="ignore",
-        )
+        inst.set_channel_types(dict.fromkeys(unplaced, "misc"), on_unit_change="ignore")
         notes.append(f"Not cleaned as EEG, having no position: {listing(unplaced)}.")
     return notes
 
 
+def position_of(name: str, info: mne.Info, montage: str | None = None) -> Array | None:
+    """Return the position of an electrode that the data lack: the montage's, or by its name."""
+    if montage is not None:
+        opened = mne.channels.transform_to_head(_open_montage(montage)[0])
+        place = _look_up(opened.get_positions()["ch_pos"], name)
+        if place is not None:
+            return place
+    return position_among(_eeg_places(info), name)
+
+
+def _orient(inst: Instance, source: str, only_changes: bool = False) -> list[str]:
+    """Bring the positions that the data hold into the head's frame."""
+    places = _eeg_places(inst.info)
+    if len(places) < _LEAST_TO_ORIENT:
+        return []
+    found = oriented(places, source)
+    if all(np.array_equal(found.places[name], place) for name, place in places.items()):
+        return [] if only_changes else found.notes
+    _set_places(inst, mne.channels.make_dig_montage(found.places, coord_frame="head"))
+    return found.notes
+
+
+def _eeg_places(info: mne.Info) -> dict[str, Array]:
+    positions, known = electrode_positions(info)
+    rows = np.flatnonzero(known & (np.array(info.get_channel_types()) == "eeg"))
+    return {info.ch_names[row]: positions[row] for row in rows}
+
+
+def _look_up(places: dict[str, Array], name: str) -> Array | None:
+    if name in places:
+        return places[name]
+    label = plain_label(name)
+    alike = [one for one in places if plain_label(one) == label]
+    # A montage's own spelling wins over a name that merely reduces to the same.
+    alike.sort(key=lambda one: one.casefold() != label)
+    return places[alike[0]] if alike else None
+
+
 def _open_montage(
     montage: str | PathName | mne.channels.DigMontage | None,
-) -> mne.channels.DigMontage:
+) -> tuple[mne.channels.DigMontage, list[str]]:
     if isinstance(montage, mne.channels.DigMontage):
-        return montage
+        return montage, []
     built_in = {name.casefold(): name for name in mne.channels.get_builtin_montages()}
-    key = (
-        str(_STANDARD if montage is None else montage)
-        .strip()
-        .casefold()
-        .replace("standard_", "colin27_")
-    )
+    key = str(STANDARD if montage is None else montage).strip().casefold()
+    key = key.replace("standard_", "colin27_")
     if key in built_in:
-        return mne.channels.make_standard_montage(built_in[key])
+        return mne.channels.make_standard_montage(built_in[key]), []
     if not Path(str(montage)).expanduser().exists():
         raise ValueError(
             f"The montage {str(montage)!r} is neither a file nor built in. Use one of "
             f"{listing(built_in.values(), 50)}."
         )
-    return read_positions(str(montage))
-
-
-def plain_label(name: str) -> str:
-    """Reduce a label to its electrode: ``EEG T3-REF`` becomes ``t7``."""
-    label = _LABEL.fullmatch(name.strip().casefold())
-    electrode = label[1] if label else name
-    return _OLD_NAMES.get(electrode, electrode)
+    return read_oriented(str(montage))

@@ -9,14 +9,15 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from .._algorithms.sphere import fit_sphere
-from .._files import existing_path, read_text
+from .._files import UNKNOWN, existing_path, read_text, unknown_encoding
 from .._types import Array, PathName
+from .orientation import oriented, unit_of
 
 _TABLES = (".csv", ".tsv", ".txt")
-_HEAD_RADIUS = 0.095
+_NO_VALUE = frozenset(("n/a", "#n/a", "na", "nan", "none", "null", "-", ""))
+_TOTAL = re.compile(r"((grand |sub)?totals?|sums?|summe|gesamt|mean|average)\W*")
 _FIDUCIALS = {
-    "nasion": ("nasion", "nas", "fidnz"),
+    "nasion": ("nasion", "nas", "nz", "fidnz"),
     "lpa": ("lpa", "fidt9"),
     "rpa": ("rpa", "fidt10"),
 }
@@ -28,9 +29,10 @@ def read_positions(fname: PathName) -> mne.channels.DigMontage:
     Parameters
     ----------
     fname : path-like
-        A table (``.csv``, ``.tsv``, ``.txt``) of name, x, y and z, with x to the right,
-        y to the nose and z up, in m, cm or mm or on a unit sphere. Other formats go to
-        :func:`mne.channels.read_custom_montage`.
+        A table (``.csv``, ``.tsv``, ``.txt``) of name, x, y and z, in m, cm or mm or on a
+        unit sphere. Other formats go to :func:`mne.channels.read_custom_montage`. The
+        fiducials or else the names orient the axes. With neither, x must point to the right,
+        y to the nose and z up. A channel with ``n/a`` gets no position.
 
     Returns
     -------
@@ -48,30 +50,61 @@ def read_positions(fname: PathName) -> mne.channels.DigMontage:
     ...     read_positions(path).get_positions()["ch_pos"]["Cz"]
     array([0.  , 0.  , 0.09])
     """
+    montage, notes = read_oriented(fname)
+    for note in notes:
+        mne.utils.logger.info(note)
+    return montage
+
+
+def read_oriented(fname: PathName) -> tuple[mne.channels.DigMontage, list[str]]:
+    """Return the positions in a file, and what was done to them."""
     path = existing_path(fname, "position file")
     if path.name.lower().endswith((".fif", ".fif.gz")):
-        return mne.channels.read_dig_fif(path, verbose="error")
-    text = read_text(path)
-    lines = [line.strip() for line in text.splitlines()]
+        return mne.channels.read_dig_fif(path, verbose="error"), []
+    text = read_text(path, any_code_page=True)
+    lines = [line.strip(" ") for line in text.splitlines()]
     if path.suffix.lower() in _TABLES and not re.search(r"\btheta\b", text, re.IGNORECASE):
-        return _read_table(lines, path)
+        places, fiducials = _split_fiducials(_read_table(lines, path))
+    else:
+        places, fiducials = _read_with_mne(lines, path)
+    if not fiducials:
+        found = oriented(places, path.name)
+        return mne.channels.make_dig_montage(found.places, coord_frame="head"), found.notes
+    factor = unit_of(places | fiducials, path.name)
+    places, fiducials = (
+        {name: factor * at for name, at in one.items()} for one in (places, fiducials)
+    )
+    return mne.channels.make_dig_montage(places, **fiducials), []
+
+
+def _read_with_mne(lines: Sequence[str], path: Path) -> tuple[dict[str, Array], dict[str, Array]]:
     with tempfile.TemporaryDirectory() as folder:
         tidy = Path(folder, "positions" + path.suffix.lower())
-        tidy.write_text("".join(f"{line}\n" for line in lines if line), encoding="utf-8")
+        text = "".join(f"{line.strip()}\n" for line in lines if line.strip())
+        tidy.write_text(text, encoding="utf-8")
         try:
-            return mne.channels.read_custom_montage(tidy, verbose="error")
+            found = mne.channels.read_custom_montage(tidy, verbose="error").get_positions()
         except Exception as error:
             raise ValueError(
                 f"MNE cannot read the positions in {path} ({error}). Give a table of "
                 "name, x, y and z as .csv or .tsv."
             ) from error
+    places = {
+        name: at for name, at in found["ch_pos"].items() if np.isfinite(at).all() and at.any()
+    }
+    for name in places:
+        if UNKNOWN in name:
+            number = next(at for at, line in enumerate(lines, start=1) if name in line)
+            raise unknown_encoding(path, number)
+    fiducials = {mark: found[mark] for mark in _FIDUCIALS if found[mark] is not None}
+    return (places, fiducials) if len(fiducials) == len(_FIDUCIALS) else _split_fiducials(places)
 
 
-def _read_table(lines: Sequence[str], path: Path) -> mne.channels.DigMontage:
+def _read_table(lines: Sequence[str], path: Path) -> dict[str, Array]:
     rows = [
         (number, line)
         for number, line in enumerate(lines, start=1)
-        if line.strip(" \t,;|") and not line.startswith(("#", "%"))
+        if line.strip(" \t,;|") and not line.lstrip().startswith(("#", "%"))
     ]
     separator = next(
         (mark for mark in "\t;|," if sum(mark in line for _, line in rows) > len(rows) / 2), " "
@@ -81,7 +114,13 @@ def _read_table(lines: Sequence[str], path: Path) -> mne.channels.DigMontage:
     for number, line in rows:
         cells = [
             cell.strip().strip("'")
-            for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            for cell in next(
+                csv.reader(
+                    [line.strip() if separator == " " else line],
+                    delimiter=separator,
+                    skipinitialspace=True,
+                )
+            )
         ]
         header = [re.sub(r"\W.*", "", cell.casefold()) for cell in cells]
         if {"x", "y", "z"} <= set(header):
@@ -92,7 +131,8 @@ def _read_table(lines: Sequence[str], path: Path) -> mne.channels.DigMontage:
             continue  # A title above the table.
         # More cells than columns are a sign of decimal commas between commas.
         is_whole = max(columns) < len(cells) and not any(cells[width or 5 :])
-        if is_whole and all(cells[column].casefold() == "n/a" for column in columns[1:]):
+        given = [cells[column].casefold() for column in columns[1:] if column < len(cells)]
+        if _NO_VALUE.issuperset(given) and (is_whole or any(given)):
             continue
         name, place = (
             (cells[columns[0]], np.array(numbers)[columns[1:]]) if is_whole else ("", np.zeros(3))
@@ -102,8 +142,23 @@ def _read_table(lines: Sequence[str], path: Path) -> mne.channels.DigMontage:
                 f"Line {number} of {path} ({line!r}) is not a new name with three "
                 "numbers. Give one row of name, x, y and z for each electrode."
             )
-        places[name] = place
-    return _as_montage(places, path)
+        if UNKNOWN in name:
+            raise unknown_encoding(path, number)
+        if _is_total(name, place, places):
+            raise ValueError(
+                f"Line {number} of {path} ({line!r}) sums up the rows above it, and is no "
+                "electrode. Remove it."
+            )
+        # Programs write the origin for a channel that was not measured.
+        if place.any():
+            places[name] = place
+    return places
+
+
+def _is_total(name: str, place: Array, above: dict[str, Array]) -> bool:
+    if _TOTAL.fullmatch(name.casefold()):
+        return True
+    return bool(len(above) > 4 and place.any() and np.allclose(place, sum(above.values()), 1e-3, 0))
 
 
 def _name_column(header: list[str]) -> int:
@@ -119,18 +174,8 @@ def _as_number(cell: str) -> float:
         return np.nan
 
 
-def _as_montage(places: dict[str, Array], path: Path) -> mne.channels.DigMontage:
-    fitted = fit_sphere(np.array(list(places.values()))) if len(places) >= 4 else None
-    if fitted is None:
-        raise ValueError(
-            f"{path} does not hold four or more positions in three dimensions. Give a table of "
-            "name, x, y and z."
-        )
-    radius = fitted[1]
-    unit = next(
-        (unit for unit in (1.0, 1e-2, 1e-3) if 0.04 < radius * unit < 0.15), _HEAD_RADIUS / radius
-    )
-    places = {name: place * unit for name, place in places.items()}
+def _split_fiducials(places: dict[str, Array]) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Return the electrodes and, if all three are there, the fiducials."""
     marks = {
         mark: name
         for name in places
@@ -138,6 +183,6 @@ def _as_montage(places: dict[str, Array], path: Path) -> mne.channels.DigMontage
         if name.casefold() in spellings
     }
     if len(marks) < len(_FIDUCIALS):
-        return mne.channels.make_dig_montage(places, coord_frame="head")
-    fiducials = {mark: places.pop(name) for mark, name in marks.items()}
-    return mne.channels.make_dig_montage(places, **fiducials)
+        return places, {}
+    electrodes = {name: place for name, place in places.items() if name not in marks.values()}
+    return electrodes, {mark: places[name] for mark, name in marks.items()}

@@ -1,0 +1,89 @@
+"""The electrode that a recording was referred to: recognising it, and putting it back."""
+
+import re
+
+import mne
+import numpy as np
+
+from .._containers.channels import pick_names, sub_info
+from .._containers.datasets import Dataset
+from .._containers.pieces import spread_pieces
+from .._types import Array, Instance
+from .labels import plain_label
+from .sphere import electrode_positions
+
+#: The midline, the mastoids and the ears.
+_USUAL_SITE = re.compile(r"[a-z]{1,2}z|[am][12]|tp(9|10)|.*ref.*|nose")
+#: The EEG is quiet around the reference. At a usual site, and at any other, at most this
+#: share of the channels has quieter neighbours, which have this share of the usual size.
+_QUIET_IF_USUAL, _QUIET_ELSEWHERE = (0.7, 1.05), (0.12, 0.78)
+_N_NEIGHBOURS = 4
+#: Channels whose mean is this far below their size are in the average reference.
+_SUMS_TO_ZERO = 1e-3
+
+
+def flat_reference(dataset: Dataset) -> str | None:
+    """Return the one good EEG channel that holds only zeros, if it can be the reference."""
+    names = _good_eeg(dataset)
+    if len(names) <= _N_NEIGHBOURS:
+        return None
+    pieces = spread_pieces(dataset, dataset.rows(names))
+    levels = np.median(pieces.std(axis=2), axis=0)
+    zero = [name for name, level in zip(names, levels) if not level and is_zero(dataset, name)]
+    if len(zero) != 1 or _sum_to_zero(pieces):
+        return None
+    is_usual = bool(_USUAL_SITE.fullmatch(plain_label(zero[0])))
+    positions, known = electrode_positions(sub_info(dataset.info, names))
+    if not known.all():
+        return zero[0] if is_usual else None
+    flat = names.index(zero[0])
+    around = _levels_around(levels, positions, flat)
+    share, ratio = _QUIET_IF_USUAL if is_usual else _QUIET_ELSEWHERE
+    is_quiet = np.mean(around < around[flat]) <= share and around[flat] <= ratio * np.median(levels)
+    return zero[0] if is_quiet else None
+
+
+def is_zero(dataset: Dataset, name: str) -> bool:
+    """Tell whether a channel holds nothing but zeros, apart from blanked samples."""
+    rows = dataset.rows([name])
+    return not any(np.nan_to_num(dataset.read(rows, *part)).any() for part in dataset.parts(64))
+
+
+def check_restorable(dataset: Dataset, name: str) -> None:
+    """Refuse to add a reference to data that no longer have it as their zero."""
+    if _sum_to_zero(spread_pieces(dataset, dataset.rows(_good_eeg(dataset)))):
+        raise ValueError(
+            f"The reference {name} cannot be restored: the data are in the average reference, "
+            "in which it is not zero. Leave the reference out."
+        )
+
+
+def add_reference(inst: Instance, name: str, position: Array | None) -> None:
+    """Add a channel of zeros to loaded data."""
+    # MNE would move every channel's position unless the reference was digitised.
+    places = {channel["ch_name"]: channel["loc"].copy() for channel in inst.info["chs"]}
+    with mne.use_log_level("error"):
+        inst.add_reference_channels(name)
+    for channel in inst.info["chs"]:
+        channel["loc"][:] = places.get(channel["ch_name"], np.nan)
+    if position is not None:
+        inst.info["chs"][-1]["loc"][:6] = [*position, 0.0, 0.0, 0.0]
+
+
+def _good_eeg(dataset: Dataset) -> list[str]:
+    info = dataset.info
+    if "eeg" not in info.get_channel_types():
+        return []
+    return [name for name in pick_names(info, None, ["eeg"]) if name not in info["bads"]]
+
+
+def _sum_to_zero(pieces: Array) -> bool:
+    return bool(pieces.mean(axis=1).std() < _SUMS_TO_ZERO * pieces.std())
+
+
+def _levels_around(levels: Array, positions: Array, flat: int) -> Array:
+    """Return the size of the EEG in each channel's neighbours, without the flat one."""
+    distances = np.linalg.norm(positions[:, None] - positions, axis=2)
+    distances[:, flat] = np.inf
+    np.fill_diagonal(distances, np.inf)
+    return np.median(levels[np.argsort(distances, axis=1)[:, :_N_NEIGHBOURS]], axis=1)
