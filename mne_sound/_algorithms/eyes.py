@@ -5,6 +5,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.signal import find_peaks
 
 from .._types import Array
+from .gaps import marked_runs
 from .linalg import add_to_diagonal, second_moment
 
 #: The eyes are looked for in means over this time, in s.
@@ -150,8 +151,7 @@ def still_mean(courses: Array, weights: Array) -> Array:
 
 
 def _runs(marked: Array) -> list[slice]:
-    bounds = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-    return [slice(start, stop) for start, stop in bounds]
+    return [slice(start, stop) for start, stop in marked_runs(marked)]
 
 
 def _pattern(during: Array, course: Array, others: Array) -> Array:

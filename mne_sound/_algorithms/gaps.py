@@ -19,6 +19,10 @@ _EARLIEST_PEAK = 0.004
 _LATEST_PEAK = 0.025
 _RAMP_OVER_RESPONSE = 8.0
 _OTHER_SIDE = 0.25
+#: The signal stands still where this share of the channels does.
+_STILL_SHARE = 0.9
+#: A box begins with so many times the usual step; a held value begins with none.
+_LEAP = 5.0
 
 
 def polynomial_fill(before: Array, after: Array, length: int, degree: int) -> Array:
@@ -96,22 +100,74 @@ def find_gap_end(average: Array, times: Array) -> int | None:
     return _end_of_polynomial(average, times) or _end_of_ramp(average, times)
 
 
-def _end_of_polynomial(average: Array, times: Array) -> int | None:
-    """Zeros, a held value, a line and a cubic all lack a fourth difference."""
-    near = np.flatnonzero(np.abs(times) < _ROUGHNESS_SPAN)
-    if len(near) < 20:
-        return None
-    rough = np.abs(np.diff(average[:, near], 4))
-    usual = np.median(rough, axis=1)
+def _smooth_runs(segment: Array) -> Array:
+    """Return the first and the last sample of each fill in (channels, samples).
+
+    Zeros, a held value, a line and a cubic all lack a fourth difference.
+    """
+    rough = np.abs(np.diff(segment, 4))
+    usual = np.median(rough, axis=1) if rough.size else np.zeros(1)
     if not usual.any():
-        return None
+        return np.empty((0, 2), dtype=int)
     relative = rough[usual > 0] / usual[usual > 0, None]
     # A few channels can all be smooth by chance.
     is_smooth = np.quantile(relative, 0.75, axis=0) < _SMOOTH * min(len(relative) / 8, 1.0) ** 2
-    bounds = np.flatnonzero(np.diff(is_smooth, prepend=False, append=False)).reshape(-1, 2)
+    bounds = marked_runs(is_smooth)
     if len(relative) < 8:
         bounds = bounds[bounds[:, 1] - bounds[:, 0] > 1]
-    for first, last in near[0] + bounds + [0, 3]:
+    return bounds + [0, 3]
+
+
+def filled_runs(segment: Array) -> Array:
+    """Return the first and the last sample of each fill that a single trial makes certain."""
+    smooth, still = _smooth_runs(segment), marked_runs(still_samples(segment)) - 1
+    return np.vstack([smooth[np.diff(smooth)[:, 0] > 4], still[np.diff(still)[:, 0] > 1]])
+
+
+def still_samples(block: Array) -> Array:
+    """Mark the samples of (channels, samples) that are NaN or repeat, in nearly all channels."""
+    is_still = np.zeros(block.shape[1], dtype=bool)
+    # A few channels rule out nearly all samples.
+    suspects = 1 + np.flatnonzero(~(np.abs(np.diff(block[:3])) > 0).all(axis=0))
+    repeats = (block[:, suspects] == block[:, suspects - 1]) | np.isnan(block[:, suspects])
+    is_still[suspects] = repeats.mean(axis=0) >= _STILL_SHARE
+    return is_still
+
+
+def blanked_samples(segment: Array) -> Array:
+    """Mark the stretches of (channels, samples) that leap to a constant, and rest there."""
+    blanked = (segment == 0).all(axis=0)
+    steps = np.median(np.abs(np.diff(np.nan_to_num(segment))), axis=0)
+    for first, stop in marked_runs(still_samples(segment)):
+        if first > 1 and stop - first > 1 and steps[first - 2] > _LEAP * np.median(steps):
+            blanked[first - 1 : stop] = True
+    return blanked
+
+
+def held_over(segment: Array, missing: Array) -> Array:
+    """Return (channels, samples) with the last value held over each ``missing`` one."""
+    if not missing.any():
+        return segment
+    latest = np.maximum.accumulate(np.where(missing, 0, np.arange(segment.shape[1])), axis=1)
+    return np.take_along_axis(segment, latest, axis=1)
+
+
+def marked_runs(marked: Array) -> Array:
+    """Return the first index of each run of True, and the one after its last."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+
+
+def runs_of(samples: Array) -> Array:
+    """Return the first of each run of consecutive samples, and the one after its last."""
+    starts = samples[np.diff(samples, prepend=-np.inf) > 1]
+    return np.column_stack([starts, samples[np.diff(samples, append=np.inf) > 1] + 1])
+
+
+def _end_of_polynomial(average: Array, times: Array) -> int | None:
+    near = np.flatnonzero(np.abs(times) < _ROUGHNESS_SPAN)
+    if len(near) < 20:
+        return None
+    for first, last in near[0] + _smooth_runs(average[:, near]):
         if times[first] <= _PULSE_REACH and 0 <= times[last] < _LONGEST_GAP:
             # A fill that leads up to the data ends on a true sample.
             before, end, after = average[:, [first, last, last + 1]].T

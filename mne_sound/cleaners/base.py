@@ -17,9 +17,10 @@ from .._containers.channels import (
     pick_names,
     sub_info,
 )
+from .._containers.cutting import cut_trials
 from .._containers.datasets import Dataset, as_instances, open_dataset
-from .._containers.events import cut_trials, pulses_in
 from .._containers.fit_data import FitData, common_span
+from .._containers.matching import pulses_in
 from .._containers.output import Job
 from .._containers.scan import Span, flat_rows, warn_of_flat
 from .._containers.windows import parse_windows

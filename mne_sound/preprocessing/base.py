@@ -8,7 +8,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._containers.channels import SIGNAL_TYPES, pick_names
 from .._containers.datasets import Dataset, as_instances, loaded, open_dataset
-from .._containers.events import event_kinds, pulses_in
+from .._containers.events import event_kinds
+from .._containers.matching import pulses_in
 from .._containers.windows import parse_skipped
 from .._estimator import Transformer
 from .._types import Array, Instance, Window

@@ -7,8 +7,9 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._containers.channels import pick_names
+from .._containers.cutting import cut_trials
 from .._containers.datasets import Dataset
-from .._containers.events import as_events, cut_trials
+from .._containers.events import as_events
 from .._containers.pooled import PooledTrials
 from .._containers.scan import flat_rows
 from .._types import Array, PathName

@@ -1,17 +1,17 @@
 """Finding the pulses in a recording, and moving triggers onto them."""
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import mne
 import numpy as np
 
-from .._algorithms.pulses import BURST, Burst, examine, find_jumps, strong_onsets
+from .._algorithms.triggers import snap, spikes_as_pulses
 from .._checks import check_positive
-from .._containers.channels import pick_names
-from .._containers.datasets import Dataset, open_dataset
+from .._containers.cutting import shift_trials
+from .._containers.datasets import loaded, open_dataset
 from .._containers.events import as_events, event_samples
+from .._containers.stimulation import Stimulation
 from .._docs import fill_doc
 from .._types import Array
 
@@ -22,7 +22,8 @@ def find_pulses(raw: mne.io.BaseRaw, *, picks: Any = None) -> Array:
 
     A pulse is a jump of several channels at once that dwarfs the EEG and is over within
     milliseconds. The two pulses of a pair are told apart from 3 ms up, if the weaker is
-    at least 40 % of the stronger.
+    at least 40 % of the stronger. A weaker spike that recurs at one time after the pulses
+    is the recharge, and a twitch after a held, zeroed or filled gap is no pulse either.
 
     Parameters
     ----------
@@ -45,46 +46,42 @@ def find_pulses(raw: mne.io.BaseRaw, *, picks: Any = None) -> Array:
     """
     if not isinstance(raw, mne.io.BaseRaw):
         raise TypeError(f"Pulses are found in a Raw, not in {type(raw).__name__}.")
-    dataset = open_dataset(raw)
-    rows = dataset.rows(
-        [name for name in pick_names(raw.info, picks, ["eeg"]) if name not in raw.info["bads"]]
-    )
-    if not len(rows):
-        raise ValueError(
-            "All picked channels are marked bad, so no pulse can be seen. Check info['bads']."
-        )
-    jumps = _all_jumps(dataset, rows)
-    runs = (
-        np.split(jumps, np.flatnonzero(np.diff(jumps) > BURST * dataset.sfreq) + 1)
-        if len(jumps)
-        else []
-    )
-    bursts = [_examine(dataset, rows, run) for run in runs]
-    return as_events(np.array(strong_onsets([burst for burst in bursts if burst])), raw.first_samp)
+    signs = Stimulation.of(open_dataset(raw), picks).scan()[0]
+    samples = spikes_as_pulses(signs).samples if signs.are_certain else np.empty(0)
+    return as_events(samples, raw.first_samp)
 
 
 @fill_doc
 def align_events(
-    raw: mne.io.BaseRaw, events: Array, *, max_shift: float = 0.01, pulses: Array | None = None
-) -> Array:
+    raw: mne.io.BaseRaw | mne.BaseEpochs,
+    events: Array | None = None,
+    *,
+    max_shift: float = 0.01,
+    pulses: Array | None = None,
+) -> Any:
     """Move each trigger onto the pulse that it marks.
+
+    A trigger within 0.5 ms or one sample of its pulse is exact, and stays. So do those
+    whose pulse was held, zeroed or filled: a twitch does not attract them.
 
     Parameters
     ----------
-    raw : mne.io.Raw
-        The recording, before any filter.
-    events : array, shape (n_events, 3)
-        The triggers.
+    raw : mne.io.Raw or mne.Epochs
+        The recording or its trials, before any filter.
+    events : array, shape (n_events, 3), or None
+        The triggers; for Epochs, one for each trial. Leave them out to have the Epochs
+        themselves shifted.
     max_shift : float
         How far a trigger may be from its pulse, in s. Those with no pulse so near stay
         where they are, with a warning if others of their code have one or none has.
     pulses : array, shape (n_pulses, 3), or None
-        The result of :func:`find_pulses`, if it is at hand.
+        The result of :func:`find_pulses`, if it is at hand. For a Raw only.
 
     Returns
     -------
-    events : array, shape (n_events, 3)
-        A copy with the same codes, in the same order.
+    aligned : array, shape (n_events, 3), or mne.Epochs
+        A copy of ``events`` with the same codes, in the same order. With no ``events``, a
+        copy of the Epochs with each pulse at time 0, shorter by the range of the shifts.
 
     Examples
     --------
@@ -96,60 +93,72 @@ def align_events(
     -23
     """
     check_positive("max_shift", max_shift)
+    is_cut = isinstance(raw, mne.BaseEpochs)
+    if not (is_cut or isinstance(raw, mne.io.BaseRaw)):
+        raise TypeError(f"Events are aligned in a Raw or Epochs, not in {type(raw).__name__}.")
+    if is_cut:
+        return _align_trials(raw, events, max_shift, pulses)
+    if events is None:
+        raise ValueError("A Raw needs events. Pass those of mne.events_from_annotations().")
     event_samples(events, raw.first_samp, raw.n_times)
-    aligned = np.array(events, dtype=int, ndmin=2)
-    if aligned.shape[1] != 3 or np.ndim(events) != 2:
-        raise ValueError("events must have the shape (n_events, 3), as MNE's events do.")
-    at = (find_pulses(raw) if pulses is None else pulses)[:, 0]
-    reach = max(max_shift * raw.info["sfreq"], 1.0)
-    matched = np.zeros(len(aligned), dtype=bool)
-    for code in np.unique(aligned[:, 2]):
-        own = aligned[:, 2] == code
-        aligned[own, 0], matched[own] = _snap(aligned[own, 0], at, reach)
-    missed = ~matched & (np.isin(aligned[:, 2], aligned[matched, 2]) | ~matched.any())
-    if missed.any():
-        warnings.warn(
-            f"{missed.sum()} of {len(aligned)} events have no pulse within {max_shift:g} s and "
-            "were not moved. Check that they mark pulses, or raise max_shift.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
+    aligned = _copy_of(events)
+    triggers, codes = aligned[:, 0] - raw.first_samp, aligned[:, 2]
+    if pulses is None:
+        at = _pulses_by(Stimulation.of(open_dataset(raw)), triggers, codes)
+    else:
+        at = np.sort(pulses[:, 0]) - raw.first_samp
+    aligned[:, 0] += _shifts(triggers, codes, at, max_shift, raw.info["sfreq"])
     return aligned
 
 
-def _snap(triggers: Array, pulses: Array, reach: float) -> tuple[Array, Array]:
-    """Return the triggers moved onto pulses, and which of them found one."""
-    if not len(pulses):
-        return triggers, np.zeros(len(triggers), dtype=bool)
-    nearest = np.abs(triggers[:, None] - pulses).argmin(axis=1)
-    matched = np.abs(pulses[nearest] - triggers) <= reach
-    # A late trigger may be nearer the other pulse of a pair than the one that most mark.
-    group = np.cumsum(np.diff(pulses, prepend=-np.inf) > 2 * reach)
-    first, last = (
-        np.searchsorted(group, group[nearest]),
-        np.searchsorted(group, group[nearest], "right") - 1,
-    )
-    paired = matched & (last > first)
-    if paired.any():
-        usual = np.minimum(first + np.bincount((nearest - first)[paired]).argmax(), last)
-        nearest = np.where(np.abs(pulses[usual] - triggers) <= reach, usual, nearest)
-    return np.where(matched, pulses[nearest], triggers), matched
+def _align_trials(
+    epochs: mne.BaseEpochs, events: Array | None, max_shift: float, pulses: Array | None
+) -> Any:
+    if pulses is not None:
+        raise ValueError("pulses are those of a Raw. For Epochs, leave them out.")
+    own = loaded(epochs, copy=events is None or not epochs.preload)
+    stimulation, codes = Stimulation.of(open_dataset(own)), own.events[:, 2]
+    at = _pulses_by(stimulation, stimulation.zeros, codes)
+    shifts = _shifts(stimulation.zeros, codes, at, max_shift, own.info["sfreq"])
+    if events is None:
+        return shift_trials(own, shifts)
+    aligned = _copy_of(events)
+    if not np.isin(own.events[:, 0], aligned[:, 0]).all():
+        raise ValueError("events are not those of these Epochs. Pass epochs.events.")
+    moves = dict(zip(own.events[:, 0], shifts))
+    aligned[:, 0] += [moves.get(sample, 0) for sample in aligned[:, 0]]
+    return aligned
 
 
-def _all_jumps(dataset: Dataset, rows: Array) -> Array:
-    found = [np.empty(0, dtype=int)]
-    for trials, samples in dataset.parts(len(rows)):
-        # The overlap shows a jump at a block's first sample, and fills a short last block.
-        start = max(min(samples.start - 1, samples.stop - 1024), 0)
-        block = dataset.read(rows, trials, slice(start, samples.stop))
-        dataset.check_finite(block, rows)
-        found.append(start + find_jumps(block[0]))
-    return np.unique(np.concatenate(found))
+def _copy_of(events: Array) -> Array:
+    if np.ndim(events) != 2 or np.shape(events)[1] != 3:
+        raise ValueError("events must have the shape (n_events, 3), as MNE's events do.")
+    return np.array(events, dtype=int)
 
 
-def _examine(dataset: Dataset, rows: Array, jumps: Array) -> Burst | None:
-    margin = max(round(0.7 * BURST * dataset.sfreq), 8)
-    start, stop = max(jumps[0] - margin, 0), min(jumps[-1] + margin, dataset.n_samples)
-    segment = dataset.read(rows, slice(None), slice(int(start), int(stop)))[0]
-    burst = examine(segment, jumps[0] - start, jumps[-1] - start, dataset.sfreq)
-    return burst and replace(burst, onsets=[start + onset for onset in burst.onsets])
+def _pulses_by(stimulation: Stimulation, triggers: Array, codes: Array) -> Array:
+    found = stimulation.locate([np.sort(triggers[codes == code]) for code in np.unique(codes)])
+    if found.doubt is not None and found.witness == "twitches":
+        warnings.warn(
+            f"The artifact {1e3 * found.doubt:.1f} ms after the events rises as slowly as a "
+            "twitch, so they stay. If it is the pulse, pass pulses=find_pulses(raw).",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return found.samples
+
+
+def _shifts(triggers: Array, codes: Array, pulses: Array, max_shift: float, sfreq: float) -> Array:
+    moved, matched = triggers.copy(), np.zeros(len(triggers), dtype=bool)
+    for code in np.unique(codes):
+        own = codes == code
+        moved[own], matched[own] = snap(triggers[own], pulses, max(max_shift * sfreq, 1.0), sfreq)
+    missed = ~matched & (np.isin(codes, codes[matched]) | ~matched.any())
+    if missed.any():
+        warnings.warn(
+            f"{missed.sum()} of {len(triggers)} events have no pulse within {max_shift:g} s and "
+            "were not moved. Check that they mark pulses, or raise max_shift.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return moved - triggers

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from .._containers.datasets import as_instances, open_dataset
-from .._containers.events import pulses_in
+from .._containers.matching import pulses_in
 from .._estimator import Transformer
 from .._types import Instance
 from ..cleaners._fitting.chain import Chain, flatten

@@ -1,0 +1,93 @@
+"""Cutting trials around events, and shifting them."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._algorithms.filtering import EDGE_REACH
+from .._types import Array, Pair, Window
+from .datasets import Dataset, open_dataset
+from .events import as_events, break_spans, event_kinds
+from .matching import pulses_in
+from .windows import as_pairs
+
+#: Events that are fewer samples apart than this are made up, as those of EpochsArray are.
+_LEAST_REAL_INTERVAL = 20
+
+
+def cut_trials(dataset: Dataset, events: Any, window: Window) -> Dataset:
+    """Return unloaded epochs around the pulses that leave out the neighbouring ones."""
+    raw = dataset.inst
+    if isinstance(raw, np.ndarray):
+        raw = mne.io.RawArray(raw, dataset.info, verbose=False)
+    pulses = pulses_in(dataset, events, None)
+    tmin, tmax = clear_span(pulses, dataset.sfreq, (-0.3, 0.5))
+    if window is not None:
+        edges = np.ravel(as_pairs(window, (tmin, tmax)))
+        # A window of many seconds is one in milliseconds, and is refused later.
+        if np.abs(edges).max() < 2:
+            tmin, tmax = (min(tmin, edges.min() - EDGE_REACH), max(tmax, edges.max() + EDGE_REACH))
+    given = as_events(pulses, raw.first_samp)
+    if np.ndim(events) == 2:
+        events = np.asarray(events, dtype=int)
+        given = events[np.unique(events[:, 0], return_index=True)[1]]
+    epochs = mne.Epochs(raw, given, None, tmin, tmax, baseline=None, proj=False, verbose="error")
+    breaks = np.vstack([np.empty((0, 2), dtype=int), *break_spans(raw).values()])
+    bounds = round(tmin * dataset.sfreq), round(tmax * dataset.sfreq)
+    broken = spanning(epochs.events[:, 0] - raw.first_samp, *bounds, breaks)
+    if not len(epochs.drop(broken, verbose="error").drop_bad(verbose="error")):
+        raise ValueError(
+            f"No pulse has {tmin:g} to {tmax:g} s of unmarked data around it. Fit on "
+            "Epochs instead."
+        )
+    kinds = event_kinds(raw)
+    for code in np.unique(epochs.events[:, 2]):
+        own = epochs.events[epochs.events[:, 2] == code, 0] - raw.first_samp
+        name = next((name for name, at in kinds.items() if np.isin(own, at).all()), None)
+        if name is not None and name not in epochs.event_id:
+            epochs.event_id[name] = epochs.event_id.pop(str(code))
+    return open_dataset(epochs)
+
+
+def clear_span(pulses: Array, sfreq: float, longest: Pair) -> Pair:
+    """Shorten ``longest`` so that trials seldom overlap, and never reach another pulse."""
+    intervals = np.diff(pulses) / sfreq
+    # Shorter intervals are those within a pair of pulses.
+    intervals = intervals[intervals > 0.25]
+    if not len(intervals):
+        return longest
+    apart = 0.98 * np.median(intervals) / (longest[1] - longest[0])
+    share = min(1.0, apart, 0.9 * intervals.min() / max(-longest[0], longest[1]))
+    return round(float(share * longest[0]), 2), round(float(share * longest[1]), 2)
+
+
+def spanning(zeros: Array, first: int, last: int, spans: Array) -> Array:
+    """Mark the trials, from ``first`` to ``last`` samples around ``zeros``, that hold a span.
+
+    A span of no length lies between its sample and the one before.
+    """
+    starts, stops = spans.T
+    return ((starts <= zeros[:, None] + last) & (stops > zeros[:, None] + first)).any(axis=1)
+
+
+def shift_trials(epochs: mne.BaseEpochs, shifts: Array) -> mne.BaseEpochs:
+    """Make the sample ``shifts`` after each time zero the new one, in loaded Epochs."""
+    if not shifts.any():
+        return epochs
+    least, data = int(shifts.min()), epochs.get_data(copy=False)
+    n_kept = data.shape[-1] - int(shifts.max()) + least
+    for trial, shift in zip(data, shifts - least):
+        trial[:, :n_kept] = trial[:, shift : shift + n_kept].copy()
+    if has_real_events(epochs):
+        epochs.events = epochs.events + np.outer(shifts, [1, 0, 0])
+    epochs.crop(tmax=epochs.times[n_kept - 1], verbose="error")
+    return epochs.shift_time(-least / epochs.info["sfreq"])
+
+
+def has_real_events(epochs: mne.BaseEpochs) -> bool:
+    """Tell whether the events are samples of a recording, and not mere numbers."""
+    return (
+        len(epochs.events) < 2
+        or np.diff(np.sort(epochs.events[:, 0])).max() >= _LEAST_REAL_INTERVAL
+    )

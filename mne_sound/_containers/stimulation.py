@@ -1,0 +1,138 @@
+"""Reading the signs of stimulation from a recording or from trials.
+
+Trials are laid on one axis of samples, so far apart that none reaches into the next.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._algorithms.gaps import filled_runs, runs_of, still_samples
+from .._algorithms.pulses import (
+    BURST,
+    Burst,
+    examine,
+    find_jumps,
+    is_clipped,
+)
+from .._algorithms.triggers import TWITCH_TIMES, Pulses, Signs, locate_pulses, reach_of
+from .._types import Array
+from .channels import pick_names
+from .datasets import Dataset
+
+#: The room between two trials on the axis, in s.
+_BETWEEN_TRIALS = 60.0
+#: A still stretch is a pulse's gap up to this length, and lost data beyond it, in s.
+_LONGEST_GAP = 0.1
+#: So many triggers of a kind are looked at closely, this far to each side in s.
+_N_PROBED, _PROBE_REACH = 9, 0.06
+_OVERLAP = 1024
+
+
+@dataclass(frozen=True)
+class Stimulation:
+    """The channels of a dataset in which pulses are looked for."""
+
+    dataset: Dataset
+    rows: Array
+
+    @classmethod
+    def of(cls, dataset: Dataset, picks: Any = None) -> "Stimulation":
+        """Look at the picked channels that are not bad: by default EEG, or else MEG."""
+        info = dataset.info
+        types = ["eeg"] if "eeg" in info.get_channel_types() else ["eeg", "mag", "grad"]
+        names = [name for name in pick_names(info, picks, types) if name not in info["bads"]]
+        if not names:
+            raise ValueError(
+                "All picked channels are marked bad, so no pulse can be seen. Check info['bads']."
+            )
+        return cls(dataset, dataset.rows(names))
+
+    @property
+    def stride(self) -> int:
+        """The distance on the axis from one trial to the next."""
+        return self.dataset.n_samples + round(_BETWEEN_TRIALS * self.dataset.sfreq)
+
+    @property
+    def zeros(self) -> Array:
+        """The place on the axis of each trial's time zero."""
+        first = round(-self.dataset.tmin * self.dataset.sfreq)
+        return first + self.stride * np.arange(self.dataset.n_trials)
+
+    def trial_of(self, samples: Array) -> Array:
+        """Return the trial that each place on the axis is nearest to."""
+        return (samples + (self.stride - self.dataset.n_samples) // 2) // self.stride
+
+    def scan(self) -> tuple[Signs, Array]:
+        """Return the signs, and the spans (start, stop) in which data are missing."""
+        jumps, still, missing = self._marked_samples()
+        sfreq = self.dataset.sfreq
+        splits = np.flatnonzero(np.diff(jumps) > BURST * sfreq) + 1
+        examined = [self._examine(run) for run in np.split(jumps, splits) if len(run)]
+        bursts = [burst for burst in examined if burst]
+        runs = runs_of(still)
+        lengths = np.diff(runs)[:, 0]
+        is_lost = lengths > _LONGEST_GAP * sfreq
+        is_gap = ~is_lost & (lengths > 1)
+        is_gap[is_gap] = [not is_clipped(self.read(*run)[0]) for run in runs[is_gap]]
+        signs = Signs(sfreq, bursts, runs[is_gap])
+        return signs, np.vstack([runs[is_lost], runs_of(missing)])
+
+    def locate(self, kinds: list[Array]) -> Pulses:
+        """Return the pulses, given the triggers of each kind."""
+        return locate_pulses(kinds, self.scan()[0], self.is_filled)
+
+    def read(self, start: int, stop: int) -> tuple[Array, int]:
+        """Return the samples of a span that lie in its trial, and the place of the first."""
+        trial = int(np.clip(self.trial_of(np.array(start)), 0, self.dataset.n_trials - 1))
+        origin = trial * self.stride
+        first, last = np.clip([start - origin, stop - origin], 0, self.dataset.n_samples).tolist()
+        if last <= first:
+            return np.empty((len(self.rows), 0)), start
+        segment = self.dataset.read(self.rows, slice(trial, trial + 1), slice(first, last))
+        return segment[0], origin + first
+
+    def is_filled(self, triggers: Array) -> bool:
+        """Tell whether, at most triggers, the signal was cut out and filled."""
+        return self._share_showing(triggers, with_jumps=False) > 0.5
+
+    def is_stimulated(self, triggers: Array) -> bool:
+        """Tell whether most triggers have a pulse, a twitch or a fill."""
+        return self._share_showing(triggers, with_jumps=True) > 0.5
+
+    def _share_showing(self, triggers: Array, with_jumps: bool) -> float:
+        sfreq, shown = self.dataset.sfreq, []
+        reach, margin = reach_of(sfreq), max(round(_PROBE_REACH * sfreq), 20)
+        for trigger in triggers[:: max(len(triggers) // _N_PROBED, 1)].tolist():
+            segment, first = self.read(trigger - margin, trigger + margin)
+            if segment.shape[1] <= margin:
+                continue
+            starts, ends = (first - trigger + filled_runs(np.nan_to_num(segment))).T
+            is_shown = ((starts <= reach) & (ends >= -reach)).any()
+            if with_jumps and not is_shown:
+                lags = first - trigger + find_jumps(segment)
+                is_shown = ((lags >= -reach) & (lags <= TWITCH_TIMES[1] * sfreq)).any()
+            shown.append(is_shown)
+        return float(np.mean(shown)) if shown else 0.0
+
+    def _marked_samples(self) -> list[Array]:
+        """Return the places of jumps, of samples that stand still, and of NaN."""
+        found: list[list[Array]] = [[np.empty(0, dtype=int)] for _ in range(3)]
+        for trials, samples in self.dataset.parts(len(self.rows)):
+            # The overlap shows a jump at a block's first sample, and fills a short last block.
+            start = max(min(samples.start - 1, samples.stop - _OVERLAP), 0)
+            blocks = self.dataset.read(self.rows, trials, slice(start, samples.stop))
+            for trial, block in enumerate(blocks, trials.start):
+                with np.errstate(invalid="ignore"):
+                    missing = np.flatnonzero(~np.isfinite(block.sum(axis=0)))
+                    marked = find_jumps(block), np.flatnonzero(still_samples(block)), missing
+                for places, own in zip(found, marked):
+                    places.append(trial * self.stride + start + own)
+        return [np.unique(np.concatenate(places)) for places in found]
+
+    def _examine(self, jumps: Array) -> Burst | None:
+        margin = max(round(0.7 * BURST * self.dataset.sfreq), 8)
+        segment, first = self.read(int(jumps[0]) - margin, int(jumps[-1]) + margin)
+        burst = examine(segment, int(jumps[0]) - first, int(jumps[-1]) - first, self.dataset.sfreq)
+        return burst and burst.moved(first)
