@@ -23,12 +23,14 @@ from ..preprocessing import (
     DecayRemover,
     DeferredICA,
     Filter,
+    GapFiller,
     ICACleaner,
     LineNoiseRemover,
     NotchFilter,
     PulseInterpolator,
     RechargeRemover,
     Reference,
+    ReferenceRestorer,
     Resampler,
     RobustDetrender,
     TensionRemover,
@@ -38,6 +40,8 @@ from ..preprocessing import (
 Steps = list[tuple[str, Any]]
 #: The window that the thesis of Panizzolo Terrin (2023) cuts in all three recipes.
 _THESIS_WINDOW = (-0.005, 0.013)
+#: The types that are detrended and filtered. An MEP or a heartbeat would lose its shape.
+_FILTERED = ("eeg", "mag", "grad", "eog")
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,11 @@ def _default(options: _Options) -> Steps:
         pulse_times=options.pulse_times,
     )
     detrend = RobustDetrender(
-        1, exclude=(first - 0.005, last + 0.35), extrapolate=False, any_reference=True
+        1,
+        exclude=(first - 0.005, last + 0.35),
+        extrapolate=False,
+        any_reference=True,
+        picks=_FILTERED,
     )
     return [
         ("detrend", detrend),
@@ -96,7 +104,12 @@ def _default(options: _Options) -> Steps:
             "recharge",
             RechargeRemover(exclude=options.around((min(start, -0.005), max(end, 0.012)))),
         ),
-        ("mains", LineNoiseRemover(options.line_freq, exclude=(first - 0.005, last + 0.08))),
+        (
+            "mains",
+            LineNoiseRemover(
+                options.line_freq, exclude=(first - 0.005, last + 0.08), picks=_FILTERED
+            ),
+        ),
         ("decay", decay),
         ("pulse", options.fill((start, end))),
         ("resample", Resampler(1000.0)),
@@ -117,7 +130,7 @@ def _default(options: _Options) -> Steps:
             "sound",
             SOUND(forward, prior="learned", window=[(None, first - 0.01), (last + 0.015, None)]),
         ),
-        ("lowpass", Filter(None, 100.0)),
+        ("lowpass", Filter(None, 100.0, picks=_FILTERED)),
         ("baseline", options.baseline()),
     ]
 
@@ -125,7 +138,7 @@ def _default(options: _Options) -> Steps:
 def _mutanen(options: _Options) -> Steps:
     return [
         ("pulse", options.fill(_THESIS_WINDOW)),
-        ("wide_band", Filter(1.0, 500.0)),
+        ("wide_band", Filter(1.0, 500.0, picks=_FILTERED)),
         ("demean", options.baseline()),
         ("sound", SOUND(options.forward)),
         ("bad_epochs", BadEpochDropper()),
@@ -160,7 +173,7 @@ def _leodori(options: _Options) -> Steps:
     return [
         ("demean", options.baseline()),
         ("pulse", options.fill(_THESIS_WINDOW)),
-        ("wide_band", Filter(1.0, 500.0)),
+        ("wide_band", Filter(1.0, 500.0, picks=_FILTERED)),
         ("resample", Resampler(1000.0)),
         ("bad_epochs", BadEpochDropper()),
         *_ica_round(options, "ica1", ["muscle"]),
@@ -177,7 +190,7 @@ def _metsomaa(options: _Options) -> Steps:
     joint = SSPSOUND(options.forward, reg=0.01, window=options.muscle_window)
     return [
         ("demean", options.baseline(-1.0, -0.005)),
-        ("detrend", RobustDetrender(3, exclude=(options.first - 0.004, 0.6))),
+        ("detrend", RobustDetrender(3, exclude=(options.first - 0.004, 0.6), picks=_FILTERED)),
         ("crop", Cropper((-1.0, 1.0))),
         ("pulse", options.fill((-0.004, 0.007))),
         ("resample", Resampler(1000.0)),
@@ -202,10 +215,12 @@ def _tang(options: _Options) -> Steps:
         ("pulse", options.fill((-0.002, 0.005))),
         ("demean", options.baseline()),
         ("bad_channels", BadChannelMarker()),
-        ("band", Filter(1.0, 40.0, method="fir")),
+        # ICLabel needs the band up to 100 Hz, so the paper's 40 Hz come after it.
+        ("wide_band", Filter(1.0, 100.0, picks=_FILTERED)),
         ("resample", Resampler(250.0)),
         ("bad_epochs", BadEpochDropper()),
         ("ica", ICACleaner(_iclabel_or_rules(), n_components=15, method="infomax")),
+        ("band", Filter(None, 40.0, method="fir", picks=_FILTERED)),
         ("ssp", projection),
         ("sound", SOUND(options.forward)),
     ]
@@ -224,7 +239,10 @@ def _iclabel_or_rules() -> list[str]:
 
 
 def _band_limit(options: _Options) -> Steps:
-    return [("band", Filter(1.0, 100.0)), ("notch", NotchFilter(options.line_freq))]
+    return [
+        ("band", Filter(1.0, 100.0, picks=_FILTERED)),
+        ("notch", NotchFilter(options.line_freq, picks=_FILTERED)),
+    ]
 
 
 def _ica_round(options: _Options, name: str, rules: list[str]) -> Steps:
@@ -255,6 +273,7 @@ def make_tms_pipeline(
     line_freq: float | None = None,
     pulse_window: Window = None,
     pulse_times: Sequence[float] = (0.0,),
+    reference: str | None = None,
     copy: bool = True,
 ) -> Pipeline:
     """Return a recipe as a scikit-learn Pipeline on unprocessed Epochs.
@@ -274,6 +293,9 @@ def make_tms_pipeline(
         The times around a pulse to replace, in s; by default the recipe's own.
     pulse_times : list of float
         The times of a trial's pulses, such as ``(-0.003, 0)`` for a pair.
+    reference : str or None
+        The electrode that the recording was referred to. A flat one is recognised, and one
+        that was not saved is restored.
     copy : bool
         If False, every step works in place, which spares memory and uses up the input.
 
@@ -295,5 +317,9 @@ def make_tms_pipeline(
     check_option("name", name, RECIPES)
     if not len(pulse_times):
         raise ValueError("pulse_times is empty. Give (0,) for single pulses.")
-    steps = _RECIPES[name](_Options(forward, line_freq, pulse_window, pulse_times))
+    steps = [
+        ("gaps", GapFiller(pulse_times)),
+        ("own_reference", ReferenceRestorer(reference)),
+        *_RECIPES[name](_Options(forward, line_freq, pulse_window, pulse_times)),
+    ]
     return Pipeline([(label, step.set_params(copy=copy)) for label, step in steps])

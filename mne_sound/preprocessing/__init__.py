@@ -8,12 +8,13 @@ from .blinks import BlinkRemover
 from .decay import DecayRemover
 from .detrend import RobustDetrender
 from .filters import Filter, NotchFilter
+from .gap_filler import GapFiller
 from .ica import DeferredICA, ICACleaner
 from .interpolation import PulseInterpolator
 from .mains import LineNoiseRemover
 from .pulses import align_events, find_pulses
 from .recharge import RechargeRemover
-from .reference import Reference
+from .reference import Reference, ReferenceRestorer
 from .rejection import BadChannelMarker, BadEpochDropper, ChannelInterpolator
 from .resampling import Resampler
 from .tension import TensionRemover
@@ -29,12 +30,14 @@ __all__ = [
     "DecayRemover",
     "DeferredICA",
     "Filter",
+    "GapFiller",
     "ICACleaner",
     "LineNoiseRemover",
     "NotchFilter",
     "PulseInterpolator",
     "RechargeRemover",
     "Reference",
+    "ReferenceRestorer",
     "Resampler",
     "RobustDetrender",
     "TensionRemover",

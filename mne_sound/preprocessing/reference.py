@@ -2,10 +2,15 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from .._containers.channels import mark_average_reference
-from .._containers.datasets import open_dataset
+from .._containers.datasets import Dataset, open_dataset
+from .._containers.scan import flat_rows
 from .._docs import fill_doc
 from .._types import Array, Instance
+from ..head.montage import position_of
+from ..head.reference import add_reference, check_restorable, flat_reference
 from .base import Step, picked_rows
 
 
@@ -49,3 +54,71 @@ class Reference(Step):
             dataset.write(rows, trials, samples, block - block.mean(axis=1, keepdims=True))
         mark_average_reference(inst, [inst.ch_names[row] for row in rows])
         return inst
+
+
+@fill_doc
+class ReferenceRestorer(Step):
+    """Make the recording's own reference electrode a channel like any other.
+
+    It is flat, or was not saved, and would be rebuilt as a bad channel or be missing. Its
+    zeros are a measurement, though, and show once the mean of the good EEG is subtracted.
+    Data with no such channel pass unchanged.
+
+    Parameters
+    ----------
+    reference : str or None
+        The electrode. If the data lack it, it is added at its standard position. By default,
+        a single channel of zeros counts if the EEG around it is quiet, as it is near a
+        reference; at the midline, a mastoid or an ear, little evidence will do.
+    %(step)s
+
+    Attributes
+    ----------
+    reference_ : str or None
+        The electrode that was named or recognised.
+
+    Examples
+    --------
+    %(epochs)s
+    >>> from mne_sound.preprocessing import ReferenceRestorer
+    >>> ReferenceRestorer().fit(epochs.set_eeg_reference(["Cz"])).reference_
+    'Cz'
+    """
+
+    _learns = True
+
+    def __init__(self, reference: str | None = None, *, copy: bool = True) -> None:
+        self.reference = reference
+        self.copy = copy
+
+    def _learn(self, datasets: list[Dataset], events: Array | None) -> None:
+        self.reference_ = self.reference or flat_reference(datasets[0])
+
+    def _apply(self, inst: Instance, events: Array | None) -> Instance:
+        name = self.reference_
+        if name is None:
+            return inst
+        if name not in inst.ch_names:
+            self._add(inst, name)
+        inst.info["bads"] = [one for one in inst.info["bads"] if one != name]
+        dataset = open_dataset(inst)
+        good, rows = (picked_rows(dataset, None, ["eeg"], bads) for bads in (False, True))
+        # Other flat channels stay flat, so that they are still known as bad.
+        dead = np.setdiff1d(good[flat_rows(dataset, good)], dataset.rows([name]))
+        good, rows = np.setdiff1d(good, dead), np.setdiff1d(rows, dead)
+        for part in dataset.parts(len(rows)):
+            block = dataset.read(good, *part)
+            dataset.check_finite(block, good)
+            mean = block.mean(axis=1, keepdims=True)
+            dataset.write(rows, *part, dataset.read(rows, *part) - mean)
+        return inst
+
+    def _add(self, inst: Instance, name: str) -> None:
+        check_restorable(open_dataset(inst), name)
+        position = position_of(name, inst.info)
+        if position is None:
+            raise ValueError(
+                f"The reference {name!r} is neither in the data nor a 10-05 electrode. Check "
+                "the name, or add it with mne.add_reference_channels() and a montage."
+            )
+        add_reference(inst, name, position)

@@ -34,6 +34,8 @@ def findings(step: Any) -> str:
     if isinstance(step, PulseLockedStep):
         return step._summary()
     found = []
+    if getattr(step, "reference_", None):
+        found.append(f"{step.reference_} is kept as data")
     if getattr(step, "bads_", None):
         found.append(f"bad channels: {listing(step.bads_)}")
     if hasattr(step, "noise_levels_"):
