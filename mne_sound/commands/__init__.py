@@ -8,9 +8,10 @@ from typing import NoReturn
 
 from .._checks import one_line
 from .._version import __version__
-from . import clean, compare, demo, stream
+from . import clean, compare, demo, info, stream
+from .options import fail
 
-_SUBCOMMANDS = {"demo": demo, "clean": clean, "compare": compare, "stream": stream}
+_SUBCOMMANDS = {"demo": demo, "info": info, "clean": clean, "compare": compare, "stream": stream}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -44,5 +45,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("mne-sound: interrupted", file=sys.stderr)
         return 130
     except Exception as error:
-        print(f"mne-sound: error: {one_line(error)}", file=sys.stderr)
+        fail(one_line(error))
         return 1

@@ -1,20 +1,16 @@
 """Clean recordings, epochs or a BIDS dataset, and write a report on each."""
 
-import json
-import sys
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from dataclasses import replace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from ..pipelines import RECIPES
 from ..recordings.readers import stem_of
-from ..study import Settings, clean_files, read_settings
+from ..study import Settings, clean_files
 from ..study.bids import is_bids_root
 from ..study.destination import Destination
-from ..study.results import clean_file
+from ..study.one_file import clean_file
 from ..study.settings import read_parameters
-from .options import add_head, add_output, add_trials, given_settings, warn
+from .options import add_cleaning, add_head, add_output, add_trials, chosen_settings, fail, warn
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -27,25 +23,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="anything that MNE reads, or a BIDS root",
     )
     add_output(parser)
-    parser.add_argument("--pipeline", metavar="NAME", help=f"one of {', '.join(RECIPES)}")
-    parser.add_argument(
-        "--continuous", action="store_true", default=None, help="run SOUND over the whole recording"
-    )
+    add_cleaning(parser)
     add_trials(parser)
     add_head(parser)
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        type=_override,
-        metavar="STEP__PARAMETER=VALUE",
-        help="override a step's parameter",
-    )
-    parser.add_argument(
-        "--config",
-        metavar="JSON",
-        help="take the settings from a _parameters.json; other options win",
-    )
     parser.add_argument(
         "--jobs", type=int, default=1, metavar="N", help="how many files to clean at once"
     )
@@ -56,10 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     """Clean one file or a study."""
-    settings = read_settings(options.config) if options.config else Settings()
-    settings = replace(
-        settings, **given_settings(options), overrides={**settings.overrides, **dict(options.set)}
-    )
+    settings = chosen_settings(options)
     files = options.files or _configured_input(options.config)
     if len(files) > 1 or is_bids_root(files[0]) or options.scheduler:
         return _clean_study(files, settings, options)
@@ -95,9 +72,10 @@ def _clean_study(files: list[Path], settings: Settings, options: Namespace) -> i
     )
     for outcome in outcomes:
         if outcome.status == "failed":
-            print(f"mne-sound: error: {outcome.path}: {outcome.message}", file=sys.stderr)
+            fail(f"{outcome.path}: {outcome.message}")
+        warn(f"{outcome.path.name}: {text}" for text in outcome.record.get("warnings", []))
     for note in dict.fromkeys(
-        note for one in outcomes for note in one.record.get("notes", []) if "position" in note
+        note for one in outcomes for note in one.record.get("notes", []) if " position" in note
     ):
         print(note)
     counts = ", ".join(
@@ -116,13 +94,3 @@ def _configured_input(config: str | None) -> list[Path]:
     if not path:
         raise ValueError("There is no file to clean. Name one: mne-sound clean FILE --out DIR.")
     return [Path(path)]
-
-
-def _override(text: str) -> tuple[str, Any]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise ArgumentTypeError(f"{text!r} has no value, as in muscle__n_components=4")
-    try:
-        return name.strip(), json.loads(value)
-    except json.JSONDecodeError:
-        return name.strip(), value.strip()

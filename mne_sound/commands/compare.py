@@ -1,5 +1,6 @@
 """Run several recipes on the same recordings, and report them side by side."""
 
+import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -7,14 +8,14 @@ import mne
 
 from .._files import replacing
 from ..pipelines import RECIPES, compare_pipelines
-from ..recordings.readers import prepare, read_recording
-from ..recordings.trials import Trials
+from ..recordings import Trials
+from ..recordings.event_names import offer
+from ..recordings.readers import Reader
 from ..study import Settings
-from ..study.batch import plan_files
-from ..study.bids import read_bids_recording
+from ..study.batch import list_inputs, plan_files
 from ..study.destination import write_table
+from ..study.messages import collected_warnings
 from ..study.recipe_choice import as_trials, recipe_for
-from ..study.results import collected_warnings
 from .options import add_head, add_output, add_trials, given_settings, warn
 
 _RESULTS = ("comparison_report.html", "comparison_measures.csv", "comparison_tests.csv")
@@ -55,9 +56,13 @@ def run(options: Namespace) -> int:
         name.strip().lower() for item in options.pipelines or RECIPES for name in item.split(",")
     ]
     with collected_warnings() as warned:
-        subjects = [_trials_of(path, place.bids, settings) for path, place in plan.items()]
+        subjects = [
+            _trials_of(path, read, settings) for path, read in list_inputs(options.files).items()
+        ]
         pulse_times = tuple(sorted({at for one in subjects for at in one.pulse_times}))
-        recipes = {name: recipe_for(name, settings, pulse_times) for name in names}
+        references = {one.reference for one in subjects}
+        reference = references.pop() if len(references) == 1 else None
+        recipes = {name: recipe_for(name, settings, pulse_times, reference) for name in names}
         comparison = compare_pipelines(
             [one.epochs for one in subjects], recipes, forward=settings.forward
         )
@@ -78,7 +83,7 @@ def run(options: Namespace) -> int:
         else:
             path.unlink(missing_ok=True)
     print(
-        *dict.fromkeys(note for one in subjects for note in one.notes),
+        *(f"{stem}: {note}" for stem, one in zip(stems, subjects) for note in one.notes),
         *(f"Wrote {path}" for path in paths if path.exists()),
         sep="\n",
     )
@@ -86,10 +91,16 @@ def run(options: Namespace) -> int:
     return 0
 
 
-def _trials_of(path: Path, bids: bool, settings: Settings) -> Trials:
-    inst = read_bids_recording(path) if bids else read_recording(path)
+def _trials_of(path: Path, read: Reader, settings: Settings) -> Trials:
+    inst = read(path)
     if isinstance(inst, list):
         raise ValueError(f"{path} holds averages. Give a recording or epochs.")
-    notes = prepare(inst, settings)
     trials = as_trials(inst, settings)
-    return Trials(trials.epochs, trials.pulse_times, [*notes, *trials.notes])
+    if len(trials.account.conditions) > 1:
+        warnings.warn(
+            f"The comparison averages the conditions of {path.name} together: "
+            f"{offer(trials.account.conditions)}. Choose one with --event.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return trials

@@ -7,7 +7,7 @@ import mne
 from ..simulation import ARTIFACTS, relative_error, simulate_tms_raw
 from ..study import Settings
 from ..study.destination import Destination
-from ..study.results import clean_and_write
+from ..study.one_file import clean_and_write
 from .clean import announce
 from .options import add_output
 

@@ -1,13 +1,16 @@
 """Options and messages that several subcommands share."""
 
+import json
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from ..study import Settings
+from ..pipelines import RECIPES
+from ..recordings.options import TIME_ZEROS
+from ..study import Settings, read_settings
 
 
 def add_output(parser: ArgumentParser) -> None:
@@ -16,6 +19,27 @@ def add_output(parser: ArgumentParser) -> None:
         "--out", required=True, type=_folder, metavar="DIR", help="the folder for the results"
     )
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+
+
+def add_cleaning(parser: ArgumentParser) -> None:
+    """Add what chooses the steps."""
+    parser.add_argument("--pipeline", metavar="NAME", help=f"one of {', '.join(RECIPES)}")
+    parser.add_argument(
+        "--continuous", action="store_true", default=None, help="run SOUND over the whole recording"
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=_override,
+        metavar="STEP__PARAMETER=VALUE",
+        help="override a step's parameter",
+    )
+    parser.add_argument(
+        "--config",
+        metavar="JSON",
+        help="take the settings from a _parameters.json; other options win",
+    )
 
 
 def add_head(parser: ArgumentParser) -> None:
@@ -33,15 +57,23 @@ def add_head(parser: ArgumentParser) -> None:
         metavar="NAME",
         help="bad channels, or a file that lists them",
     )
+    for kind, what in (("eog", "the eyes"), ("emg", "muscles"), ("ecg", "the heart")):
+        parser.add_argument(
+            f"--{kind}",
+            nargs="+",
+            action="extend",
+            metavar="NAME",
+            help=f"channels that record {what}, beside those with a usual name",
+        )
 
 
 def add_trials(parser: ArgumentParser) -> None:
-    """Add what describes the trials."""
+    """Add what describes the recording and its trials."""
     parser.add_argument(
         "--event",
         action="append",
         metavar="NAME",
-        help="the annotation or trigger code of the pulses; repeat for several conditions",
+        help="the annotation or trigger code of a condition; repeat for several",
     )
     parser.add_argument(
         "--tmin",
@@ -58,12 +90,35 @@ def add_trials(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--line-freq", type=float, metavar="HZ", help="the mains frequency (default: found)"
     )
+    parser.add_argument(
+        "--time-zero",
+        choices=TIME_ZEROS,
+        help="triggers and signal together (default), the triggers alone, or the spikes alone",
+    )
+    parser.add_argument(
+        "--reference", metavar="NAME", help="the recording's reference, flat or not saved"
+    )
+    parser.add_argument(
+        "--unit", help="what MNE's numbers are: V, mV, uV, nV, or the factor that gives volts"
+    )
 
 
 def given_settings(options: Namespace) -> dict[str, Any]:
     """Return the settings that the command line names."""
     given = {field.name: getattr(options, field.name, None) for field in fields(Settings)}
     return {name: value for name, value in given.items() if value is not None}
+
+
+def chosen_settings(options: Namespace) -> Settings:
+    """Return the settings of ``--config``, with those of the command line over them."""
+    settings = read_settings(options.config) if options.config else Settings()
+    overrides = {**settings.overrides, **dict(options.set)}
+    return replace(settings, **given_settings(options), overrides=overrides)
+
+
+def fail(text: str) -> None:
+    """Print an error."""
+    print(f"mne-sound: error: {text}", file=sys.stderr)
 
 
 def warn(texts: Iterable[str]) -> None:
@@ -78,3 +133,13 @@ def _folder(text: str) -> Path:
     if blocking:
         raise ArgumentTypeError(f"{blocking[0]} is a file, not a folder")
     return path
+
+
+def _override(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError(f"{text!r} has no value, as in muscle__n_components=4")
+    try:
+        return name.strip(), json.loads(value)
+    except json.JSONDecodeError:
+        return name.strip(), value.strip()

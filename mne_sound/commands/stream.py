@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import check_positive
 from ..realtime import OnlineSOUND
 from ..realtime.lsl import connect, republish
-from ..recordings.readers import prepare
+from ..recordings.channels import prepare
 from ..study import Settings
 from .options import add_head, given_settings
 
@@ -49,7 +49,7 @@ def run(options: Namespace) -> int:
     )
     with mne.use_log_level("error"), connect(options.name, options.timeout) as stream:
         channels = mne.EvokedArray(np.zeros((stream.info["nchan"], 1)), stream.info)
-        notes = prepare(channels, settings)
+        notes = prepare(channels, settings.for_reading())
         with OnlineSOUND(channels.info, settings.forward, reg=options.reg) as sound:
             republish(sound.attach(stream), out_name)
             print(*notes, f"Publishing {out_name!r}. Stop with Ctrl-C.", sep="\n", flush=True)

@@ -1,23 +1,23 @@
-"""Opening a recording, and giving it positions and bad channels."""
+"""Opening a file of any format, with its reader's warnings."""
 
+import io
 import re
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import mne
 
-from .._checks import listing
-from .._containers.channels import match_names
 from .._files import existing_path
 from .._types import Instance
-from ..head.matlab import read_channel_list
-from ..head.montage import place_channels, plain_label
+from .eeglab import read_eeglab
+from .event_names import from_fif
 
-if TYPE_CHECKING:
-    from ..study.settings import Settings
+Reader = Callable[[Path], Instance]
 
 _ENDING = re.compile(r"([-_](epo|ave|raw|eeg|meg))?\.(fif\.gz|cdt\.\w+|\w+)$", re.IGNORECASE)
+#: Warnings that say nothing about the data.
+_IDLE_WARNINGS = re.compile(r"naming conventions|inspect \.set file|[Pp]reload")
 
 
 def stem_of(path: Path) -> str:
@@ -29,15 +29,15 @@ def read_recording(path: Path) -> Instance:
     """Return the Raw or Epochs in a file, unloaded where possible, or its averages."""
     path = existing_path(path, "recording")
     name = path.name.lower()
-    readers: list[Callable[..., Instance]] = [mne.io.read_raw]
+    readers: list[Reader] = [mne.io.read_raw]
     if name.endswith((".fif", ".fif.gz")):
-        readers = [mne.io.read_raw_fif, _read_epochs, _read_averages]
+        readers = [_read_raw_fif, _read_epochs, _read_averages]
     elif name.endswith(".set"):
-        readers.append(mne.io.read_epochs_eeglab)
+        readers = [read_eeglab]
     errors = []
     for read in readers:
         try:
-            return read(path, verbose="error")
+            return with_warnings(read, path)
         # Readers fail in every way on a file that is not theirs.
         except Exception as error:
             errors.append(error)
@@ -47,53 +47,46 @@ def read_recording(path: Path) -> Instance:
     ) from errors[0]
 
 
-def prepare(inst: Instance, settings: "Settings") -> list[str]:
-    """Set positions and bad channels in place, and return what the user should know."""
+def with_warnings(read: Reader, path: Path) -> Instance:
+    """Read a file, and pass on what the reader warns of if it succeeds."""
+    with mne.use_log_level("warning"), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        inst = read(path)
+    for one in caught:
+        is_about_data = issubclass(one.category, RuntimeWarning | UserWarning)
+        if is_about_data and not _IDLE_WARNINGS.search(str(one.message)):
+            warnings.warn(f"Reading {path.name}: {one.message}", RuntimeWarning, stacklevel=2)
+    return inst
+
+
+def _read_raw_fif(path: Path) -> mne.io.BaseRaw:
+    return _with_plain_annotations(mne.io.read_raw_fif(path))
+
+
+def _read_epochs(path: Path) -> mne.BaseEpochs:
     try:
-        notes = place_channels(inst, settings.montage)
+        epochs = mne.read_epochs(path, proj=False, preload=False)
     except ValueError as error:
-        # A forward model makes positions unnecessary, unless a montage was asked for.
-        if settings.montage is not None:
+        if "values to unpack" not in str(error):
             raise
-        if settings.forward is None:
-            raise ValueError(f"{error} Use --montage.") from None
-        notes = []
-    bads = _channel_names(settings.bads, inst.ch_names)
-    inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *bads]))
-    return notes + [f"Marked as bad: {listing(bads)}."] * bool(bads)
+        # MNE escapes a name beyond Latin-1 with a semicolon, at which its reader then splits.
+        content = re.sub(rb"(&#\d{3,5});", b"\\1\x01", path.read_bytes())
+        epochs = mne.read_epochs(io.BytesIO(content), proj=False, preload=True)
+    epochs.event_id = {from_fif(name): code for name, code in epochs.event_id.items()}
+    return _with_plain_annotations(epochs)
 
 
-def _channel_names(given: Sequence[str], ch_names: list[str]) -> list[str]:
-    """Return the data's own spelling of names, lists with commas, or files of names."""
-    spelling = {plain_label(name): name for name in ch_names} | {name: name for name in ch_names}
-    names: list[str] = []
-    for item in given:
-        if item in spelling:
-            names.append(item)
-        else:
-            names += (
-                read_channel_list(item)
-                if Path(item).is_file()
-                else [part.strip() for part in item.split(",") if part.strip()]
-            )
-    names = [spelling.get(name, spelling.get(plain_label(name), name)) for name in names]
-    match_names(
-        names,
-        ch_names,
-        "the recording",
-        f"It has {listing(ch_names, 8)}. Correct the bad channels.",
-    )
-    return names
-
-
-def _read_epochs(path: Path, verbose: str) -> mne.BaseEpochs:
-    return mne.read_epochs(path, proj=False, preload=False, verbose=verbose)
-
-
-def _read_averages(path: Path, verbose: str) -> list[mne.Evoked]:
-    averages = [
-        one for one in mne.read_evokeds(path, proj=False, verbose=verbose) if one.kind == "average"
-    ]
+def _read_averages(path: Path) -> list[mne.Evoked]:
+    averages = [one for one in mne.read_evokeds(path, proj=False) if one.kind == "average"]
     if not averages:
         raise ValueError("it holds no averages")
+    for one in averages:
+        one.comment = from_fif(one.comment or "")
     return averages
+
+
+def _with_plain_annotations(inst: Instance) -> Instance:
+    if inst.annotations is not None and len(inst.annotations):
+        texts = set(map(str, inst.annotations.description))
+        inst.annotations.rename({text: from_fif(text) for text in texts})
+    return inst

@@ -1,175 +1,220 @@
-"""From a raw recording to trials around its pulses."""
+"""Choosing the trials of a recording or of a file of trials, and cutting them."""
 
 import warnings
-from collections.abc import Sequence
+from collections import defaultdict
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import mne
 import numpy as np
 
-from .._containers.events import as_events, clear_span, describe_kinds, event_kinds, event_number
-from .._types import Array
-from ..preprocessing import align_events, find_pulses
+from .._containers.cutting import has_real_events, shift_trials
+from .._types import Array, Instance, Pair
+from .account import Account, Omission
+from .conditions import (
+    NO_PULSE,
+    Conditions,
+    Selection,
+    select_in_recording,
+    select_in_trials,
+    warn_of_mixtures,
+)
+from .options import ReadingOptions
+from .spans import choose_span, spoiled_trials
+from .stimuli import Stimulus
+from .timeline import Timeline
 
-if TYPE_CHECKING:
-    from ..study.settings import Settings
-
-#: A trigger this near a pulse marks it, in s.
-_TRIGGER_REACH = 0.01
-#: Pulses this near each other belong to one trial, in s.
-_PAIR_REACH = 0.25
-_UNNAMED = "TMS"
+#: The user is warned if more than this share of the trials is left out.
+_MANY_LEFT_OUT = 0.2
+#: Shifted trials keep at least this much time on each side of their pulses, in s.
+_LEAST_MARGIN = 0.02
 
 
 @dataclass(frozen=True)
-class Trials:
-    """Unloaded epochs, the times of each trial's pulses, and how they were found."""
+class TrialPlan:
+    """Where each trial lies, and what becomes of it."""
 
-    epochs: mne.BaseEpochs
-    pulse_times: tuple[float, ...]
-    notes: list[str]
+    timeline: Timeline
+    #: All trials in their order, those that are left out too.
+    stimuli: list[Stimulus]
+    zeros: Array
+    span: Pair
+    #: The condition of each trial that is kept, and the reason for each other one.
+    names: dict[Stimulus, str]
+    left_out: dict[Stimulus, str]
 
+    @property
+    def pulse_times(self) -> tuple[float, ...]:
+        """Each time at which any trial has a pulse, in s."""
+        lags = {lag for one in self.names for lag in one.lags} | {0}
+        return tuple(lag / self.timeline.sfreq for lag in sorted(lags))
 
-def cut_recording(raw: mne.io.BaseRaw, settings: "Settings") -> Trials:
-    """Find the pulses, and cut a trial around each single pulse or pair."""
-    sfreq, kinds = raw.info["sfreq"], event_kinds(raw)
-    pulses = find_pulses(raw)[:, 0] - raw.first_samp
-    notes = [f"Found {len(pulses)} pulses in the signal."]
-    # The last pulse of a pair is the test pulse, and time zero.
-    tests = pulses[np.diff(pulses, append=np.inf) > _PAIR_REACH * sfreq]
-    if settings.event:
-        zeros = {
-            name: _align(raw, kinds[name], pulses, tests) for name in _named(settings.event, kinds)
-        }
-    else:
-        zeros = _unambiguous(kinds, pulses, tests, sfreq)
-    events = np.vstack(
-        [
-            as_events(at, raw.first_samp) * [1, 1, code]
-            for code, at in enumerate(zeros.values(), start=1)
-        ]
-    )
-    events = events[np.argsort(events[:, 0])]
-    if (np.diff(events[:, 0]) == 0).any():
-        raise ValueError(
-            "Two of the chosen events mark the same pulse. Name only one of them with --event."
-        )
-    samples = events[:, 0] - raw.first_samp
-    default = clear_span(samples, sfreq, (-1.0, 1.0))
-    tmin, tmax = settings.tmin or default[0], settings.tmax or default[1]
-    event_id = {name: code for code, name in enumerate(zeros, start=1)}
-    epochs = mne.Epochs(
-        raw, events, event_id, tmin, tmax, baseline=None, proj=False, verbose="error"
-    )
-    if not len(epochs.drop_bad(verbose="error")):
-        raise ValueError(
-            f"No pulse has {tmin:g} to {tmax:g} s of unmarked data around it. Shorten --tmin "
-            "and --tmax."
-        )
-    notes.append(
-        f"Cut {len(epochs)} trials of {tmin:g} to {tmax:g} s around {describe_kinds(zeros)}."
-    )
-    pulse_times = _pulse_times(epochs.events[:, 0] - raw.first_samp, pulses, sfreq, tmin, tmax)
-    if len(pulse_times) > 1:
-        notes.append(
-            f"Pulses come at {', '.join(f'{1e3 * at:g}' for at in pulse_times)} ms in a trial."
-        )
-    return Trials(epochs, pulse_times, notes)
+    def cut(self) -> mne.BaseEpochs:
+        """Return the loaded trials. Those of a file of trials are changed in place."""
+        inst = self.timeline.stimulation.dataset.inst
+        return self._cut_recording(inst) if isinstance(inst, mne.io.BaseRaw) else self._recut(inst)
 
-
-def _named(wanted: Sequence[str], kinds: dict[str, Array]) -> list[str]:
-    def plain(text: str) -> str:
-        return "".join(text.casefold().split())
-
-    names = []
-    for one in wanted:
-        alike = [
-            name
-            for name in kinds
-            if plain(one) in (plain(name), plain(name.split("/")[-1]), str(event_number(name)))
-        ]
-        matches = [one] if one in kinds else alike
-        if len(matches) != 1:
-            problem = "fits several events" if matches else "is not in the recording"
-            raise ValueError(
-                f"The event {one!r} {problem}. The choices for --event are: "
-                f"{describe_kinds(kinds)}."
-            )
-        names += matches
-    return list(dict.fromkeys(names))
-
-
-def _align(raw: mne.io.BaseRaw, triggers: Array, pulses: Array, tests: Array) -> Array:
-    """Move triggers onto their trial's test pulse; a sham's stay where they are."""
-    if not _near(triggers, pulses, raw.info["sfreq"]).any():
-        if len(pulses):
-            warnings.warn(
-                "A chosen event has no pulse within 10 ms. Unless it marks a sham, check --event.",
-                RuntimeWarning,
-                stacklevel=2,
-            )
-        return triggers
-    first = raw.first_samp
-    moved = (
-        align_events(
+    def _cut_recording(self, raw: mne.io.BaseRaw) -> mne.BaseEpochs:
+        event_id = {name: code for code, name in enumerate(self._conditions(), start=1)}
+        codes = [event_id[self.names[one]] if one in self.names else 1 for one in self.stimuli]
+        events = np.column_stack([self.zeros + raw.first_samp, 0 * self.zeros, codes])
+        epochs = mne.Epochs(
             raw,
-            as_events(triggers, first),
-            max_shift=_TRIGGER_REACH,
-            pulses=as_events(pulses, first),
-        )[:, 0]
-        - first
-    )
-    on_pulse = np.isin(moved, pulses)
-    moved[on_pulse] = tests[np.searchsorted(tests, moved[on_pulse])]
-    return np.unique(moved)
-
-
-def _unambiguous(
-    kinds: dict[str, Array], pulses: Array, tests: Array, sfreq: float
-) -> dict[str, Array]:
-    if len(pulses):
-        marking = {name: at for name, at in kinds.items() if _near(at, pulses, sfreq).mean() > 0.5}
-        # Kinds that all mark every pulse, such as a trigger and its annotation, agree.
-        if len(marking) < 2 or all(
-            _near(at, pulses, sfreq).sum() >= len(tests) for at in marking.values()
-        ):
-            return {next(iter(marking), _UNNAMED): tests}
-        problem = "Several kinds of event mark the pulses"
-    elif len(kinds) == 1:
-        return kinds
-    else:
-        problem = "No pulses show in the signal"
-    if not kinds:
-        raise ValueError(
-            f"{problem}, and there are no events. For a recording without TMS, use --continuous."
+            events,
+            event_id,
+            *self.span,
+            baseline=None,
+            proj=False,
+            reject_by_annotation=False,
+            verbose="error",
         )
-    raise ValueError(
-        f"{problem}. Choose with --event from: {describe_kinds(kinds)}; or use --continuous."
-    )
+        return self._without_left_out(epochs, np.arange(len(events))).load_data()
 
-
-def _near(triggers: Array, pulses: Array, sfreq: float) -> Array:
-    reach = max(_TRIGGER_REACH * sfreq, 1)
-    return np.searchsorted(pulses, triggers + reach, "right") > np.searchsorted(
-        pulses, triggers - reach
-    )
-
-
-def _pulse_times(
-    zeros: Array, pulses: Array, sfreq: float, tmin: float, tmax: float
-) -> tuple[float, ...]:
-    lags = np.concatenate(
-        [
-            pulses[(pulses >= zero + tmin * sfreq) & (pulses <= zero + tmax * sfreq)] - zero
-            for zero in zeros
+    def _recut(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+        stimulation = self.timeline.stimulation
+        trials = stimulation.trial_of(self.zeros)
+        is_kept = np.array([one in self.names for one in self.stimuli])
+        shifts = (self.zeros - stimulation.zeros[trials])[is_kept]
+        epochs = self._without_left_out(epochs, trials).load_data()
+        # A condition keeps its code; those that are split off get new ones.
+        free = iter(range(max(epochs.event_id.values()) + 1, 2**31))
+        event_id = {name: epochs.event_id.get(name) or next(free) for name in self._conditions()}
+        epochs.events[:, 2] = [
+            event_id[self.names[one]] for one in self.stimuli if one in self.names
         ]
-    )
-    own = (lags <= 0) & (lags >= -_PAIR_REACH * sfreq)
-    if not own.all():
+        epochs.event_id = event_id
+        shift_trials(epochs, shifts)
+        start, stop = np.clip(self.span, epochs.times[0], epochs.times[-1])
+        if (start, stop) != (epochs.times[0], epochs.times[-1]):
+            epochs.crop(start, stop, verbose="error")
+        return epochs
+
+    def _conditions(self) -> list[str]:
+        return list(dict.fromkeys(self.names.values()))
+
+    def _without_left_out(self, epochs: mne.BaseEpochs, trials: Array) -> mne.BaseEpochs:
+        """Drop all but the kept trials, with the reasons in ``drop_log``."""
+        reasons = np.full(len(epochs.events), "IGNORED", dtype=object)
+        reasons[trials] = [self.left_out.get(one, "") for one in self.stimuli]
+        for reason in sorted(set(reasons) - {""}):
+            epochs.drop(reasons == reason, reason, verbose="error")
+            reasons = reasons[reasons != reason]
+        return epochs
+
+
+def plan_trials(inst: Instance, options: ReadingOptions, account: Account) -> TrialPlan:
+    """Find the trials of a Raw or Epochs, and enter in the account all that is found."""
+    timeline = Timeline.of(inst, options.event, options.time_zero)
+    account.pulses, account.triggers = timeline.describe_pulses(), timeline.describe_triggers(())
+    if isinstance(inst, mne.io.BaseRaw):
+        selection = select_in_recording(timeline.stimuli, timeline.markings, options.event)
+    else:
+        selection = _select_among_trials(timeline, options)
+    account.triggers = timeline.describe_triggers(selection.used)
+    chosen = sorted(selection.stimuli)
+    triggers = timeline.markers.locking or list(timeline.markers.events)
+    zeros = timeline.zeros_of(chosen, triggers)
+    span = _span(chosen, zeros, timeline, options)
+    left_out = selection.left_out | spoiled_trials(chosen, zeros, span, timeline)
+    names = {
+        one: name
+        for name, members in selection.conditions.items()
+        for one in members
+        if one not in left_out
+    }
+    stimuli = sorted({*chosen, *left_out})
+    plan = TrialPlan(timeline, stimuli, timeline.zeros_of(stimuli, triggers), span, names, left_out)
+    _enter(plan, selection, account)
+    _check_enough(plan, selection, account)
+    warn_of_mixtures(selection, timeline.markings)
+    return plan
+
+
+def _select_among_trials(timeline: Timeline, options: ReadingOptions) -> Selection:
+    """Give each cut trial the stimulus at its own event, and choose among them."""
+    stimulation, markers = timeline.stimulation, timeline.markers
+    at_trial: dict[int, Stimulus] = {}
+    left_out, own = {}, {}
+    for name in markers.locking:
+        marking = timeline.markings[name]
+        members = marking.stimuli or frozenset(Stimulus(int(at)) for at in marking.strays)
+        own[name] = members
+        at_trial |= {int(stimulation.trial_of(np.array(one.zero))): one for one in members}
+        if marking.stimuli:
+            left_out[name] = dict.fromkeys((Stimulus(int(at)) for at in marking.strays), NO_PULSE)
+    all_own = frozenset(at_trial.values())
+    further: Conditions = {}
+    for name in markers.events.keys() - own.keys():
+        trials = stimulation.trial_of(markers.events[name]).tolist()
+        holding = frozenset(at_trial[trial] for trial in trials if trial in at_trial)
+        further[name] = timeline.markings[name].stimuli & all_own or holding
+    further = {name: further[name] for name in sorted(further) if further[name]}
+    selection = select_in_trials(own, further, timeline.markings, options.event)
+    for name in selection.used:
+        selection.left_out |= left_out.get(name, {})
+    selection.left_out |= _repeats(sorted(selection.stimuli), timeline)
+    return selection
+
+
+def _repeats(stimuli: list[Stimulus], timeline: Timeline) -> dict[Stimulus, str]:
+    """Return the trials that were cut around another pulse of the same pair or train."""
+    stimulation = timeline.stimulation
+    epochs = stimulation.dataset.inst
+    if not has_real_events(epochs):
+        return {}
+    zeros = np.array([one.zero for one in stimuli])
+    trials = stimulation.trial_of(zeros)
+    samples = epochs.events[trials, 0] + zeros - stimulation.zeros[trials]
+    is_repeat = np.abs(np.diff(samples, prepend=-np.inf)) <= 1
+    return {stimuli[at]: "the pulses of the trial before" for at in np.flatnonzero(is_repeat)}
+
+
+def _span(
+    stimuli: list[Stimulus], zeros: Array, timeline: Timeline, options: ReadingOptions
+) -> Pair:
+    tmin, tmax = choose_span(stimuli, timeline, options)
+    stimulation = timeline.stimulation
+    if stimulation.dataset.continuous:
+        return tmin, tmax
+    shifts = (zeros - stimulation.zeros[stimulation.trial_of(zeros)]) / timeline.sfreq
+    start, stop = np.subtract(stimulation.dataset.span, (shifts.min(), shifts.max()))
+    train = max(one.zero - one.first for one in stimuli) / timeline.sfreq
+    if shifts.any() and min(-start - train, stop) < _LEAST_MARGIN:
         raise ValueError(
-            f"Trials of {tmin:g} to {tmax:g} s hold other pulses, the nearest at "
-            f"{lags[~own][np.abs(lags[~own]).argmin()] / sfreq:g} s. Shorten them with --tmin "
-            "and --tmax."
+            f"Timed from the last pulse of a pair or train, the trials span only {start:g} to "
+            f"{stop:g} s. Cut longer ones, or keep their time zero with --time-zero trigger."
         )
-    return tuple((np.unique(np.append(lags, 0)) / sfreq).tolist())
+    return max(tmin, round(float(start), 6)), min(tmax, round(float(stop), 6))
+
+
+def _enter(plan: TrialPlan, selection: Selection, account: Account) -> None:
+    kept = list(plan.names.values())
+    account.conditions = {name: kept.count(name) for name in selection.conditions}
+    account.trials = f"{len(kept)} from {plan.span[0]:g} to {plan.span[1]:g} s"
+    if len(plan.pulse_times) > 1:
+        times = ", ".join(f"{1e3 * at:.4g}" for at in plan.pulse_times)
+        account.trials += f"; time zero is the last pulse, and pulses are filled at {times} ms"
+    if selection.n_unmarked:
+        account.trials += f"; {selection.n_unmarked} are at a pulse that lost its marker"
+    stimulation, places = plan.timeline.stimulation, defaultdict(list)
+    is_raw = stimulation.dataset.continuous
+    for one, reason in sorted(plan.left_out.items()):
+        number = int(stimulation.trial_of(np.array(one.zero))) + 1
+        places[reason].append(round(one.zero / plan.timeline.sfreq, 3) if is_raw else number)
+    unit = "s" if is_raw else "trial"
+    account.left_out = [Omission(reason, where, unit) for reason, where in places.items()]
+
+
+def _check_enough(plan: TrialPlan, selection: Selection, account: Account) -> None:
+    reasons = "; ".join(f"{len(one.where)} with {one.reason}" for one in account.left_out)
+    if not plan.names:
+        raise ValueError(
+            f"No trial of {plan.span[0]:g} to {plan.span[1]:g} s is left: {reasons}. Shorten "
+            "--tmin and --tmax, or correct the annotations."
+        )
+    is_many = len(plan.left_out) > _MANY_LEFT_OUT * len(plan.stimuli)
+    if is_many or not all(account.conditions.values()):
+        warnings.warn(
+            f"{len(plan.left_out)} of {len(plan.stimuli)} trials are left out: {reasons}.",
+            RuntimeWarning,
+            stacklevel=2,
+        )

@@ -1,5 +1,6 @@
 """Cleaning many files: in parallel, one failure at a time, and resumable."""
 
+import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,10 +14,10 @@ import mne
 
 from .._checks import import_extra, one_line
 from .._types import PathName
-from ..recordings.readers import read_recording, stem_of
+from ..recordings.readers import Reader, read_recording, stem_of
 from .bids import describe_derivative, find_recordings, is_bids_root, read_bids_recording
 from .destination import Destination
-from .results import clean_file, fingerprint
+from .one_file import clean_file, fingerprint
 from .settings import Settings, read_parameters
 from .summary import write_overview
 
@@ -34,7 +35,7 @@ class Outcome:
     message : str
         Why it failed.
     files : dict
-        The results that exist, by kind: ``"epochs"``, ``"average"``, ``"raw"``,
+        The results that exist, by kind: ``"epochs"``, ``"average"``, ``"emg"``, ``"raw"``,
         ``"measures"``, ``"report"`` and ``"parameters"``.
     record : dict
         The ``record`` of its parameters file; empty if it failed.
@@ -44,7 +45,7 @@ class Outcome:
     Examples
     --------
     >>> import tempfile
-    >>> from mne_sound.pipelines import clean_files
+    >>> from mne_sound.study import clean_files
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     clean_files(["missing.vhdr"], folder, progress=False)[0].status
     'failed'
@@ -102,7 +103,7 @@ def clean_files(
 
     Examples
     --------
-    >>> from mne_sound.pipelines import clean_files
+    >>> from mne_sound.study import clean_files
     >>> files = ["s01.vhdr", "s02.vhdr"]
     >>> outcomes = clean_files(files, "clean", event="TMS", n_jobs=2)  # doctest: +SKIP
     """
@@ -151,6 +152,16 @@ def plan_files(files: Sequence[PathName], out: Path) -> dict[Path, Destination]:
     return {path: Destination(out, stem) for path, stem in zip(paths, _distinct_stems(paths))}
 
 
+def list_inputs(files: Sequence[PathName]) -> dict[Path, Reader]:
+    """Return each distinct input with its reader."""
+    plan = plan_files(files, Path(os.devnull))
+    return {path: _reader_for(place) for path, place in plan.items()}
+
+
+def _reader_for(place: Destination) -> Reader:
+    return read_bids_recording if place.bids else read_recording
+
+
 def _distinct_stems(paths: list[Path]) -> list[str]:
     """Put folders in front of stems that clash, even if only in letter case."""
     stems = [stem_of(path) for path in paths]
@@ -178,7 +189,7 @@ def _clean_one(path: Path, place: Destination, settings: Settings, overwrite: bo
         place.finish_moves()
         status, content = ("skipped", None if overwrite else _earlier_run(path, place, settings))
         if content is None:
-            read = read_bids_recording if place.bids else read_recording
+            read = _reader_for(place)
             status, content = ("cleaned", clean_file(path, place, settings, overwrite, read))
     except Exception as error:
         return Outcome(path, "failed", one_line(error), {}, {})
@@ -196,7 +207,10 @@ def _earlier_run(path: Path, place: Destination, settings: Settings) -> dict[str
     if not (place.path("parameters").exists() and path.exists()):
         return None
     content = read_parameters(place.path("parameters"))
-    is_same = content["settings"] == settings.as_json() and content["input"] == fingerprint(path)
+    # Settings that the file does not name have their defaults.
+    is_same = Settings().as_json() | content["settings"] == settings.as_json() and content[
+        "input"
+    ] == fingerprint(path)
     return (
         content
         if is_same and all(place.path(kind).exists() for kind in content["record"]["files"])

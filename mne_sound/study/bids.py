@@ -9,7 +9,7 @@ import mne
 from .._checks import import_extra
 from .._files import replacing
 from .._version import __version__
-from ..recordings.readers import stem_of
+from ..recordings.readers import stem_of, with_warnings
 from .destination import Destination
 
 _DESCRIPTION = "dataset_description.json"
@@ -46,9 +46,8 @@ def find_recordings(root: Path, out: Path) -> dict[Path, Destination]:
 def read_bids_recording(path: Path) -> mne.io.BaseRaw:
     """Read a recording with the events, channel types, bads and positions beside it."""
     mne_bids = _mne_bids()
-    return mne_bids.read_raw_bids(
-        mne_bids.get_bids_path_from_fname(path.absolute()), verbose="error"
-    )
+    place = mne_bids.get_bids_path_from_fname(path.absolute())
+    return with_warnings(lambda _: mne_bids.read_raw_bids(place), path)
 
 
 def describe_derivative(out: Path) -> None:

@@ -13,6 +13,7 @@ from typing import Any
 _ENDINGS = {
     "epochs": ("_clean-epo.fif", "_desc-clean_epo.fif"),
     "average": ("_clean-ave.fif", "_desc-clean_ave.fif"),
+    "emg": ("_emg-epo.fif", "_desc-emg_epo.fif"),
     "raw": ("_clean_raw.fif", "_desc-clean_eeg.fif"),
     "measures": ("_measures.csv", "_desc-clean_measures.csv"),
     "report": ("_report.html", "_desc-clean_report.html"),

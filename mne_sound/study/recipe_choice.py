@@ -1,7 +1,6 @@
-"""Cleaning what one file holds: a recording, trials or averages."""
+"""Which pipeline the content of a file gets, and running it."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import mne
 import numpy as np
@@ -10,9 +9,10 @@ from sklearn.pipeline import Pipeline
 from .._checks import listing
 from .._types import Instance
 from ..cleaners import SOUND, SSPSIR
-from ..pipelines.recipes import make_tms_pipeline
-from ..preprocessing import find_pulses
-from ..recordings.trials import Trials, cut_recording
+from ..pipelines.recipes import Steps, make_tms_pipeline
+from ..preprocessing import ReferenceRestorer, find_pulses
+from ..recordings import Account, Trials
+from ..recordings.recording import Recording
 from ..report.excerpts import excerpt
 from .settings import Settings
 
@@ -29,75 +29,112 @@ class Cleaning:
     cleaned: Instance
     notes: list[str]
     n_trials_before: int | None = None
+    account: Account = field(default_factory=Account)
+    #: The EMG of the cleaned trials, as it was recorded.
+    emg: mne.BaseEpochs | None = None
+
+
+def open_for_cleaning(inst: Instance, settings: Settings, account: Account) -> Recording:
+    """Set up the channels and find the trials, as the settings ask."""
+    if settings.continuous and not isinstance(inst, mne.io.BaseRaw):
+        raise ValueError(
+            "--continuous needs a raw recording, and this file holds trials or averages. "
+            "Leave it out."
+        )
+    return Recording(inst, settings.for_reading(), account, whole=settings.continuous)
+
+
+def recipe_name(recording: Recording, settings: Settings) -> str | None:
+    """Return the recipe for trials or averages; None for those that need only the cleaners."""
+    is_unprocessed = recording.is_raw or recording.holds_pulses
+    return settings.pipeline or ("default" if is_unprocessed else None)
+
+
+def describe_choice(recording: Recording, settings: Settings) -> str:
+    """Say in a line how the data are cleaned."""
+    if settings.continuous:
+        return "Cleaning: SOUND over the whole recording"
+    name = recipe_name(recording, settings)
+    if name is None:
+        return "Cleaning: SOUND and SSP-SIR, since the pulse is gone; --pipeline adds a recipe"
+    return f"Cleaning: the recipe '{name}'"
 
 
 def clean_instance(inst: Instance, settings: Settings) -> Cleaning:
     """Clean a Raw, Epochs or list of Evoked, using it up to spare memory."""
+    recording = open_for_cleaning(inst, settings, Account())
+    trials = recording.load()
+    notes = [*trials.notes, describe_choice(recording, settings)]
     if settings.continuous:
-        if not isinstance(inst, mne.io.BaseRaw):
-            raise ValueError(
-                "--continuous needs a raw recording, and this file holds trials or averages. "
-                "Leave it out."
-            )
-        return _clean_continuous(inst, settings)
-    trials = as_trials(inst, settings)
-    data, notes = trials.epochs, list(trials.notes)
-    if settings.pipeline is not None or isinstance(inst, mne.io.BaseRaw):
-        pipeline = recipe_for(settings.pipeline or "default", settings, trials.pulse_times)
+        return _clean_continuous(trials, settings, notes)
+    data, name = trials.epochs, recipe_name(recording, settings)
+    if name is None:
+        info = (data[0] if isinstance(data, list) else data).info
+        pipeline = _after_reference(_sound_and_sspsir(info, settings, notes), trials.reference)
     else:
-        pipeline = _sound_and_sspsir(
-            (data[0] if isinstance(data, list) else data).info, settings, notes
-        )
+        pipeline = recipe_for(name, settings, trials.pulse_times, trials.reference)
     _override(pipeline, settings)
     if isinstance(data, list):
-        before, n_trials = [one.copy() for one in data], None
-    else:
-        before, n_trials = excerpt(data.load_data()), len(data)
-    return Cleaning(pipeline, before, pipeline.fit_transform(data), notes, n_trials)
+        before = [excerpt(one.copy()) for one in data]
+        return Cleaning(pipeline, before, pipeline.fit_transform(data), notes, None, trials.account)
+    before, n_trials, emg = excerpt(data), len(data), _recorded_emg(data)
+    cleaned = pipeline.fit_transform(data)
+    if emg is not None:
+        emg.drop(~np.isin(emg.selection, cleaned.selection), verbose="error")
+    return Cleaning(pipeline, before, cleaned, notes, n_trials, trials.account, emg)
 
 
 def as_trials(inst: Instance, settings: Settings) -> Trials:
-    """Cut a recording, or select and crop trials or averages as the settings ask."""
-    if isinstance(inst, mne.io.BaseRaw):
-        return cut_recording(inst, settings)
-    known = [one.comment for one in inst] if isinstance(inst, list) else list(inst.event_id)
-    unknown = [name for name in settings.event if name not in known]
-    if unknown:
-        raise ValueError(
-            f"The event {unknown[0]!r} is not in the file. The choices for --event are: "
-            f"{listing(map(repr, known), 30)}."
-        )
-    if settings.event:
-        inst = (
-            [one for one in inst if one.comment in settings.event]
-            if isinstance(inst, list)
-            else inst[list(settings.event)]
-        )
-    if settings.tmin or settings.tmax:
-        for one in inst if isinstance(inst, list) else [inst.load_data()]:
-            one.crop(settings.tmin, settings.tmax)
-    return Trials(inst, (0.0,), [])
+    """Return the trials of a recording, or the trials or averages that the settings choose."""
+    return open_for_cleaning(inst, settings, Account()).load()
 
 
-def recipe_for(name: str, settings: Settings, pulse_times: tuple[float, ...]) -> Pipeline:
+def recipe_for(
+    name: str, settings: Settings, pulse_times: tuple[float, ...], reference: str | None = None
+) -> Pipeline:
     """Return a recipe that works in place, with the settings."""
     return make_tms_pipeline(
         name,
         forward=settings.forward,
         line_freq=settings.line_freq,
         pulse_times=pulse_times,
+        reference=reference,
         copy=False,
     )
 
 
-def _sound_and_sspsir(info: mne.Info, settings: Settings, notes: list[str]) -> Pipeline:
+def _recorded_emg(epochs: mne.BaseEpochs) -> mne.BaseEpochs | None:
+    """Return a copy of the EMG channels alone, without copying the others on the way."""
+    if "emg" not in epochs:
+        return None
+    rows = mne.pick_types(epochs.info, emg=True, exclude=())
+    info = mne.pick_info(epochs.info, rows, verbose="error")
+    info["projs"].clear()
+    return mne.EpochsArray(
+        epochs.get_data(rows),
+        info,
+        epochs.events.copy(),
+        epochs.tmin,
+        dict(epochs.event_id),
+        selection=epochs.selection,
+        drop_log=epochs.drop_log,
+        verbose="error",
+    )
+
+
+def _after_reference(steps: Steps, reference: str | None) -> Pipeline:
+    own = [("own_reference", ReferenceRestorer(reference, copy=False))] if reference else []
+    return Pipeline([*own, *steps])
+
+
+def _sound_and_sspsir(info: mne.Info, settings: Settings, notes: list[str]) -> Steps:
     if settings.line_freq is not None:
         raise ValueError(
             "--line-freq has no effect on SOUND and SSP-SIR. Add --pipeline default to remove "
             "the mains."
         )
     sspsir = SSPSIR(settings.forward, copy=False)
-    steps: list[tuple[str, Any]] = [
+    steps: Steps = [
         ("sound", SOUND(settings.forward, prior="learned", copy=False)),
         ("sspsir", sspsir),
     ]
@@ -110,11 +147,12 @@ def _sound_and_sspsir(info: mne.Info, settings: Settings, notes: list[str]) -> P
             "muscle by."
         )
         steps.pop()
-    return Pipeline(steps)
+    return steps
 
 
-def _clean_continuous(raw: mne.io.BaseRaw, settings: Settings) -> Cleaning:
-    pipeline = Pipeline([("sound", SOUND(settings.forward, prior="learned", copy=False))])
+def _clean_continuous(whole: Trials, settings: Settings, notes: list[str]) -> Cleaning:
+    raw, sound = whole.epochs, SOUND(settings.forward, prior="learned", copy=False)
+    pipeline = _after_reference([("sound", sound)], whole.reference)
     _override(pipeline, settings)
     before, training = excerpt(raw), raw.copy()
     pulses = find_pulses(raw)[:, 0] if "eeg" in raw else np.empty(0)
@@ -122,10 +160,12 @@ def _clean_continuous(raw: mne.io.BaseRaw, settings: Settings) -> Cleaning:
         training.annotations.append(
             pulse / raw.info["sfreq"] + _PULSE_SPAN[0], _PULSE_SPAN[1] - _PULSE_SPAN[0], "BAD_pulse"
         )
-    notes = [
-        f"{len(pulses)} pulses are left out of the noise estimate, and stay in the data."
-    ] * bool(len(pulses))
-    return Cleaning(pipeline, before, pipeline.fit(training).transform(raw), notes)
+    if len(pulses):
+        notes.append(
+            f"{len(pulses)} pulses are left out of the noise estimate, and stay in the data."
+        )
+    cleaned = pipeline.fit(training).transform(raw)
+    return Cleaning(pipeline, before, cleaned, notes, None, whole.account)
 
 
 def _override(pipeline: Pipeline, settings: Settings) -> None:

@@ -3,13 +3,13 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
-from pathlib import Path
 from typing import Any
 
 from .._checks import check_option, check_positive, listing
 from .._files import existing_path, read_text
 from .._types import PathName
 from ..pipelines.recipes import RECIPES
+from ..recordings.options import ReadingOptions
 
 FORMAT = "mne-sound parameters"
 FORMAT_VERSION = 1
@@ -23,10 +23,11 @@ class Settings:
     Parameters
     ----------
     pipeline : str or None
-        A recipe of :func:`make_tms_pipeline`. None means ``"default"`` for a raw
-        recording, and SOUND with SSP-SIR for epochs and averages.
+        A recipe of :func:`~mne_sound.pipelines.make_tms_pipeline`. None means
+        ``"default"`` for a raw recording and for data that hold the pulse, and else SOUND with
+        SSP-SIR.
     event : list of str
-        The annotations or trigger codes of the pulses; by default they are found.
+        The annotations or trigger codes of the conditions; by default they are found.
     tmin, tmax : float or None
         The span of a trial in s; by default ±1 s, or less if pulses come faster.
     bads : list of str
@@ -41,10 +42,19 @@ class Settings:
         Whether to run SOUND over a whole recording, in place of cutting trials.
     overrides : dict
         Parameters of single steps, as ``{"muscle__n_components": 4}``.
+    reference : str or None
+        The electrode that the recording was referred to, flat or not saved.
+    eog, emg, ecg : list of str
+        Channels of these types, beside those with a usual name.
+    unit : "V", "mV", "uV", "nV", float or None
+        What the numbers are as MNE reads them, or the factor that makes them volts.
+    time_zero : "auto", "trigger" or "signal"
+        Whether to use triggers and signal together, the triggers as they are, or every
+        spike in the signal.
 
     Examples
     --------
-    >>> from mne_sound.pipelines import Settings
+    >>> from mne_sound.study import Settings
     >>> Settings(event="TMS", bads=["T7"]).event
     ('TMS',)
     """
@@ -59,17 +69,25 @@ class Settings:
     forward: str | None = None
     continuous: bool = False
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    reference: str | None = None
+    eog: Sequence[str] = ()
+    emg: Sequence[str] = ()
+    ecg: Sequence[str] = ()
+    unit: str | float | None = None
+    time_zero: str = "auto"
 
     def __post_init__(self) -> None:
-        tidy: dict[str, Any] = {
-            name: _names(name, getattr(self, name)) for name in ("event", "bads")
-        }
-        tidy |= {name: _file_or_name(name, getattr(self, name)) for name in ("montage", "forward")}
-        if isinstance(self.pipeline, str):
-            tidy["pipeline"] = self.pipeline.strip().lower()
-        for name, value in tidy.items():
+        for name, value in vars(self.for_reading()).items():
             object.__setattr__(self, name, value)
+        if isinstance(self.pipeline, str):
+            object.__setattr__(self, "pipeline", self.pipeline.strip().lower())
         self._check()
+
+    def for_reading(self) -> ReadingOptions:
+        """Return the part of the settings that turns a file into trials."""
+        return ReadingOptions(
+            **{one.name: getattr(self, one.name) for one in fields(ReadingOptions)}
+        )
 
     def as_json(self) -> dict[str, Any]:
         """Return the settings as JSON data."""
@@ -79,15 +97,6 @@ class Settings:
         if self.pipeline is not None:
             check_option("pipeline", self.pipeline, RECIPES)
         check_positive("line_freq", self.line_freq, also=[None])
-        for name, sign, example in (("tmin", -1, -0.5), ("tmax", 1, 0.5)):
-            value = getattr(self, name)
-            if value is not None and not (
-                isinstance(value, int | float) and 0 < sign * value <= 30
-            ):
-                raise ValueError(
-                    f"{name}={value!r} is not valid. Trials enclose the pulse at 0, and times "
-                    f"are in seconds, as in {name}={example}."
-                )
         if not isinstance(self.continuous, bool) or not isinstance(self.overrides, Mapping):
             raise ValueError(
                 "continuous must be true or false, and overrides must map names to values."
@@ -97,6 +106,8 @@ class Settings:
             for name in ("pipeline", "event", "tmin", "tmax", "line_freq")
             if getattr(self, name)
         ]
+        if self.time_zero != "auto":
+            unused.append("time_zero")
         if self.continuous and unused:
             raise ValueError(
                 f"continuous runs SOUND alone and cuts no trials, so {listing(unused)} would "
@@ -120,7 +131,7 @@ def read_settings(fname: PathName) -> Settings:
     Examples
     --------
     >>> import pathlib, tempfile
-    >>> from mne_sound.pipelines import read_settings
+    >>> from mne_sound.study import read_settings
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "study.json")
     ...     _ = path.write_text('{"pipeline": "mutanen", "line_freq": 60}')
@@ -166,23 +177,3 @@ def read_parameters(fname: PathName) -> dict[str, Any]:
 
 def _lower_keys(content: dict[str, Any]) -> dict[str, Any]:
     return {name.strip().lower().replace("-", "_"): value for name, value in content.items()}
-
-
-def _names(setting: str, value: Any) -> tuple[str, ...]:
-    values = [] if value is None else value if isinstance(value, list | tuple) else [value]
-    if not all(isinstance(one, str | int) for one in values):
-        raise ValueError(f"{setting}={value!r} is not valid. Give a name or a list of names.")
-    return tuple(str(one).strip() for one in values if str(one).strip())
-
-
-def _file_or_name(setting: str, value: Any) -> str | None:
-    """Make a file's path absolute, so that a rerun finds it from any folder."""
-    if value is None:
-        return None
-    if not isinstance(value, str | Path):
-        raise ValueError(
-            f"{setting} must be a name or a path here, not {type(value).__name__}. Save it to a "
-            "file first."
-        )
-    path = Path(str(value).strip()).expanduser()
-    return str(path.resolve()) if path.is_file() else str(value).strip()

@@ -1,0 +1,135 @@
+"""What was found in a file and made of it, as the command, the record and the report tell it."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from .._checks import listing
+from .._docs import fill_doc
+
+_TYPE_NAMES = {"mag": "magnetometer", "grad": "gradiometer", "misc": "other", "stim": "trigger"}
+_MOST_NAMES = 300
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """One kind of marker, and how it lies to the pulses."""
+
+    name: str
+    count: int
+    #: How many of them belong to a pulse.
+    with_pulse: int
+    #: The least, the median and the most time from that pulse to the marker, in ms.
+    offsets_ms: tuple[float, float, float] | None
+    use: str
+
+    def __str__(self) -> str:
+        text = f"'{self.name}' ({self.count}): {self.use}"
+        if self.offsets_ms is None:
+            return text
+        least, median, most = (f"{one:+z.1f}" for one in self.offsets_ms)
+        spread = "" if least == most else f" ({least} to {most})"
+        return f"{text}; {self.with_pulse} at {median} ms{spread} from a pulse"
+
+
+@dataclass(frozen=True)
+class Omission:
+    """The trials that are left out for one reason."""
+
+    reason: str
+    #: Their times in the recording in s or, in a file of trials, their numbers from 1.
+    where: list[float]
+    unit: str
+
+    def __str__(self) -> str:
+        places = listing((f"{one:g}" for one in self.where), 6)
+        where = f"at {places} s" if self.unit == "s" else f"number {places}"
+        return f"{len(self.where)} with {self.reason} ({where})"
+
+
+@fill_doc
+@dataclass
+class Account:
+    """What a file holds, and which trials come of it. It prints itself.
+
+    Attributes
+    ----------
+    content : str
+        A recording, trials or averages, with their length and rate.
+    channels : dict
+        The names of the channels of each type.
+    bad_channels : list of str
+        The channels that the file or the user marks as bad.
+    channel_notes : list of str
+        Which types and positions were set.
+    reference, unit, pulses, trials : str
+        What was found, in words.
+    triggers : list
+        Each kind of marker, with its count, its offset from the pulses and its use.
+    conditions : dict
+        The number of trials of each condition.
+    left_out : list
+        The trials that are left out, by reason.
+
+    Examples
+    --------
+    %(raw)s
+    >>> from mne_sound.recordings import describe_recording
+    >>> describe_recording(raw).conditions
+    {'TMS': 4}
+    """
+
+    content: str = ""
+    channels: dict[str, list[str]] = field(default_factory=dict)
+    bad_channels: list[str] = field(default_factory=list)
+    channel_notes: list[str] = field(default_factory=list)
+    reference: str = ""
+    unit: str = ""
+    pulses: str = ""
+    triggers: list[Trigger] = field(default_factory=list)
+    trials: str = ""
+    conditions: dict[str, int] = field(default_factory=dict)
+    left_out: list[Omission] = field(default_factory=list)
+
+    def rows(self) -> list[tuple[str, str]]:
+        """Return a heading and a text for each thing that is known."""
+        rows = [("Content", self.content)]
+        rows += [
+            (
+                "Channels",
+                f"{len(names)} {_type_name(kind)}: {listing(names, _MOST_NAMES)}",
+            )
+            for kind, names in self.channels.items()
+        ]
+        rows += [("Channels", note) for note in self.channel_notes]
+        rows += [
+            ("Bad channels", listing(self.bad_channels, _MOST_NAMES)),
+            ("Reference", self.reference),
+            ("Unit", self.unit),
+            ("Pulses", self.pulses),
+            *(("Trigger", str(one)) for one in self.triggers),
+            ("Trials", self.trials),
+            *(
+                ("Condition", f"'{name}': {count} trials")
+                for name, count in self.conditions.items()
+            ),
+            *(("Left out", str(one)) for one in self.left_out),
+        ]
+        if self.conditions and not self.left_out:
+            rows.append(("Left out", "none"))
+        return [row for row in rows if row[1]]
+
+    def lines(self) -> list[str]:
+        """Return the rows as lines of text."""
+        return [f"{heading}: {text}" for heading, text in self.rows()]
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the account as JSON data."""
+        counted = [asdict(one) | {"count": len(one.where)} for one in self.left_out]
+        return asdict(self) | {"left_out": counted}
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines())
+
+
+def _type_name(kind: str) -> str:
+    return _TYPE_NAMES.get(kind, kind.upper())

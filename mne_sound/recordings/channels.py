@@ -1,0 +1,146 @@
+"""Giving a recording's channels their types, positions, reference and bad marks."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .._checks import listing
+from .._containers.channels import match_names
+from .._containers.datasets import open_dataset
+from .._containers.scan import flat_rows
+from .._types import Array, Instance
+from ..head.labels import plain_label
+from ..head.matlab import read_channel_list
+from ..head.montage import place_channels, position_of
+from ..head.reference import check_restorable, flat_reference, is_zero
+from .channel_types import types_by_name
+from .options import ReadingOptions
+
+
+@dataclass(frozen=True)
+class OwnReference:
+    """The electrode that a recording was referred to, as far as that is known."""
+
+    description: str
+    #: The channel whose zeros are data.
+    name: str | None = None
+    #: Where it lies, if it has to be added.
+    position: Array | None = None
+
+
+def prepare(inst: Instance, settings: ReadingOptions) -> list[str]:
+    """Set types, positions and bad channels in place, and return what the user should know."""
+    notes = _set_types(inst, settings)
+    try:
+        notes += place_channels(inst, settings.montage)
+    except ValueError as error:
+        # A forward model makes positions unnecessary, unless a montage was asked for.
+        if settings.montage is not None:
+            raise
+        if settings.forward is None:
+            raise ValueError(f"{error} Use --montage.") from None
+    bads = _channel_names(settings.bads, inst.ch_names, "--bads")
+    inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *bads]))
+    if bads:
+        notes.append(f"Marked as bad: {listing(bads)}.")
+    return notes
+
+
+def settle_reference(inst: Instance, options: ReadingOptions) -> OwnReference:
+    """Find the reference, and mark the other flat channels as bad."""
+    if "eeg" not in inst:
+        return OwnReference("")
+    reference = _named(inst, options) if options.reference else _recognised(inst)
+    dataset, types = open_dataset(inst), inst.get_channel_types()
+    others = [
+        name
+        for name, kind in zip(inst.ch_names, types)
+        if kind == "eeg" and name not in (*inst.info["bads"], reference.name)
+    ]
+    flat = np.array(others)[flat_rows(dataset, dataset.rows(others))].tolist() if others else []
+    if flat:
+        inst.info["bads"] += flat
+        hint = "" if reference.name else " If one is the reference, name it with --reference."
+        _warn(f"Flat channels are treated as bad: {listing(flat)}.{hint}")
+    return reference
+
+
+def _set_types(inst: Instance, options: ReadingOptions) -> list[str]:
+    by_name = types_by_name(inst.info)
+    given: dict[str, str] = {}
+    for kind in ("eog", "emg", "ecg"):
+        for name in _channel_names(getattr(options, kind), inst.ch_names, f"--{kind}"):
+            if given.setdefault(name, kind) != kind:
+                raise ValueError(f"{name} is given as {given[name]} and as {kind}. Choose one.")
+    by_name = {name: kind for name, kind in by_name.items() if name not in given}
+    if by_name or given:
+        inst.set_channel_types(by_name | given, on_unit_change="ignore")
+    return [
+        f"Not cleaned as EEG, {why}: "
+        f"{listing((f'{name} ({kind.upper()})' for name, kind in types.items()), 30)}."
+        for why, types in (("by their names", by_name), ("as asked", given))
+        if types
+    ]
+
+
+def _recognised(inst: Instance) -> OwnReference:
+    name = flat_reference(open_dataset(inst))
+    if name is None:
+        return OwnReference("not among the channels; --reference NAME restores it")
+    return OwnReference(
+        f"{name}, which is flat and is kept as data; if it is a dead electrode, give --bads {name}",
+        name,
+    )
+
+
+def _named(inst: Instance, options: ReadingOptions) -> OwnReference:
+    given = str(options.reference)
+    name, dataset = _spelled(given, inst.ch_names), open_dataset(inst)
+    if name not in inst.ch_names:
+        check_restorable(dataset, name)
+        position = position_of(name, inst.info, options.montage)
+        if position is None:
+            raise ValueError(
+                f"The reference {given!r} is not in the recording, and has no known position. "
+                "Give one 10-05 name, or a --montage that has it."
+            )
+        return OwnReference(f"{name}, which was not saved and is restored", name, position)
+    if inst.get_channel_types([inst.ch_names.index(name)]) != ["eeg"]:
+        raise ValueError(
+            f"The reference {name} is no EEG channel with a position. Give a --montage that "
+            "has it, or the electrode's 10-05 name."
+        )
+    if name in _channel_names(options.bads, inst.ch_names, "--bads"):
+        raise ValueError(f"{name} is given as the reference and as bad. Choose one.")
+    if not is_zero(dataset, name):
+        _warn(f"The reference {name} is not flat, so the data have another one. Check the name.")
+        return OwnReference(f"{name} as given, but it is not flat, and counts as any channel")
+    inst.info["bads"] = [one for one in inst.info["bads"] if one != name]
+    return OwnReference(f"{name} as given, which is flat and is kept as data", name)
+
+
+def _channel_names(given: Sequence[str], ch_names: list[str], option: str) -> list[str]:
+    """Return the data's own spelling of names, lists with commas, or files of names."""
+    names: list[str] = []
+    for item in given:
+        if _spelled(item, ch_names) in ch_names:
+            names.append(item)
+        elif Path(item).is_file():
+            names += read_channel_list(item)
+        else:
+            names += [part.strip() for part in item.split(",") if part.strip()]
+    names = [_spelled(name, ch_names) for name in names]
+    match_names(names, ch_names, "the recording", f"It has {listing(ch_names, 8)}. Check {option}.")
+    return names
+
+
+def _spelled(name: str, ch_names: list[str]) -> str:
+    alike = [one for one in ch_names if plain_label(one) == plain_label(name)]
+    return name if name in ch_names or not alike else alike[0]
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, RuntimeWarning, stacklevel=3)

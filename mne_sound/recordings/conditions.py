@@ -1,0 +1,247 @@
+"""Which stimuli make which condition. Those that differ are never mixed in silence."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._checks import listing
+from .event_names import match_events, offer
+from .markings import Marking
+from .stimuli import Stimulus
+
+UNNAMED, UNMARKED = "TMS", "unmarked"
+NO_PULSE, NO_MARKER = "no pulse at the trigger", "no marker at the pulse"
+#: A marker is common to all conditions if it has this share of the marked stimuli.
+_COMMON = 0.9
+#: Up to this share of the stimuli may have lost their marker; more are a condition.
+_LOST_MARKERS = 0.25
+#: Pulses are of another strength if they differ by this factor.
+_OTHER_STRENGTH = 1.12
+#: A group of another strength has this share of a condition and this many trials, and the
+#: gap to it is this many times the spread inside the groups.
+_LEAST_SHARE, _LEAST_TRIALS, _GAP_OVER_SPREAD = 0.15, 3, 5.0
+
+Conditions = dict[str, frozenset[Stimulus]]
+
+
+@dataclass
+class Selection:
+    """The stimuli of each condition, and those that are left out."""
+
+    conditions: Conditions = field(default_factory=dict)
+    left_out: dict[Stimulus, str] = field(default_factory=dict)
+    #: The markers that name the conditions.
+    used: list[str] = field(default_factory=list)
+    #: How many stimuli joined a condition although they have no marker.
+    n_unmarked: int = 0
+
+    @property
+    def stimuli(self) -> frozenset[Stimulus]:
+        """The stimuli of all conditions."""
+        return _union(self.conditions.values())
+
+
+def select_in_recording(
+    stimuli: list[Stimulus], markings: Mapping[str, Marking], wanted: Sequence[str]
+) -> Selection:
+    """Choose the conditions that are ``wanted`` or, with none, those that the markers give."""
+    found = _by_markers(stimuli, markings)
+    if wanted:
+        known = {name: _marked_by(one) for name, one in markings.items()}
+        selection = _chosen(wanted, known, found.conditions, markings)
+        _check_chosen(selection, markings, has_pulses=bool(stimuli))
+    elif not stimuli or _is_ambiguous(found, markings):
+        _refuse(bool(stimuli), markings)
+    else:
+        selection = found
+        selection.conditions = _by_pattern(selection.conditions)
+    selection.left_out |= _strays(selection.used, markings)
+    return selection
+
+
+def select_in_trials(
+    own: Conditions, further: Conditions, markings: Mapping[str, Marking], wanted: Sequence[str]
+) -> Selection:
+    """Choose among cut trials by their ``own`` events or, if wanted, by ``further`` markers."""
+    if wanted:
+        selection = _chosen(wanted, own | further, {}, markings)
+    else:
+        selection = Selection(_by_pattern(own), used=list(own))
+    return selection
+
+
+def warn_of_mixtures(selection: Selection, markings: Mapping[str, Marking]) -> None:
+    """Say where the trials of one condition have other codes, or pulses of another size."""
+    for name, members in selection.conditions.items():
+        counts = {code: len(members & one.stimuli) for code, one in markings.items()}
+        partial = {
+            code: count
+            for code, count in counts.items()
+            if 2 <= count <= min(_COMMON * len(members), len(members) - 2)
+        }
+        if partial:
+            _warn(
+                f"Of the {len(members)} trials of '{name}', only some have {offer(partial)}. They "
+                "are averaged together; to part them, name these markers with --event."
+            )
+        groups = _strengths(np.sort([one.size for one in members if one.size]))
+        if groups:
+            _warn(
+                f"The pulses of '{name}' come in two sizes, {groups}. If the intensity or the "
+                "coil changed, give each its own marker: they are averaged together."
+            )
+
+
+def _by_markers(stimuli: list[Stimulus], markings: Mapping[str, Marking]) -> Selection:
+    """Name each stimulus for its codes or, if it has none, for the common trigger."""
+    usable = _labelling(markings, len(stimuli))
+    marked = _union(usable.values())
+    common = [
+        name
+        for name, own in usable.items()
+        if len(own) >= _COMMON * len(marked) and all(own & other for other in usable.values())
+    ]
+    codes = {name: own for name, own in usable.items() if name not in common}
+    # A lone marker after some pulses is more likely a probe or a response than a condition.
+    if common and len(codes) == 1 and all(_follows(markings[name]) for name in codes):
+        codes = {}
+    labelled: dict[str, set[Stimulus]] = defaultdict(set)
+    for stimulus in sorted(marked):
+        names = [name for name, own in codes.items() if stimulus in own]
+        labelled[" & ".join(names or common[:1])].add(stimulus)
+    conditions = {name: frozenset(labelled[name]) for name in sorted(labelled)}
+    selection = Selection(conditions, used=[*common[:1], *codes])
+    _place_unmarked(selection, frozenset(stimuli) - marked)
+    return selection
+
+
+def _labelling(markings: Mapping[str, Marking], n_stimuli: int) -> Conditions:
+    """Return the stimuli of each kind that can label, triggers first, and no set twice."""
+    usable: Conditions = {}
+    for name, one in sorted(markings.items(), key=lambda item: item[1].role != "trigger"):
+        is_repeated = len(one.stimuli) >= min(n_stimuli, 2)
+        if one.labels and is_repeated and one.stimuli not in usable.values():
+            usable[name] = one.stimuli
+    return usable
+
+
+def _place_unmarked(selection: Selection, unmarked: frozenset[Stimulus]) -> None:
+    """Pulses that lost their marker join the only condition; many are one of their own."""
+    marked = selection.stimuli
+    if not unmarked:
+        return
+    if len(unmarked) > _LOST_MARKERS * len(marked | unmarked):
+        selection.conditions[UNMARKED if marked else UNNAMED] = unmarked
+        return
+    alike: frozenset[Stimulus] = frozenset()
+    if len(selection.conditions) == 1:
+        sizes = [one.size for one in marked]
+        low, high = min(sizes) / _OTHER_STRENGTH, max(sizes) * _OTHER_STRENGTH
+        alike = frozenset(one for one in unmarked if low <= one.size <= high)
+        selection.conditions = dict.fromkeys(selection.conditions, marked | alike)
+    selection.n_unmarked = len(alike)
+    selection.left_out |= dict.fromkeys(unmarked - alike, NO_MARKER)
+
+
+def _by_pattern(conditions: Conditions) -> Conditions:
+    """Split each condition that holds single pulses, pairs or trains side by side."""
+    split: Conditions = {}
+    for name, members in conditions.items():
+        ordered = sorted(members, key=lambda one: (len(one.lags), one.zero - one.first))
+        patterns = dict.fromkeys(one.pattern for one in ordered)
+        for pattern in patterns:
+            own = frozenset(one for one in members if one.pattern == pattern)
+            split[f"{name}/{pattern}" if len(patterns) > 1 else name] = own
+    return split
+
+
+def _chosen(
+    wanted: Sequence[str], known: Conditions, found: Conditions, markings: Mapping[str, Marking]
+) -> Selection:
+    """Return the wanted ones among the markers, the conditions found, and their patterns."""
+    whole = known | {name: own for name, own in found.items() if name not in known}
+    choices = whole | _by_pattern(whole)
+    counts = {
+        name: markings[name].count if name in markings else len(own)
+        for name, own in choices.items()
+    }
+    names = match_events(wanted, counts)
+    selection = Selection(_by_pattern({name: choices[name] for name in names}))
+    if sum(map(len, selection.conditions.values())) > len(selection.stimuli):
+        raise ValueError(
+            "Two of the chosen events mark the same pulse. Name only one of them with --event."
+        )
+    selection.used = [name for name in names if name in markings]
+    return selection
+
+
+def _marked_by(marking: Marking) -> frozenset[Stimulus]:
+    """Return a marker's stimuli. One that has no pulses, as a sham's, is its own time zero."""
+    return marking.stimuli or frozenset(Stimulus(int(at)) for at in marking.strays)
+
+
+def _check_chosen(selection: Selection, markings: Mapping[str, Marking], has_pulses: bool) -> None:
+    pulseless = [name for name in selection.used if not markings[name].stimuli]
+    if pulseless and has_pulses:
+        _warn(
+            f"The chosen event {listing(map(repr, pulseless))} has no pulse, and is itself time "
+            "zero. Unless it marks a sham, check --event."
+        )
+
+
+def _strays(used: list[str], markings: Mapping[str, Marking]) -> dict[Stimulus, str]:
+    """Return the markers that lack the pulse which the others of their kind have."""
+    related = [markings[name] for name in used if markings[name].stimuli]
+    # A missed pulse counts once, though it has a code as well as a trigger.
+    triggers = [one for one in related if one.role == "trigger"]
+    return {Stimulus(int(at)): NO_PULSE for one in triggers or related for at in one.strays}
+
+
+def _is_ambiguous(found: Selection, markings: Mapping[str, Marking]) -> bool:
+    """Tell whether several triggers share out the pulses, with none that is common to all."""
+    triggers = [markings[name].stimuli for name in found.used if markings[name].role == "trigger"]
+    if len(triggers) < 2:
+        return False
+    return not any(all(own & other for other in triggers) for own in triggers)
+
+
+def _refuse(has_pulses: bool, markings: Mapping[str, Marking]) -> None:
+    if not markings:
+        raise ValueError(
+            "No pulses show in the signal, and there are no events. For a recording without "
+            "TMS, use --continuous."
+        )
+    problem = (
+        "Several kinds of event mark the pulses" if has_pulses else "No pulses show in the signal"
+    )
+    choices = offer({name: one.count for name, one in markings.items()})
+    raise ValueError(f"{problem}. Choose with --event from: {choices}; or use --continuous.")
+
+
+def _follows(marking: Marking) -> bool:
+    return marking.role == "code" and bool(marking.offsets[0] > 0)
+
+
+def _strengths(sizes: np.ndarray) -> str | None:
+    """Describe two clear groups among sorted sizes, if there are such."""
+    least = max(round(_LEAST_SHARE * len(sizes)), _LEAST_TRIALS)
+    if len(sizes) < 2 * least:
+        return None
+    logs = np.log(sizes)
+    cut = least + int(np.diff(logs)[least - 1 : len(logs) - least].argmax())
+    spread = min(logs[:cut].std(), logs[cut:].std())
+    if logs[cut] - logs[cut - 1] < max(_GAP_OVER_SPREAD * spread, np.log(_OTHER_STRENGTH)):
+        return None
+    ratio = np.median(sizes[:cut]) / np.median(sizes[cut:])
+    return f"{cut} with {100 * ratio:.0f} % of the size of the other {len(sizes) - cut}"
+
+
+def _union(sets: Iterable[frozenset[Stimulus]]) -> frozenset[Stimulus]:
+    return frozenset().union(*sets)
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, RuntimeWarning, stacklevel=3)

@@ -1,0 +1,56 @@
+"""EEGLAB's trials, each named for the event that it is locked to."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._containers.events import is_break
+from .._types import Array
+
+_HEADER = ("EEG", "event", "trials", "pnts", "srate", "xmin")
+
+
+def read_eeglab(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
+    """Read a ``.set`` file of any MATLAB version, continuous or in trials."""
+    from pymatreader import read_mat
+
+    content = read_mat(str(path), variable_names=list(_HEADER))
+    header = {name: value for name, value in content.get("EEG", content).items() if name in _HEADER}
+    del content
+    if "pnts" not in header:
+        raise ValueError("it is a MATLAB file, but holds no EEGLAB dataset")
+    if int(header.get("trials", 1)) <= 1:
+        return mne.io.read_raw_eeglab(path)
+    return _read_trials(path, header)
+
+
+def _read_trials(path: Path, header: dict[str, Any]) -> mne.BaseEpochs:
+    """MNE would join the names of all markers in a trial. Here they become annotations."""
+    n_trials, length, sfreq = int(header["trials"]), int(header["pnts"]), float(header["srate"])
+    names, samples = _markers(header.get("event"))
+    if not names:
+        return mne.io.read_epochs_eeglab(path)
+    zeros = length * np.arange(n_trials) - round(float(header["xmin"]) * sfreq)
+    counts, trials = Counter(names), samples // length
+    labels = []
+    for trial, zero in enumerate(zeros):
+        own = [index for index in np.flatnonzero(trials == trial) if not is_break(names[index])]
+        # Of two markers at time zero, the trigger is the one that more trials have.
+        own.sort(key=lambda index: (max(abs(samples[index] - zero), 1), -counts[names[index]]))
+        labels.append(names[own[0]] if own else "unknown")
+    event_id = {name: code for code, name in enumerate(dict.fromkeys(labels), start=1)}
+    events = np.column_stack([zeros, 0 * zeros, [event_id[name] for name in labels]])
+    epochs = mne.io.read_epochs_eeglab(path, events, event_id)
+    return epochs.set_annotations(mne.Annotations(samples / sfreq, 0.0, names), verbose="error")
+
+
+def _markers(events: Any) -> tuple[list[str], Array]:
+    """Return the name of each marker, and its sample in the trials laid end to end."""
+    if not isinstance(events, dict) or "latency" not in events:
+        return [], np.empty(0, dtype=int)
+    kinds, latencies = (np.atleast_1d(np.array(events[key], object)) for key in ("type", "latency"))
+    names = [f"{kind:.12g}" if isinstance(kind, float) else str(kind) for kind in kinds]
+    return names, np.round(latencies.astype(float)).astype(int) - 1

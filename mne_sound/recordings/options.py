@@ -1,0 +1,76 @@
+"""What the user says about a recording."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from .._checks import check_option
+from .units import unit_factor
+
+TIME_ZEROS = ("auto", "trigger", "signal")
+_LONGEST_SIDE = 30.0
+
+
+@dataclass(frozen=True)
+class ReadingOptions:
+    """The settings that decide how a file becomes trials; ``Settings`` describes each."""
+
+    event: Sequence[str] = ()
+    tmin: float | None = None
+    tmax: float | None = None
+    time_zero: str = "auto"
+    bads: Sequence[str] = ()
+    montage: str | None = None
+    reference: str | None = None
+    eog: Sequence[str] = ()
+    emg: Sequence[str] = ()
+    ecg: Sequence[str] = ()
+    unit: str | float | None = None
+    #: With a forward model, the channels need no positions.
+    forward: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("event", "bads", "eog", "emg", "ecg"):
+            object.__setattr__(self, name, _names(name, getattr(self, name)))
+        for name in ("montage", "forward"):
+            object.__setattr__(self, name, _file_or_name(name, getattr(self, name)))
+        references = _names("reference", self.reference)
+        if len(references) > 1:
+            raise ValueError(f"reference={self.reference!r} is not valid. Name one electrode.")
+        object.__setattr__(self, "reference", references[0] if references else None)
+        check_option("time_zero", self.time_zero, TIME_ZEROS)
+        if self.unit is not None:
+            unit_factor(self.unit)
+        for name, sign in (("tmin", -1), ("tmax", 1)):
+            _check_time(name, getattr(self, name), sign)
+
+
+def _check_time(name: str, value: Any, sign: int) -> None:
+    is_valid = isinstance(value, int | float) and 0 < sign * value <= _LONGEST_SIDE
+    if value is not None and not is_valid:
+        raise ValueError(
+            f"{name}={value!r} is not valid. Trials enclose the pulse at 0, and times are in "
+            f"seconds, as in {name}={sign * 0.5}."
+        )
+
+
+def _names(setting: str, value: Any) -> tuple[str, ...]:
+    values = [] if value is None else value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(one, str | int | PathLike) for one in values):
+        raise ValueError(f"{setting}={value!r} is not valid. Give a name or a list of names.")
+    return tuple(str(one).strip() for one in values if str(one).strip())
+
+
+def _file_or_name(setting: str, value: Any) -> str | None:
+    """Make a file's path absolute, so that a rerun finds it from any folder."""
+    if value is None:
+        return None
+    if not isinstance(value, str | Path):
+        raise ValueError(
+            f"{setting} must be a name or a path here, not {type(value).__name__}. Save it to a "
+            "file first."
+        )
+    path = Path(str(value).strip()).expanduser()
+    return str(path.resolve()) if path.is_file() else str(value).strip()

@@ -1,0 +1,221 @@
+"""The road from what a file holds to data that a recipe can take."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from .._containers.datasets import loaded, open_dataset
+from .._docs import fill_doc
+from .._types import Instance, PathName
+from ..head.reference import add_reference
+from .account import Account
+from .channels import prepare, settle_reference
+from .event_names import match_events
+from .options import ReadingOptions
+from .readers import read_recording
+from .timeline import Timeline
+from .trials import plan_trials
+from .units import apply_scale, find_scale
+
+
+@fill_doc
+@dataclass(frozen=True)
+class Trials:
+    """The result of :func:`read_trials`.
+
+    Attributes
+    ----------
+    epochs : mne.Epochs
+        The unprocessed trials in volts, named for their conditions. For a file of averages,
+        a list of them.
+    pulse_times : tuple of float
+        When pulses come in a trial, in s, for :func:`~mne_sound.pipelines.make_tms_pipeline`.
+    notes : list of str
+        The account as lines of text.
+    account : Account
+        What was found.
+    reference : str or None
+        The channel that is the recording's reference, for the same function.
+
+    Examples
+    --------
+    %(raw)s
+    >>> from mne_sound.recordings import read_trials
+    >>> read_trials(raw).pulse_times
+    (0.0,)
+    """
+
+    epochs: Any
+    pulse_times: tuple[float, ...]
+    notes: list[str]
+    account: Account = field(default_factory=Account)
+    reference: str | None = None
+
+
+class Recording:
+    """What a file holds, with its channels set up and its trials found, but not yet loaded.
+
+    It changes ``inst``, and fills ``account`` as it goes, so that a refusal leaves in it
+    all that was found until then.
+    """
+
+    def __init__(
+        self, inst: Instance, options: ReadingOptions, account: Account, whole: bool = False
+    ) -> None:
+        self.account, self.is_raw = account, isinstance(inst, mne.io.BaseRaw)
+        self.pulse_times: tuple[float, ...] = (0.0,)
+        self.holds_pulses = False
+        parts = inst if isinstance(inst, list) else [inst]
+        account.content = _describe_content(parts)
+        if isinstance(inst, list):
+            parts = _chosen_averages(parts, options)
+        self._set_up_channels(parts, options)
+        self._take: Callable[[], Instance] = lambda: inst
+        if isinstance(inst, list):
+            self._plan_averages(parts, options)
+        elif not whole:
+            plan = plan_trials(inst, options, account)
+            self.pulse_times, self.holds_pulses = plan.pulse_times, plan.timeline.holds_pulses
+            self._take = plan.cut
+
+    def load(self) -> Trials:
+        """Return the trials, the averages or the whole recording: in volts, with the reference."""
+        with mne.use_log_level("error"):
+            data = self._take()
+        name, position = self._reference.name, self._reference.position
+        for one in data if isinstance(data, list) else [data]:
+            if self._scale != 1 or position is not None:
+                apply_scale(loaded(one, copy=False), self._scale)
+            if name is not None and position is not None:
+                add_reference(one, name, position)
+        return Trials(data, self.pulse_times, self.account.lines(), self.account, name)
+
+    def _set_up_channels(self, parts: list[Instance], options: ReadingOptions) -> None:
+        account, first = self.account, parts[0]
+        account.channels = _by_type(first.info)
+        account.channel_notes = [prepare(one, options) for one in parts][0]
+        account.channels = _by_type(first.info)
+        self._reference = settle_reference(first, options)
+        for one in parts[1:]:
+            one.info["bads"] = list(first.info["bads"])
+        account.bad_channels, account.reference = (
+            list(first.info["bads"]),
+            self._reference.description,
+        )
+        self._scale, account.unit = find_scale(first, options.unit)
+
+    def _plan_averages(self, averages: list[mne.Evoked], options: ReadingOptions) -> None:
+        """Averages keep their time zero, wherever their pulses are."""
+        timelines = [Timeline.of(one, (), options.time_zero) for one in averages]
+        self.holds_pulses = any(one.holds_pulses for one in timelines)
+        self.account.pulses = "none show in the signal"
+        if self.holds_pulses:
+            times = {
+                float(sample - one.stimulation.zeros[0]) / one.sfreq
+                for one in timelines
+                for marking in one.markings.values()
+                for stimulus in marking.stimuli
+                for sample in (stimulus.zero + lag for lag in stimulus.lags)
+            }
+            self.pulse_times = tuple(sorted(times)) or (0.0,)
+            self.account.pulses = f"at {', '.join(f'{1e3 * at:.4g}' for at in self.pulse_times)} ms"
+        self.account.conditions = {one.comment: int(one.nave) for one in averages}
+        if options.tmin or options.tmax:
+            averages = [one.crop(options.tmin, options.tmax) for one in averages]
+        self._take = lambda: averages
+
+
+@fill_doc
+def read_trials(source: PathName | Instance, **options: Any) -> Trials:
+    """Read a recording, and cut it into labelled trials as ``mne-sound clean`` does.
+
+    See :doc:`/recordings` for the rules.
+
+    Parameters
+    ----------
+    source : path-like, Raw or Epochs
+        Anything that MNE reads, or its content, which is not changed.
+    **options
+        ``event``, ``tmin``, ``tmax``, ``time_zero``, ``bads``, ``montage``, ``reference``,
+        ``eog``, ``emg``, ``ecg`` and ``unit``, as in :class:`~mne_sound.study.Settings`.
+
+    Returns
+    -------
+    trials : Trials
+        The Epochs, and the account of how they were found.
+
+    Examples
+    --------
+    %(raw)s
+    >>> from mne_sound.pipelines import make_tms_pipeline
+    >>> from mne_sound.recordings import read_trials
+    >>> trials = read_trials(raw, event="TMS")
+    >>> recipe = make_tms_pipeline(pulse_times=trials.pulse_times, reference=trials.reference)
+    >>> len(trials.epochs)
+    4
+    """
+    return Recording(_opened(source), ReadingOptions(**options), Account()).load()
+
+
+@fill_doc
+def describe_recording(source: PathName | Instance, **options: Any) -> Account:
+    """Say what :func:`read_trials` would make of a recording, as ``mne-sound info`` does.
+
+    Parameters
+    ----------
+    source : path-like, Raw or Epochs
+        Anything that MNE reads, or its content, which is not changed.
+    **options
+        As in :func:`read_trials`.
+
+    Returns
+    -------
+    account : Account
+        Channels, reference, unit, pulses, triggers, conditions, and what is left out.
+
+    Examples
+    --------
+    %(raw)s
+    >>> from mne_sound.recordings import describe_recording
+    >>> describe_recording(raw).pulses
+    '4 found in the signal'
+    """
+    return Recording(_opened(source), ReadingOptions(**options), Account()).account
+
+
+def _opened(source: PathName | Instance) -> Instance:
+    if isinstance(source, str | PathLike):
+        return read_recording(Path(source))
+    if not isinstance(source, mne.io.BaseRaw | mne.BaseEpochs):
+        raise TypeError(f"Expected a path, Raw or Epochs, not {type(source).__name__}.")
+    copy = source.copy()
+    return copy if isinstance(copy, mne.io.BaseRaw) else copy.drop_bad(verbose="error")
+
+
+def _chosen_averages(averages: list[mne.Evoked], options: ReadingOptions) -> list[mne.Evoked]:
+    names = match_events(options.event, {one.comment: one.nave for one in averages})
+    return [one for one in averages if one.comment in names or not options.event]
+
+
+def _describe_content(parts: list[Instance]) -> str:
+    dataset = open_dataset(parts[0])
+    start, stop = dataset.span
+    if dataset.continuous:
+        return f"a recording of {stop:.1f} s at {dataset.sfreq:g} Hz"
+    count = (
+        f"{len(parts)} averages"
+        if isinstance(parts[0], mne.Evoked)
+        else f"{dataset.n_trials} trials"
+    )
+    return f"{count} from {start:g} to {stop:g} s at {dataset.sfreq:g} Hz"
+
+
+def _by_type(info: mne.Info) -> dict[str, list[str]]:
+    names: dict[str, list[str]] = {}
+    for name, kind in zip(info.ch_names, info.get_channel_types()):
+        names.setdefault(kind, []).append(name)
+    return names

@@ -1,0 +1,52 @@
+"""The record of one cleaning, as ``_parameters.json`` holds it."""
+
+from typing import Any
+
+import mne
+
+from ..cleaners._fitting.chain import Chain
+from ..diagnostics import compute_overcorrection
+from ..pipelines.tep_summary import dimensions_removed
+from ..report import provenance
+from ..report.provenance import findings, parameters, versions
+from .recipe_choice import Cleaning
+
+
+def make_record(cleaning: Cleaning, warned: list[str]) -> dict[str, Any]:
+    """Return what was found and done, as JSON data."""
+    pipeline, cleaned = cleaning.pipeline, cleaning.cleaned
+    chain, overcorrection = Chain(pipeline), compute_overcorrection(pipeline)
+    notes = [*cleaning.notes, *provenance.notes(step for _, step in pipeline.steps)]
+    n_trials = len(cleaned) if isinstance(cleaned, mne.BaseEpochs) else None
+    if n_trials != cleaning.n_trials_before:
+        notes.append(f"Kept {n_trials} of {cleaning.n_trials_before} trials.")
+    if cleaning.emg is not None:
+        notes.append(
+            f"The EMG is among the cleaned trials at {cleaned.info['sfreq']:g} Hz, and untouched "
+            f"at {cleaning.emg.info['sfreq']:g} Hz in a file of its own. Measure MEPs there."
+        )
+    return {
+        "account": cleaning.account.as_json(),
+        "notes": notes,
+        "warnings": warned,
+        "trials_found": cleaning.n_trials_before,
+        "trials_kept": n_trials,
+        "channels": len(chain.ch_names),
+        "bad_channels": sorted({name for step in chain.steps for name in step.bads_}),
+        "dimensions_removed": dimensions_removed(pipeline),
+        "median_overcorrection": {
+            name: float(value) for name, value in overcorrection.summary().items()
+        },
+        "verdict": overcorrection.verdict(),
+        "steps": [
+            {
+                "name": name,
+                "class": type(step).__name__,
+                "parameters": parameters(step),
+                "found": findings(step),
+            }
+            for name, step in pipeline.steps
+            if step != "passthrough"
+        ],
+        "versions": versions(),
+    }
