@@ -111,7 +111,8 @@ def _default(options: _Options) -> Steps:
             ),
         ),
         ("decay", decay),
-        ("pulse", options.fill((start, end))),
+        # A cubic would follow the twitch's slope back into the gap, as a bump.
+        ("pulse", options.fill((start, end), "linear")),
         ("resample", Resampler(1000.0)),
         ("bad_channels", BadChannelMarker(threshold=100.0, skip=(first - 0.005, last + 0.05))),
         ("transients", TransientRemover(twitch=twitch)),
