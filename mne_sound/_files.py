@@ -44,8 +44,8 @@ def read_text(path: Path, any_code_page: bool = False) -> str:
         if not (any_code_page and encoding == "utf-8-sig"):
             raise unknown_encoding(path, content[: error.start].count(b"\n") + 1) from None
         text = content.replace(b"\xa0", b" ").decode("ascii", errors="replace")
-    # Old Windows editors end a file with Ctrl-Z.
-    return "\n".join(text.rstrip("\x1a").replace("\xa0", " ").splitlines())
+    # Old Windows editors end a file with Ctrl-Z, and fixed-width exports pad with NUL.
+    return "\n".join(text.rstrip("\x1a").replace("\xa0", " ").replace("\0", " ").splitlines())
 
 
 def unknown_encoding(path: Path, line: int) -> ValueError:

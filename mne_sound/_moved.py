@@ -30,7 +30,7 @@ MOVED = {
     "pipelines.settings": ("study.settings",),
     "pipelines.single": ("study.one_file", "study.messages"),
     "pipelines.summaries": ("pipelines.tep_summary",),
-    "pipelines.trials": ("recordings",),
+    "pipelines.trials": ("recordings", "study.recipe_choice"),
     "preprocessing.thin": (
         "preprocessing.filters",
         "preprocessing.resampling",
@@ -38,6 +38,7 @@ MOVED = {
         "preprocessing.reference",
     ),
 }
+_RENAMED = {"cut_recording": "as_trials"}
 
 
 def moved_name(released: str, name: str) -> Any:
@@ -47,8 +48,8 @@ def moved_name(released: str, name: str) -> Any:
             return import_module(f"{__package__}.{released}.{name}")
         for current in MOVED.get(released, ()):
             module = import_module(f"{__package__}.{current}")
-            if hasattr(module, name):
-                return getattr(module, name)
+            if hasattr(module, _RENAMED.get(name, name)):
+                return getattr(module, _RENAMED.get(name, name))
     raise AttributeError(f"module '{__package__}.{released}' has no attribute {name!r}")
 
 

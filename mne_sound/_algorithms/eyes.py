@@ -100,15 +100,18 @@ def guided_saccade_pattern(
 
 
 def shared_with_eeg(slow: Array, course: Array, usable: Array) -> float:
-    """Return the share of the changes in (trials, bins) that the EEG predicts, beyond chance."""
+    """Return the share of the changes in (trials, bins) that the EEG predicts.
+
+    Each half of the trials is predicted with the weights of the other.
+    """
     both = np.concatenate([slow, course[:, None]], axis=1)
-    changes = np.hstack(list(np.diff(both - both.mean(axis=0))[..., usable[1:] & usable[:-1]]))
-    n_free = changes.shape[1] - slow.shape[1]
-    if n_free <= 0 or not changes[-1].any():
-        return 0.0
-    weights = np.linalg.lstsq(changes[:-1].T, changes[-1], rcond=1e-6)[0]
-    left = ((changes[-1] - weights @ changes[:-1]) ** 2).sum() / n_free
-    return float(1 - left / np.mean(changes[-1] ** 2))
+    changes = np.diff(both - both.mean(axis=0))[..., usable[1:] & usable[:-1]]
+    halves, left = [np.hstack(list(changes[first::2])) for first in (0, 1)], 0.0
+    for known, other in (halves, halves[::-1]):
+        weights = np.linalg.lstsq(known[:-1].T, known[-1], rcond=1e-6)[0]
+        left += ((other[-1] - weights @ other[:-1]) ** 2).sum()
+    total = (changes[:, -1] ** 2).sum()
+    return float(1 - left / total) if total else 0.0
 
 
 def _jumps(slow: Array, usable: Array) -> Array:

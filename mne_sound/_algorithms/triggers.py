@@ -101,7 +101,7 @@ def locate_pulses(
     filled = [at for at in kinds if is_filled(at)]
     if filled:
         return Pulses.unseen(merged(filled, sfreq), "fills")
-    twitching = [at for at in kinds if len(_bursts_at(at, signs)) > len(at) / 2]
+    twitching = [at for at in kinds if _precedes_twitches(at, signs)]
     if twitching:
         triggers = merged(twitching, sfreq)
         return Pulses.unseen(triggers, "twitches", _doubted_twitch(triggers, spikes, signs))
@@ -221,6 +221,10 @@ def _marks_spikes(triggers: Array, spikes: Array, signs: Signs) -> bool:
     bursts = _bursts_at(marking, signs)
     is_abrupt = 2 * sum(burst.is_abrupt for burst in bursts) > len(bursts)
     return bool(is_abrupt or lag <= max(TWITCH_TIMES[0] * signs.sfreq, _ONSET_DELAY))
+
+
+def _precedes_twitches(triggers: Array, signs: Signs) -> bool:
+    return 2 * sum(not one.is_abrupt for one in _bursts_at(triggers, signs)) > len(triggers)
 
 
 def _by_exact_triggers(spikes: Pulses, triggers: Array, signs: Signs) -> Pulses:

@@ -1,6 +1,5 @@
 """Lead fields saved from MATLAB, as TESA takes them."""
 
-import re
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -10,11 +9,11 @@ import numpy as np
 from scipy.io import loadmat
 
 from .._checks import listing
-from .._files import UNKNOWN, existing_path, read_text, unknown_encoding
+from .._files import existing_path
 from .._types import Array, PathName
+from .channel_lists import read_typed_names
 from .leadfield import LeadField
 
-_HEADING = re.compile(r"(bad[ _]?)?(channels?|electrodes?)([ _]?names?)?:?|names?|labels?|bads?:?")
 _GAIN_NAMES = ("leadfield", "leadfieldin", "lfm", "gain", "l")
 
 
@@ -84,19 +83,7 @@ def read_channel_list(fname: PathName) -> list[str]:
                 "of names, or one chanlocs structure, in a file of its own."
             )
         return [name.strip() for name in lists[0]]
-    rows = [
-        (number, line)
-        for number, line in enumerate(read_text(path, any_code_page=True).splitlines(), start=1)
-        if line.strip(" \t,;") and not line.lstrip().startswith(("#", "%"))
-    ]
-    for number, line in rows:
-        if UNKNOWN in line:
-            raise unknown_encoding(path, number)
-    names = re.split(r"[,;\t\n]", "\n".join(line for _, line in rows))
-    if len(names) == 1:
-        names = names[0].split()
-    names = [name for name in (name.strip().strip("'\"").strip() for name in names) if name]
-    return names[1:] if names and _HEADING.fullmatch(names[0].casefold()) else names
+    return read_typed_names(path)
 
 
 def _read_variables(path: Path) -> dict[str, Any]:

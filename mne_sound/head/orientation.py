@@ -97,7 +97,9 @@ def _head_through(names: list[str], points: Array, source: str) -> tuple[Array, 
     fitted = None
     if len(names) >= 4:
         distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
-        fitted = fit_sphere(points[distances <= _FAR * np.median(distances)])
+        # The furthest tenth may hold an outlier, which would pull the sphere after it.
+        limit = min(_FAR * np.median(distances), np.quantile(distances, 0.9, method="higher"))
+        fitted = fit_sphere(points[distances <= limit])
     if fitted is None:
         raise ValueError(
             f"{source} does not hold four or more positions in three dimensions. Give a table "

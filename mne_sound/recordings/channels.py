@@ -129,7 +129,10 @@ def _channel_names(given: Sequence[str], ch_names: list[str], option: str) -> li
         if _spelled(item, ch_names) in ch_names:
             names.append(item)
         elif Path(item).is_file():
-            names += read_channel_list(item)
+            listed = read_channel_list(item)
+            if not listed:
+                _warn(f"The file {item} lists no channels for {option}.")
+            names += listed
         else:
             names += [part.strip() for part in item.split(",") if part.strip()]
     names = [_spelled(name, ch_names) for name in names]

@@ -1,7 +1,7 @@
 """Opening a file of any format, with its reader's warnings."""
 
-import io
 import re
+import tempfile
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -31,7 +31,11 @@ def read_recording(path: Path) -> Instance:
     name = path.name.lower()
     readers: list[Reader] = [mne.io.read_raw]
     if name.endswith((".fif", ".fif.gz")):
-        readers = [_read_raw_fif, _read_epochs, _read_averages]
+        # The first reader's error is the one that is told.
+        named = {"epo": _read_epochs, "ave": _read_averages}.get(name.rpartition(".fif")[0][-3:])
+        readers = list(
+            dict.fromkeys([named or _read_raw_fif, _read_raw_fif, _read_epochs, _read_averages])
+        )
     elif name.endswith(".set"):
         readers = [read_eeglab]
     errors = []
@@ -69,11 +73,17 @@ def _read_epochs(path: Path) -> mne.BaseEpochs:
     except ValueError as error:
         if "values to unpack" not in str(error):
             raise
-        # MNE escapes a name beyond Latin-1 with a semicolon, at which its reader then splits.
-        content = re.sub(rb"(&#\d{3,5});", b"\\1\x01", path.read_bytes())
-        epochs = mne.read_epochs(io.BytesIO(content), proj=False, preload=True)
+        epochs = _read_with_escapes(path)
     epochs.event_id = {from_fif(name): code for name, code in epochs.event_id.items()}
     return _with_plain_annotations(epochs)
+
+
+def _read_with_escapes(path: Path) -> mne.BaseEpochs:
+    """MNE escapes a name beyond Latin-1 with a semicolon, at which its reader then splits."""
+    with tempfile.TemporaryDirectory() as folder:
+        mended = Path(folder, path.name)
+        mended.write_bytes(re.sub(rb"(&#\d{3,5});", b"\\1\x01", path.read_bytes()))
+        return mne.read_epochs(mended, proj=False, preload=True)
 
 
 def _read_averages(path: Path) -> list[mne.Evoked]:

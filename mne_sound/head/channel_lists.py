@@ -1,0 +1,48 @@
+"""Text files that list channels, as people type or export them."""
+
+import re
+from pathlib import Path
+
+from .._files import UNKNOWN, read_text, unknown_encoding
+
+_HEADING = re.compile(r"(bad[ _]?)?(channels?|electrodes?)([ _]?names?)?:?|names?|labels?|bads?:?")
+
+
+def read_typed_names(path: Path) -> list[str]:
+    """Read names between lines, commas, semicolons or tabs, or a table's column of them.
+
+    Of a table with a ``status``, as BIDS's ``channels.tsv``, only the bad ones are read.
+    """
+    rows = {
+        number: [cell.strip().strip("'\"").strip() for cell in re.split(r"[,;\t]", line)]
+        for number, line in enumerate(read_text(path, any_code_page=True).splitlines(), start=1)
+        if line.strip(" \t,;") and not line.lstrip().startswith(("#", "%"))
+    }
+    rows = _name_column(rows)
+    for number, cells in rows.items():
+        if any(UNKNOWN in cell for cell in cells):
+            raise unknown_encoding(path, number)
+    names = [cell for cells in rows.values() for cell in cells if cell]
+    return names[0].split() if len(names) == 1 and len(rows) == 1 else names
+
+
+def _name_column(rows: dict[int, list[str]]) -> dict[int, list[str]]:
+    """Return the names under a heading, if there is one; what is above it is a title."""
+    for start, cells in rows.items():
+        header = [cell.casefold() for cell in cells]
+        named = [column for column, cell in enumerate(header) if _HEADING.fullmatch(cell)]
+        if not named:
+            continue
+        below = {number: own for number, own in rows.items() if number > start}
+        if not below:
+            # The heading starts the only line.
+            return {start: cells[named[0] + 1 :]}
+        if "status" in header:
+            status = header.index("status")
+            below = {
+                number: own for number, own in below.items() if own[status : status + 1] == ["bad"]
+            }
+        is_table = sum(map(bool, header)) > 1
+        column = slice(named[0], named[0] + 1) if is_table else slice(None)
+        return {number: own[column] for number, own in below.items()}
+    return rows
