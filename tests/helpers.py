@@ -1,5 +1,6 @@
 """Data and comparisons that several test modules use."""
 
+import json
 from functools import cache
 from pathlib import Path
 
@@ -8,7 +9,13 @@ import numpy as np
 
 import mne_sound
 from mne_sound.commands import main
-from mne_sound.simulation import ARTIFACTS, make_info, simulate_tms_epochs, simulate_tms_raw
+from mne_sound.simulation import (
+    ARTIFACTS,
+    make_info,
+    relative_error,
+    simulate_tms_epochs,
+    simulate_tms_raw,
+)
 
 DATA = Path(__file__).parent / "data"
 WINDOW = (-0.01, 0.03)
@@ -136,3 +143,71 @@ def run(*arguments):
         return main([str(one) for one in arguments])
     except SystemExit as stop:
         return stop.code
+
+
+def laboratory(n_pulses=6, sfreq=2000.0, n_channels=19, interval=2.5, seed=0, **sizes):
+    """Return a fresh recording with exact triggers, the samples of its pulses, and its truth."""
+    raw, truth = _laboratory(n_pulses, sfreq, n_channels, interval, seed, tuple(sizes.items()))
+    return raw.copy(), np.round(truth.annotations.onset * sfreq).astype(int), truth.copy()
+
+
+@cache
+def _laboratory(n_pulses, sfreq, n_channels, interval, seed, sizes):
+    sizes = dict(ARTIFACTS, sensory=0, recharge=0, offsets=5e-4, ongoing=6e-6, tep=8e-6) | dict(
+        sizes
+    )
+    brain = {name: sizes.pop(name) for name in ("ongoing", "tep")}
+    return simulate_tms_raw(
+        n_pulses,
+        n_channels=n_channels,
+        sfreq=sfreq,
+        interval=interval,
+        artifacts=sizes,
+        late_triggers=0,
+        seed=seed,
+        **brain,
+    )
+
+
+def add_pulses(raw, at, size=1.0, kinds=("pulse", "muscle")):
+    """Add the artifacts of further pulses at these samples."""
+    options = {"info": raw.copy().pick("eeg").info, "ongoing": 0, "tep": 0, "late_triggers": 0}
+    alone, truth = simulate_tms_raw(1, interval=0.5, artifacts=kinds, **options)
+    start = round(truth.annotations.onset[0] * raw.info["sfreq"])
+    shape, data = (
+        alone.get_data()[:, start : start + round(0.1 * raw.info["sfreq"])],
+        raw.get_data(),
+    )
+    for sample in np.ravel(at):
+        data[: len(shape), sample : sample + shape.shape[1]] += size * shape
+    raw[:, :] = data
+    return raw
+
+
+def marked(raw, markers):
+    """Give a recording these markers alone: samples by name."""
+    names = [name for name, at in markers.items() for _ in at]
+    onsets = np.concatenate([[], *markers.values()]) / raw.info["sfreq"]
+    return raw.set_annotations(mne.Annotations(onsets, 0.0, names))
+
+
+def cut(raw, samples, tmin=-0.5, tmax=0.5, **options):
+    """Return loaded trials of one kind, with no baseline correction."""
+    events = np.column_stack([samples, 0 * samples, 0 * samples + 1])
+    options = {"event_id": {"TMS": 1}, "baseline": None, "preload": True} | options
+    return mne.Epochs(raw, events, tmin=tmin, tmax=tmax, **options)
+
+
+def cleaned(inst, folder, *options):
+    """Run the command on a Raw or Epochs, and return the averages by name and the record."""
+    path = folder / ("a_raw.fif" if isinstance(inst, mne.io.BaseRaw) else "a-epo.fif")
+    inst.save(path, overwrite=True)
+    assert run("clean", path, "--out", folder, "--overwrite", *options) == 0
+    record = json.loads((folder / "a_parameters.json").read_text(encoding="utf-8"))["record"]
+    return {one.comment: one for one in mne.read_evokeds(folder / "a_clean-ave.fif")}, record
+
+
+def tep_error(average, truth, samples):
+    """Return the relative error of an average from 15 to 300 ms."""
+    true = cut(truth, samples, -0.5, 0.4, baseline=average.baseline).average()
+    return relative_error(average, true, window=(0.015, 0.3))

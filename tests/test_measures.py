@@ -119,3 +119,17 @@ def test_a_hard_artifact_has_its_size_and_leaves_all_else_as_it_was(name):
     assert np.allclose(both.get_data() - plain.get_data(), alone, rtol=0, atol=1e-15)
     # A power law is far larger at the pulse than at 10 ms, where its size is given.
     assert 0.1 < np.abs(alone[..., 208:]).max() / HARD_ARTIFACTS[name] < 25
+
+
+@pytest.mark.parametrize(("tmin", "sfreq"), [(-0.8, 1000.0), (-0.3, 5000.0), (-2.7, 1450.0)])
+def test_measures_are_the_same_after_a_trip_through_fif(tmin, sfreq, tmp_path):
+    evoked = simulated(2, tmin=tmin, sfreq=sfreq, n_channels=8)[0].average()
+    evoked.save(tmp_path / "a-ave.fif")
+    (read,) = mne.read_evokeds(tmp_path / "a-ave.fif")
+    assert window_means(read) == pytest.approx(window_means(evoked), rel=1e-6, abs=0)
+
+
+def test_the_gmfp_can_divide_by_one_channel_less(epochs):
+    data = epochs.average().data
+    expected = np.sqrt(((data - data.mean(axis=0)) ** 2).sum(axis=0) / 31)
+    assert gmfp(epochs, ddof=1) == pytest.approx(expected, rel=1e-9, abs=0)

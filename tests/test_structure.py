@@ -4,6 +4,7 @@ import ast
 import importlib
 import inspect
 import json
+import pickle
 import re
 import subprocess
 import sys
@@ -21,7 +22,15 @@ MODULES = [
     "mne_sound",
     *(
         f"mne_sound.{name}"
-        for name in ("measures", "pipelines", "preprocessing", "realtime", "simulation")
+        for name in (
+            "measures",
+            "pipelines",
+            "preprocessing",
+            "realtime",
+            "recordings",
+            "simulation",
+            "study",
+        )
     ),
 ]
 LAYERS = [
@@ -34,7 +43,8 @@ LAYERS = [
     {"preprocessing"},
     {"diagnostics", "realtime"},
     {"report"},
-    {"pipelines"},
+    {"pipelines", "recordings"},
+    {"study"},
     {"commands"},
 ]
 
@@ -86,6 +96,24 @@ def test_released_names_signatures_and_flags_are_kept():
     assert api == pinned, "To record additions, run this file."
 
 
+def test_every_released_import_path_works():
+    released = json.loads((PINNED.parent / "released_paths.json").read_text(encoding="utf-8"))
+    for path, names in released.items():
+        module = importlib.import_module(path)
+        assert [name for name in names if not hasattr(module, name)] == [], path
+    assert mne_sound.pipelines.clean_files is mne_sound.study.clean_files
+    assert mne_sound.pipelines.batch.Outcome is mne_sound.study.Outcome
+    with pytest.raises(ImportError):
+        from mne_sound.pipelines.batch import no_such_name  # noqa: F401
+
+
+def test_a_pickle_that_names_a_released_module_opens():
+    text = pickle.dumps(mne_sound.preprocessing.Filter(1, 40), protocol=0)
+    old = text.replace(b"preprocessing.filters", b"preprocessing.thin")
+    assert old != text
+    assert pickle.loads(old).h_freq == 40
+
+
 def test_every_public_object_has_an_example_and_a_page():
     listed = (ROOT / "doc" / "api.rst").read_text(encoding="utf-8").split()
     for name, thing in public_objects().items():
@@ -124,6 +152,7 @@ def test_importing_brings_neither_matplotlib_nor_an_extra():
     assert "mne_sound" in loaded
     assert not loaded & {
         "matplotlib",
+        "pymatreader",
         "mne_lsl",
         "picard",
         "mne_icalabel",

@@ -562,3 +562,18 @@ def test_fitting_an_unloaded_raw_needs_no_more_memory_when_it_is_longer(cleaner,
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.3 * peaks[0]
+
+
+@pytest.mark.parametrize("name", WITH_HEAD)
+@pytest.mark.parametrize("bad_in_the_fit", [False, True])
+def test_projectors_stay_true_of_channels_that_stay_marked(name, bad_in_the_fit, epochs, tmp_path):
+    epochs.add_proj(mne.compute_proj_epochs(epochs, n_eeg=1)).apply_proj()
+    marked = epochs.copy()
+    marked.info["bads"] = ["C3"]
+    cleaner = make_cleaner(name, reset_bads=False).fit(marked if bad_in_the_fit else epochs)
+    clean = cleaner.transform(marked)
+    clean.save(tmp_path / "a-epo.fif", fmt="double")
+    assert error(mne.read_epochs(tmp_path / "a-epo.fif").get_data(), clean.get_data()) < 1e-5
+    if bad_in_the_fit:
+        expected = cleaner.get_operator(0.01) @ marked.get_data()[0, :, 210]
+        assert error(clean.get_data()[0, :, 210], expected) < 1e-6

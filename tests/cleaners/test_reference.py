@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from helpers import centred, error
+from helpers import centred, error, simulated
 
 from mne_sound import SOUND, SSPSIR, BeamformingCleaner, DDWiener, SphereHead
 
@@ -98,3 +98,13 @@ def test_beamformer_matches_metsomaa(reference, info, key, parameters):
         )
         < 1e-6
     )
+
+
+def test_averages_of_one_nave_count_equally_as_tesas_conditions_do():
+    averages = [simulated(n_trials, seed=n_trials)[0].average() for n_trials in (4, 16)]
+    joined = mne.EvokedArray(np.hstack([one.data for one in averages]), averages[0].info)
+    expected = SOUND().fit(joined).get_operator()
+    assert error(SOUND().fit(averages).get_operator(), expected) > 0.01
+    for average in averages:
+        average.nave = 1
+    assert error(SOUND().fit(averages).get_operator(), expected) < 1e-8

@@ -123,3 +123,16 @@ def test_old_names_and_labels_get_their_positions():
     assert_allclose(
         *([channel["loc"][:3] for channel in one.info["chs"]] for one in (given, standard))
     )
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Subject 4", "", "Bad channels:", "C3, T7"],
+        ["bads;C3;T7"],
+        ["sep=,", "remark,channel", "loose,C3", ",T7"],
+        ["name\ttype\tstatus", "C3\tEEG\tbad", "Fz\tEEG\tgood", "T7\tEEG\tbad"],
+    ],
+)
+def test_lists_of_channels_with_a_heading(lines, write):
+    assert read_channel_list(write("bads.tsv", lines)) == ["C3", "T7"]

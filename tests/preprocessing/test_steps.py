@@ -2,10 +2,12 @@
 
 import sys
 
+import mne
 import numpy as np
 import pytest
 from helpers import as_raw, centred, error, simulated, with_data
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 
 from mne_sound import SSPSIR, preprocessing
 from mne_sound.preprocessing import (
@@ -99,14 +101,33 @@ def test_the_mains_is_found_and_removed(line_freq, continuous):
         )
 
 
-@pytest.mark.parametrize(("sfreq", "tmin"), [(5000.0, -0.2), (5000.0, -0.2006), (1450.0, -0.131)])
-def test_resampling_keeps_time(sfreq, tmin):
-    epochs = simulated(2, sfreq=sfreq, tmin=tmin)[0]
-    result = Resampler(1000).transform(with_data(epochs, np.sin(2 * np.pi * 20 * epochs.times)))
-    assert np.abs(result.times).min() < 2e-5
-    assert_allclose(
-        result.get_data()[0, 0, 30:-30], np.sin(2 * np.pi * 20 * result.times[30:-30]), atol=5e-3
+def offset_wave(times):
+    return 0.028 + 1e-5 * np.sin(2 * np.pi * 40 * times)
+
+
+@pytest.mark.parametrize("sfreq", [1024, 1450, 2048, 2500, 4800, 5000, 16384, 24414.0625])
+@pytest.mark.parametrize("start", [-0.2, -0.1306])
+def test_resampling_keeps_latencies_and_makes_no_ripple_of_an_offset(sfreq, start):
+    info, first = mne.create_info(1, sfreq, "eeg"), round(start * sfreq)
+    times = np.arange(first, round(0.3 * sfreq)) / sfreq
+    epochs = Resampler().transform(
+        mne.EpochsArray(offset_wave(times)[None, None], info, tmin=times[0])
     )
+    assert np.abs(epochs.times).min() < 1e-9
+    assert_allclose(epochs.get_data()[0, 0, 20:-20], offset_wave(epochs.times[20:-20]), 0, 3e-8)
+    times = (777 + np.arange(len(times))) / sfreq
+    raw = Resampler().transform(mne.io.RawArray(offset_wave(times)[None], info, first_samp=777))
+    assert_allclose(
+        raw.get_data()[0, 20:-20], offset_wave(raw.first_time + raw.times[20:-20]), 0, 3e-8
+    )
+
+
+@pytest.mark.parametrize("step", [Filter(1, 100, order=2), NotchFilter(50, order=2)])
+def test_a_filter_of_another_order_is_that_of_scipy(step):
+    raw = as_raw(simulated()[0])
+    edges, kind = ([1, 100], "bandpass") if isinstance(step, Filter) else ([48, 52], "bandstop")
+    expected = signal.filtfilt(*signal.butter(2, edges, kind, fs=1000), raw.get_data())
+    assert error(step.transform(raw).get_data()[:, 3000:-3000], expected[:, 3000:-3000]) < 1e-3
 
 
 def test_the_filter_is_a_fourth_order_butterworth_both_ways():
@@ -169,6 +190,27 @@ def test_iclabel_finds_the_blink():
     )
     assert len(step.labels_["ocular"]) == 1
     assert step.labels_["ocular"][0] in step.labels_["iclabel"]
+
+
+def test_iclabel_gets_what_it_was_trained_for_or_the_user_a_warning(monkeypatch):
+    import mne_icalabel
+
+    epochs, seen = simulated(8, n_channels=19, tmin=-1.0, tmax=1.0, artifacts=("blinks",))[0], []
+    label = mne_icalabel.label_components
+
+    def label_aloud(inst, ica, method):
+        seen.append(inst)
+        # mne-icalabel warns, and so fails this test, of any requirement that is not met.
+        with mne.use_log_level("warning"):
+            return label(inst, ica, method)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(mne_icalabel, "label_components", label_aloud)
+        ICACleaner(["iclabel"], n_components=5, max_iter=20).fit(epochs)
+    spectra = [np.abs(np.fft.rfft(one.get_data() * np.hanning(2001))) for one in (seen[0], epochs)]
+    assert spectra[0][..., 400:].mean() < 0.05 * spectra[1][..., 400:].mean()
+    with pytest.warns(RuntimeWarning, match="ICLabel was trained.*only 0 to 40 Hz"):
+        ICACleaner(["iclabel"], n_components=5, max_iter=20).fit(Filter(None, 40).transform(epochs))
 
 
 def test_a_missing_extra_is_named(epochs, monkeypatch):

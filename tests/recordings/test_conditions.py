@@ -1,0 +1,202 @@
+"""Conditions from codes, pairs and trains, and the names that choose them."""
+
+import re
+
+import mne
+import numpy as np
+import pytest
+from helpers import add_pulses, cleaned, cut, laboratory, marked, run, tep_error
+from numpy.testing import assert_array_equal
+
+from mne_sound import SSPSIR
+from mne_sound.preprocessing import PulseInterpolator, Resampler, find_pulses
+from mne_sound.recordings import describe_recording, read_trials
+
+pytestmark = pytest.mark.usefixtures("no_drawings")
+
+
+def conditions(source, **options):
+    """Return the samples of each condition's trials."""
+    epochs = read_trials(source, **options).epochs
+    return {
+        name: epochs.events[epochs.events[:, 2] == code, 0].tolist()
+        for name, code in epochs.event_id.items()
+    }
+
+
+@pytest.mark.parametrize("lag", [-0.5, -0.05, -0.012, 0.03, 0.3])
+@pytest.mark.parametrize("with_trigger", [False, True])
+@pytest.mark.parametrize("event", [None, ["A", "B"]])
+def test_a_code_labels_its_pulse(lag, with_trigger, event):
+    raw, on, _ = laboratory()
+    codes = on + round(2000 * lag)
+    marked(
+        raw,
+        {"A": codes[::2], "B": codes[1::2], "start": [10]} | ({"T": on} if with_trigger else {}),
+    )
+    assert conditions(raw, event=event) == {"A": on[::2].tolist(), "B": on[1::2].tolist()}
+
+
+def test_codes_label_pulses_that_were_filled_and_two_factors_cross():
+    raw, on, _ = laboratory(8)
+    raw, early = PulseInterpolator().transform(raw, on), on - 100
+    marked(raw, {"T": on, "low": early[:4], "high": early[4:], "go": on[::2] - 600})
+    assert conditions(raw) == {
+        "go & high": on[4::2].tolist(),
+        "go & low": on[:4:2].tolist(),
+        "high": on[5::2].tolist(),
+        "low": on[1:4:2].tolist(),
+    }
+
+
+def test_codes_that_are_not_used_are_not_passed_over_in_silence():
+    raw, on, _ = laboratory()
+    marked(raw, {"T": on, "A": on[:3] - 100, "B": on[3:] - 100})
+    with pytest.warns(RuntimeWarning, match=r"only some have 'A' \(3\), 'B' \(3\)"):
+        assert conditions(raw, event="T") == {"T": on.tolist()}
+    presses = on + [500, 900, 700, 1100, 600, 800]
+    marked(raw, {"T": on, "left": presses[:3], "right": presses[3:]})
+    with pytest.warns(RuntimeWarning, match="only some have 'left'"):
+        assert conditions(raw) == {"T": on.tolist()}
+
+
+def test_two_trigger_lines_with_one_code_are_two_conditions():
+    raw, on, _ = laboratory()
+    lines = np.zeros((2, raw.n_times))
+    for number, at in enumerate(on):
+        lines[number % 2, at : at + 20] = [2, *[4] * 19]
+    stim = mne.io.RawArray(lines, mne.create_info(["Trig1", "Trig2"], 2000.0, "stim"))
+    raw = marked(raw, {}).add_channels([stim], force_update_info=True)
+    assert describe_recording(raw).conditions == {"Trig1/4": 3, "Trig2/4": 3}
+
+
+def test_pulses_with_no_marker_join_if_few_and_stand_apart_if_many():
+    raw, on, _ = laboratory(8)
+    assert conditions(marked(raw, {"T": on[1:]})) == {"T": on.tolist()}
+    assert conditions(marked(raw, {"T": on[:4]})) == {
+        "T": on[:4].tolist(),
+        "unmarked": on[4:].tolist(),
+    }
+    assert conditions(marked(raw, {})) == conditions(raw, event="TMS") == {"TMS": on.tolist()}
+
+
+def test_two_intensities_under_one_marker_get_a_warning():
+    raw, on, _ = laboratory(8)
+    with pytest.warns(RuntimeWarning, match="two sizes, 4 with 7. %"):
+        describe_recording(add_pulses(raw, on[::2], 0.33, ["pulse"]))
+
+
+def mixed_protocol(n_each):
+    """Return singles, pairs of 3 and 100 ms and trains, marked at their first pulse."""
+    raw, on, truth = laboratory(4 * n_each, interval=3.2)
+    leads = [[], [6], [200], [200, 400, 600]] * n_each
+    add_pulses(raw, [at - lead for at, own in zip(on, leads) for lead in own], 0.8)
+    return marked(raw, {"TMS": on - [max(own, default=0) for own in leads]}), on, truth
+
+
+def test_singles_pairs_and_trains_are_apart_and_timed_from_the_last_pulse():
+    raw, on, _ = mixed_protocol(2)
+    names = ["TMS/single", "TMS/pair 3 ms", "TMS/pair 100 ms", "TMS/train of 4 at 100 ms"]
+    expected = {name: on[number::4].tolist() for number, name in enumerate(names)}
+    assert conditions(raw) == conditions(raw, event="TMS") == expected
+    assert conditions(raw, event=names[2]) == {names[2]: expected[names[2]]}
+    triggers = mne.events_from_annotations(raw)[0][:, 0]
+    assert conditions(cut(raw, triggers, -1, 1)) == expected
+    assert "time zero is the last pulse" in describe_recording(raw).trials
+    with pytest.raises(ValueError, match="train starts 0.3 s before.*--tmin -0.50"):
+        describe_recording(raw, tmin=-0.25)
+
+
+def test_each_pulse_of_a_mixed_protocol_is_filled_and_each_response_kept(tmp_path):
+    raw, on, truth = mixed_protocol(6)
+    for number, average in enumerate(cleaned(raw, tmp_path)[0].values()):
+        assert np.abs(average.get_data(tmin=-0.4, tmax=0.1)).max() < 25e-6, average.comment
+        assert tep_error(average, truth, on[number::4]) < 0.6, average.comment
+
+
+def test_a_slow_pair_is_a_pair_and_a_held_one_too():
+    raw, on, _ = laboratory(interval=3.2)
+    assert read_trials(add_pulses(raw.copy(), on - 1000)).pulse_times == (-0.5, 0.0)
+    data = raw.get_data()
+    for at in [*on, *on[:3] - 200]:
+        data[:, at - 2 : at + 12] = data[:, [at - 3]]
+    raw[:, :] = data
+    assert describe_recording(raw).conditions == {"TMS/single": 3, "TMS/pair 100 ms": 3}
+
+
+def test_trials_cut_at_both_pulses_of_a_pair_count_once():
+    raw, on, _ = laboratory()
+    epochs = cut(add_pulses(raw, on - 200), np.sort([*on, *on - 200]))
+    with pytest.warns(RuntimeWarning, match="6 with the pulses of the trial before"):
+        assert conditions(epochs) == {"TMS": on.tolist()}
+
+
+NAMES = ["TMS", "TMS/sham", "Stimulus/S  1", "левый – M1 & 磁", "it's; a\\b: c"]
+
+
+@pytest.mark.parametrize("form", ["recording", "trials", "averages"])
+def test_event_means_the_same_everywhere_and_takes_what_it_offers(form, tmp_path):
+    raw, on, _ = laboratory(10, 1000.0, interval=1.2)
+    names = NAMES if form == "recording" else [name.replace(";", ",") for name in NAMES]
+    source = marked(raw, {name: on[number::5] for number, name in enumerate(names)})
+    if form != "recording":
+        source = mne.Epochs(source, tmin=-0.3, tmax=0.3, baseline=None, preload=True)
+    path = (
+        tmp_path / {"recording": "a_raw.fif", "trials": "a-epo.fif", "averages": "a-ave.fif"}[form]
+    )
+    if form == "averages":
+        averages = [
+            source[source.events[:, 2] == source.event_id[name]].average() for name in names
+        ]
+        for average, name in zip(averages, names):
+            average.comment = name
+        mne.write_evokeds(path, averages)
+    else:
+        source.save(path)
+    with pytest.raises(ValueError, match="choices for --event") as refusal:
+        describe_recording(path, event="M1")
+    offered = re.findall(r"'(.+?)' \(2\)", str(refusal.value).partition("are: ")[2])
+    assert sorted(offered) == sorted(names)
+    for typed, name in [
+        *zip(offered, offered),
+        ("s1", names[2]),
+        ("1", names[2]),
+        ("sham", names[1]),
+    ]:
+        assert describe_recording(path, event=typed).conditions == {name: 2}
+
+
+def test_any_name_survives_in_the_results(tmp_path):
+    raw, on, _ = laboratory(6, 1000.0)
+    marked(raw, {"T": on, NAMES[3]: on[:3] - 50, NAMES[4]: on[3:] - 50})
+    expected = [NAMES[4].replace(";", "\N{FULLWIDTH SEMICOLON}"), NAMES[3]]
+    assert list(cleaned(raw, tmp_path)[0]) == expected
+    assert list(mne.read_epochs(tmp_path / "a_clean-epo.fif").event_id) == expected
+    assert NAMES[3] in (tmp_path / "a_measures.csv").read_text(encoding="utf-8-sig")
+    assert run("info", tmp_path / "a_clean-ave.fif", "--event", NAMES[4]) == 0
+
+
+@pytest.mark.parametrize("target", ["same", "other", "resampled", "unmarked"])
+def test_a_filter_acts_at_the_pulses_and_not_at_a_cue_of_the_same_number(target):
+    def filled(seed):
+        raw, on, _ = laboratory(8, seed=seed, offsets=0, decay=0)
+        markers = {"Stimulus/S  1": on - 2000} | (
+            {} if target == "unmarked" else {"Response/R128": on}
+        )
+        return find_pulses(raw), PulseInterpolator().transform(marked(raw, markers), on)
+
+    events, raw = filled(0)
+    epochs = mne.Epochs(raw, events, tmin=-0.5, tmax=0.5, baseline=None, preload=True)
+    if target == "other":
+        events, raw = filled(1)
+    if target == "resampled":
+        epochs, raw, events = Resampler().transform(epochs), Resampler().transform(raw), None
+        events = mne.events_from_annotations(raw, {"Response/R128": 1})[0]
+    cleaner = SSPSIR(n_components=3, window=(-0.01, 0.03)).fit(epochs)
+    assert_array_equal(cleaner.transform(raw).get_data(), cleaner.transform(raw, events).get_data())
+
+
+def test_a_step_acts_where_its_trials_were_aligned_to():
+    raw, on, _ = laboratory()
+    step = PulseInterpolator().fit(cut(marked(raw, {"TMS": on + 9}), on))
+    assert_array_equal(step.transform(raw).get_data(), step.transform(raw, on).get_data())
