@@ -39,6 +39,12 @@ class Transformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None): 
         """
         return self.fit(inst, y, events=events).transform(inst, events)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle of an earlier release lacks the parameters that were added since.
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {one.name: one.default for one in parameters if one.default is not one.empty}
+        super().__setstate__(defaults | state)
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = True

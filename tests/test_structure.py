@@ -108,10 +108,12 @@ def test_every_released_import_path_works():
 
 
 def test_a_pickle_that_names_a_released_module_opens():
-    text = pickle.dumps(mne_sound.preprocessing.Filter(1, 40), protocol=0)
+    step = mne_sound.preprocessing.Filter(1, 40)
+    del step.order
+    text = pickle.dumps(step, protocol=0)
     old = text.replace(b"preprocessing.filters", b"preprocessing.thin")
     assert old != text
-    assert pickle.loads(old).h_freq == 40
+    assert (pickle.loads(old).h_freq, pickle.loads(old).order) == (40, 4)
 
 
 def test_every_public_object_has_an_example_and_a_page():

@@ -1,6 +1,6 @@
 """Where the pulses are, by the triggers and the signal together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -28,8 +28,8 @@ _FILTER_DELAY, _ONSET_DELAY = 0.001, 3
 _DOUBTFUL_PEAK, _LATEST_RECHARGE = 500.0, 1.0
 #: A pulse rings for longer than this, in s, and from this rate up it is always abrupt, in Hz.
 _BRIEF, _RESOLVING_RATE = 0.0015, 2000.0
-#: A condition code comes this near its pulse, in s.
-CODE_REACH = 0.6
+#: Triggers go with spikes if this share of them has one so near.
+_MOSTLY = 0.7
 
 Witness = Literal["spikes", "gaps", "fills", "twitches", "triggers", "nothing"]
 
@@ -56,7 +56,7 @@ class Signs:
     @property
     def are_certain(self) -> bool:
         """Whether the signal alone proves pulses. A blanked one leaves only its twitch."""
-        return 2 * sum(burst.is_certain for burst in self.strong) > len(self.strong)
+        return _most(burst.is_certain for burst in self.strong)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Pulses:
     #: In the unit of the data; NaN where a pulse cannot be seen.
     sizes: Array
     n_recharges: int = 0
-    #: The time from the triggers to spikes that might be the pulses instead, in s.
+    #: The time from the triggers to spikes that may or may not be the pulses, in s.
     doubt: float | None = None
 
     @property
@@ -83,12 +83,13 @@ class Pulses:
 
 
 def locate_pulses(
-    kinds: Sequence[Array], signs: Signs, is_filled: Callable[[Array], bool]
+    kinds: Sequence[Array], signs: Signs, is_filled: Callable[[Array], bool], is_cut: bool
 ) -> Pulses:
     """Return the pulses, given the sorted triggers of each kind.
 
     Spikes are the pulses unless the triggers know better: those in a gap or before a twitch
-    are where a pulse was. ``is_filled`` tells whether the data are filled at some triggers.
+    are where a pulse was. ``is_filled`` tells whether the data are filled at some triggers,
+    and ``is_cut`` that someone chose the triggers as time zero.
     """
     kinds, sfreq = [at for at in kinds if len(at)], signs.sfreq
     in_gaps = [at for at in kinds if np.mean(_gap_of(at, signs) >= 0) > 0.5]
@@ -105,14 +106,7 @@ def locate_pulses(
     if twitching:
         triggers = merged(twitching, sfreq)
         return Pulses.unseen(triggers, "twitches", _doubted_twitch(triggers, spikes, signs))
-    for at in kinds:
-        lag = _lag_to(spikes, at) / sfreq
-        if TWITCH_TIMES[1] < lag <= _LATEST_RECHARGE and _are_like_recharges(signs):
-            return Pulses.unseen(np.empty(0, dtype=int), "nothing", lag)
-    has_codes = any(is_near(at, spikes.samples, CODE_REACH * sfreq).mean() > 0.8 for at in kinds)
-    if signs.are_certain or has_codes:
-        return spikes
-    return Pulses.unseen(np.empty(0, dtype=int), "nothing")
+    return _apart_from_triggers(spikes, kinds, signs, is_cut)
 
 
 def spikes_as_pulses(signs: Signs, kinds: Sequence[Array] = ()) -> Pulses:
@@ -218,8 +212,7 @@ def _marks_spikes(triggers: Array, spikes: Array, signs: Signs) -> bool:
     if len(marking) < max(len(triggers) / 5, min(len(spikes), 2), 1):
         return False
     lag = np.median(spikes[nearest_of(spikes, marking)] - marking)
-    bursts = _bursts_at(marking, signs)
-    is_abrupt = 2 * sum(burst.is_abrupt for burst in bursts) > len(bursts)
+    is_abrupt = _most(burst.is_abrupt for burst in _bursts_at(marking, signs))
     return bool(is_abrupt or lag <= max(TWITCH_TIMES[0] * signs.sfreq, _ONSET_DELAY))
 
 
@@ -261,12 +254,24 @@ def _doubted_twitch(triggers: Array, spikes: Pulses, signs: Signs) -> float | No
     return lag if signs.are_certain and not begins_there and lag <= TWITCH_TIMES[1] else None
 
 
-def _are_like_recharges(signs: Signs) -> bool:
-    """Tell whether most spikes are small, and slower than a pulse or over sooner."""
-    doubts = [
-        burst.peak < _DOUBTFUL_PEAK * burst.background
-        and signs.sfreq >= _RESOLVING_RATE
-        and (not burst.is_abrupt or burst.end - burst.start < _BRIEF * signs.sfreq)
-        for burst in signs.strong
-    ]
-    return 2 * sum(doubts) > len(doubts)
+def _apart_from_triggers(spikes: Pulses, kinds: list[Array], signs: Signs, is_cut: bool) -> Pulses:
+    """Judge spikes that no trigger marks: pulses after codes, or recharges after unseen ones."""
+    none = Pulses.unseen(np.empty(0, dtype=int), "nothing")
+    reach = _LATEST_RECHARGE * signs.sfreq
+    near = [at for at in kinds if is_near(at, spikes.samples, reach).mean() > _MOSTLY]
+    if not near:
+        return spikes if signs.are_certain else none
+    if _most(one.peak > _DOUBTFUL_PEAK * one.background for one in signs.strong):
+        return spikes
+    lag = float(np.median(spikes.samples[nearest_of(spikes.samples, near[0])] - near[0]))
+    if signs.sfreq < _RESOLVING_RATE:
+        return replace(none if is_cut else spikes, doubt=lag / signs.sfreq)
+    brief = _BRIEF * signs.sfreq
+    if _most(one.is_abrupt and one.end - one.start >= brief for one in signs.strong):
+        return spikes
+    return replace(none, doubt=lag / signs.sfreq)
+
+
+def _most(marks: Iterable[bool]) -> bool:
+    votes = list(marks)
+    return 2 * sum(votes) > len(votes)

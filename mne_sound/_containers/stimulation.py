@@ -79,9 +79,10 @@ class Stimulation:
         signs = Signs(sfreq, bursts, runs[is_gap])
         return signs, np.vstack([runs[is_lost], runs_of(missing)])
 
-    def locate(self, kinds: list[Array]) -> Pulses:
+    def locate(self, kinds: list[Array], signs: Signs | None = None) -> Pulses:
         """Return the pulses, given the triggers of each kind."""
-        return locate_pulses(kinds, self.scan()[0], self.is_filled)
+        signs = signs or self.scan()[0]
+        return locate_pulses(kinds, signs, self.is_filled, not self.dataset.continuous)
 
     def read(self, start: int, stop: int) -> tuple[Array, int]:
         """Return the samples of a span that lie in its trial, and the place of the first."""

@@ -5,14 +5,14 @@ from typing import Literal
 
 import numpy as np
 
-from .._algorithms.triggers import CODE_REACH, nearest_of, reach_of
+from .._algorithms.triggers import nearest_of, reach_of
 from .._types import Array
 from .stimuli import Stimulus
 
 #: A trigger that is late or early by this much still belongs to its pulse, in s.
 _STRAY_TRIGGER = 0.05
-#: A code comes within this share of the time between two stimuli.
-_SHARE_OF_INTERVAL = 0.4
+#: A code comes within this time of its pulse in s, and this share of that between stimuli.
+_CODE_REACH, _SHARE_OF_INTERVAL = 0.6, 0.4
 #: This share of a kind's markers must be on one side of a pulse for it to be a code.
 _MOSTLY = 0.7
 #: A code after the pulse keeps its time within this, in s; a person's response does not.
@@ -66,4 +66,4 @@ def relate(markers: Array, stimuli: list[Stimulus], sfreq: float) -> Marking:
 
 def _code_reach(stimuli: list[Stimulus], sfreq: float) -> float:
     pauses = [later.first - one.zero for one, later in zip(stimuli, stimuli[1:])]
-    return min(CODE_REACH * sfreq, _SHARE_OF_INTERVAL * np.median(pauses) if pauses else np.inf)
+    return min(_CODE_REACH * sfreq, _SHARE_OF_INTERVAL * np.median(pauses) if pauses else np.inf)

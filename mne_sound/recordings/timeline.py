@@ -12,7 +12,6 @@ from .._algorithms.triggers import (
     Signs,
     is_exact,
     is_near,
-    locate_pulses,
     merged,
     spikes_as_pulses,
 )
@@ -121,23 +120,39 @@ def _find_pulses(
         if not signs.onsets:
             raise ValueError("No pulses show in the signal. Leave out --time-zero signal.")
         return spikes_as_pulses(signs, kinds)
-    found = locate_pulses(kinds, signs, stimulation.is_filled)
+    found = stimulation.locate(kinds, signs)
     if time_zero == "auto" and found.doubt is not None:
-        suspect = "a twitch" if found.witness == "twitches" else "the recharge"
-        warnings.warn(
-            f"The spike {1e3 * found.doubt:.1f} ms after the triggers is taken for {suspect}, and "
-            "they stay time zero. If it is the pulse, give --time-zero signal.",
-            RuntimeWarning,
-            stacklevel=2,
-        )
+        warnings.warn(_describe_doubt(found.doubt, found.witness), RuntimeWarning, stacklevel=2)
     if time_zero == "auto" and len(found.samples):
         return found
     if not markers.locking and len(kinds) > 1:
-        counts = {name: len(at) for name, at in markers.events.items()}
-        bases = [name.rpartition("/")[0] if _is_pattern(name) else name for name in wanted]
-        kinds = [markers.events[name] for name in match_events(bases, counts)]
+        kinds = _taken_as_pulses(markers, wanted)
     # Told to keep the triggers, the data still hold what they hold.
     return Pulses.unseen(merged(kinds, signs.sfreq), "triggers" if found.are_in_data else "nothing")
+
+
+def _describe_doubt(lag: float, witness: str) -> str:
+    spike = f"The spike {1e3 * abs(lag):.1f} ms {'after' if lag > 0 else 'before'} the triggers"
+    if witness == "spikes":
+        return (
+            f"{spike} is small, but is taken for the pulse and is time zero. If it is the "
+            "recharge, give --time-zero trigger."
+        )
+    suspect = "a twitch" if witness == "twitches" else "the recharge"
+    return (
+        f"{spike} is taken for {suspect}, and they stay time zero. If it is the pulse, give "
+        "--time-zero signal."
+    )
+
+
+def _taken_as_pulses(markers: Markers, wanted: Sequence[str]) -> list[Array]:
+    """Return the wanted kinds of marker or, with none wanted, the only one that repeats."""
+    if not wanted:
+        repeated = [at for at in markers.events.values() if len(at) > 1]
+        return repeated if len(repeated) == 1 else []
+    counts = {name: len(at) for name, at in markers.events.items()}
+    bases = [name.rpartition("/")[0] if _is_pattern(name) else name for name in wanted]
+    return [markers.events[name] for name in match_events(bases, counts)]
 
 
 def _is_pattern(name: str) -> bool:

@@ -98,6 +98,14 @@ def test_a_recharge_spike_alone_does_not_become_time_zero():
         assert_array_equal(zeros(read_trials(raw)), on)
 
 
+def test_at_a_low_rate_a_small_spike_moves_no_trials_and_no_recording_in_silence():
+    raw, on, _ = laboratory(sfreq=1000.0, pulse=0, muscle=0, decay=0, recharge=5e-4)
+    with pytest.warns(RuntimeWarning, match="taken for the recharge"):
+        assert_array_equal(zeros(read_trials(cut(raw, on))), on)
+    with pytest.warns(RuntimeWarning, match="taken for the pulse.*--time-zero trigger"):
+        describe_recording(raw)
+
+
 @pytest.mark.parametrize("event", [None, "TMS"])
 @pytest.mark.parametrize("form", ["recording", "held", "trials"])
 def test_a_trigger_with_no_pulse_is_left_out_and_counted(event, form):
