@@ -2,6 +2,7 @@
 
 import importlib
 import math
+import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from types import ModuleType
@@ -75,3 +76,8 @@ def one_line(error: BaseException) -> str:
     text = " ".join(str(error).split())
     is_worded = isinstance(error, ValueError | OSError | ImportError) and text
     return text if is_worded else f"{type(error).__name__}: {text}"
+
+
+def warn(text: str) -> None:
+    """Warn of something in the data that the result depends on."""
+    warnings.warn(text, RuntimeWarning, stacklevel=3)

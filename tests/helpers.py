@@ -6,6 +6,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from scipy.signal import butter, sosfilt, sosfilt_zi
 
 import mne_sound
 from mne_sound.commands import main
@@ -211,3 +212,10 @@ def tep_error(average, truth, samples):
     """Return the relative error of an average from 15 to 300 ms."""
     true = cut(truth, samples, -0.5, 0.4, baseline=average.baseline).average()
     return relative_error(average, true, window=(0.015, 0.3))
+
+
+def band_limited(raw):
+    """Delay and smooth the signal as an amplifier's own filter does."""
+    sos, data = butter(4, 0.5, output="sos"), raw.get_data()
+    raw[:, :] = sosfilt(sos, data, zi=sosfilt_zi(sos)[:, None] * data[None, :, :1])[0]
+    return raw

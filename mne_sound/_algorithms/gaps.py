@@ -21,6 +21,8 @@ _RAMP_OVER_RESPONSE = 8.0
 _OTHER_SIDE = 0.25
 #: The signal stands still where this share of the channels does.
 _STILL_SHARE = 0.9
+#: The steps of the amplifier are coarse if this share of all samples repeats.
+_COARSE_SHARE = 0.6
 #: A box begins with so many times the usual step; a held value begins with none.
 _LEAP = 5.0
 
@@ -120,6 +122,9 @@ def _smooth_runs(segment: Array) -> Array:
 
 def filled_runs(segment: Array) -> Array:
     """Return the first and the last sample of each fill that a single trial makes certain."""
+    # Coarse quantisation makes any slow signal stand still now and then.
+    if segment.size and np.mean(segment[:, 1:] == segment[:, :-1]) > _COARSE_SHARE:
+        return np.empty((0, 2), dtype=int)
     smooth, still = _smooth_runs(segment), marked_runs(still_samples(segment)) - 1
     return np.vstack([smooth[np.diff(smooth)[:, 0] > 4], still[np.diff(still)[:, 0] > 1]])
 
@@ -131,6 +136,9 @@ def still_samples(block: Array) -> Array:
     suspects = 1 + np.flatnonzero(~(np.abs(np.diff(block[:3])) > 0).all(axis=0))
     repeats = (block[:, suspects] == block[:, suspects - 1]) | np.isnan(block[:, suspects])
     is_still[suspects] = repeats.mean(axis=0) >= _STILL_SHARE
+    # A stretch of zeros begins a sample before it repeats.
+    before = np.flatnonzero(is_still) - 1
+    is_still[before] |= ~block[:, before].any(axis=0)
     return is_still
 
 
@@ -139,7 +147,8 @@ def blanked_samples(segment: Array) -> Array:
     blanked = (segment == 0).all(axis=0)
     steps = np.median(np.abs(np.diff(np.nan_to_num(segment))), axis=0)
     for first, stop in marked_runs(still_samples(segment)):
-        if first > 1 and stop - first > 1 and steps[first - 2] > _LEAP * np.median(steps):
+        is_entered = first > 1 and stop - first > 1 and not blanked[first]
+        if is_entered and steps[first - 2] > _LEAP * np.median(steps):
             blanked[first - 1 : stop] = True
     return blanked
 

@@ -9,6 +9,8 @@ from .gaps import filled_runs, held_over
 
 #: How long after a jump its ringing and twitches are looked at as one burst, in s.
 BURST = 0.03
+#: From this sampling rate up, a pulse is always more abrupt than a twitch, in Hz.
+RESOLVING_RATE = 2000.0
 #: A jump is this many times a channel's usual step from sample to sample.
 _JUMP = 12.0
 #: A burst is this many times the EEG before it, and from the second multiple up it is
@@ -18,17 +20,29 @@ _LEAST_PEAK, _LARGE = 15.0, 150.0
 _SECOND_PULSE = 0.35
 #: A recording's pulses are at least this share of its large ones.
 _WEAKEST_PULSE = 0.15
-#: Two pulses of one coil have topographies with at least this cosine, and the second is at
-#: least this share as sharp as the first.
-_SAME_COIL, _AS_SHARP = 0.85, 0.6
+#: Two pulses of one coil have topographies with the first cosine. The second is needed where
+#: the later one has less than this share of the sharpness of the earlier.
+_SAME_COIL, _SURELY_SAME, _AS_SHARP = 0.85, 0.97, 0.6
 #: An abrupt onset starts below this share of its peak, and takes this long, in s.
 _ABRUPT_START, _ABRUPT_RISE = 0.03, 0.00055
+#: A pulse begins where it has this share of its first peak.
+_ONSET_SHARE = 0.25
+#: Its first lobe is over within this time, in s, or so many samples.
+_NARROW, _NARROW_SAMPLES = 0.001, 3
+#: A signal is common to the channels if they have less than this share of their own.
+_OWN_SHARE = 0.3
 #: Below this sampling rate a twitch is as abrupt as a pulse, in Hz.
 _LOWEST_RATE = 900.0
 #: The length of a pulse's first lobes, and the least interval of a pair, in s.
 _LOBES, _REFRACTORY = 0.0015, 0.0019
-#: A pulse is summed over this time for its size, in s.
-_SUMMED = 0.0025
+#: After a pulse that the amplifier's filter has spread, that interval is so many samples.
+SHORTEST_FILTERED = 5
+#: Within this time, a wave of the other sign belongs to the one before, in s.
+_BIPHASIC = 0.008
+#: A burst with a further pulse has this many times the energy of a single one.
+PAIR_ENERGY = 1.2
+#: A pulse's size is taken over this time to each side of its peak, in s.
+_SUMMED = 0.002
 #: What begins this soon after a filled gap belongs to the pulse in the gap, in s.
 _AFTER_GAP = 0.012
 #: The stimulator recharges between these times from a pulse, in s, with a spike below
@@ -45,15 +59,17 @@ class Onset:
     """Where something like a pulse begins."""
 
     sample: int
-    #: The direction over channels of its fastest change.
+    #: The samples from there to its first peak.
+    rise: int
+    #: The direction over channels of its fastest change, with the sign of its first large step.
     pattern: Array
-    #: Its summed size in each channel.
+    #: Its size in each channel.
     sizes: Array
     #: That change over the size of its first lobes.
     sharpness: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Burst:
     """One run of jumps: a pulse with what follows it, a twitch, a spike or a step."""
 
@@ -64,16 +80,24 @@ class Burst:
     peak: float
     #: The size of the EEG before it.
     background: float
+    #: Its size at each sample from ``start`` on.
+    envelope: Array
     is_abrupt: bool = False
     #: Whether it follows a held or filled gap, where the pulse was.
     is_after_gap: bool = False
     #: Whether most channels stay at a new level, as after a pause.
     is_step: bool = False
+    #: The sum of its squared steps in the direction of its first onset.
+    energy: float = 0.0
 
     @property
     def is_certain(self) -> bool:
         """Whether it is too large or too abrupt to be a usual twitch."""
         return self.is_abrupt or self.peak > _LARGE * self.background
+
+    def size_at(self, samples: Array) -> Array:
+        """Return the envelope, which is 0 outside the burst."""
+        return np.interp(samples - self.start, np.arange(len(self.envelope)), self.envelope, 0, 0)
 
     def moved(self, by: int) -> "Burst":
         """Return the burst on an axis that starts so many samples earlier."""
@@ -88,11 +112,15 @@ def quorum(n_channels: int) -> int:
 
 def find_jumps(block: Array) -> Array:
     """Return the samples of (channels, samples) at which a quorum of channels jumps."""
-    steps = np.abs(np.diff(block))
-    some = np.nan_to_num(steps[:, :: max(steps.shape[1] // 256, 1)])
-    usual = np.median(some, axis=1, keepdims=True) / 0.6745
+    steps = np.diff(block)
+    some = slice(None, None, max(steps.shape[1] // 256, 1))
+    if _is_mostly_common(np.nan_to_num(steps[:, some])):
+        steps -= steps.mean(axis=0)
+    np.abs(steps, out=steps)
+    known = np.nan_to_num(steps[:, some])
+    usual = np.median(known, axis=1, keepdims=True) / 0.6745
     # Coarse quantisation can make the median step zero.
-    usual = np.maximum(usual, np.median(usual))
+    usual = np.maximum(usual, np.median(usual) or known[known > 0].min(initial=np.inf))
     return np.flatnonzero((steps > _JUMP * usual).sum(axis=0) >= quorum(len(block))) + 1
 
 
@@ -104,12 +132,15 @@ def examine(segment: Array, jump: int, last_jump: int, sfreq: float) -> Burst | 
     segment = np.nan_to_num(held_over(segment, ~np.isfinite(segment)))
     before = segment[:, : max(jump - int(np.ceil(0.002 * sfreq)), 0)]
     calm = before if before.shape[1] >= 3 else segment[:, -max(round(0.005 * sfreq), 3) :]
-    deviation = segment - np.median(calm, axis=1, keepdims=True)
+    level = np.median(calm, axis=1, keepdims=True)
+    deviation, calm = segment - level, calm - level
+    if _is_mostly_common(calm):
+        deviation, calm = deviation - deviation.mean(axis=0), calm - calm.mean(axis=0)
     size, background = _quorum_size(deviation), float(_quorum_size(calm.std(axis=1)))
     peak = float(size[max(jump - 1, 0) : last_jump + 1].max())
     if peak < _LEAST_PEAK * background or not peak:
         return None
-    burst = Burst(jump, last_jump, (), peak, background)
+    burst = Burst(jump, last_jump, (), peak, background, size[jump:])
     after = slice(min(last_jump + 1, len(size) - 1), None)
     if np.median(size[after]) > _SECOND_PULSE * peak:
         shifts = np.median(deviation[:, after], axis=1)
@@ -126,7 +157,28 @@ def strong_bursts(bursts: list[Burst]) -> list[Burst]:
     if not bursts:
         return []
     typical = np.quantile([burst.peak for burst in bursts], 0.8, method="higher")
-    return [burst for burst in bursts if burst.peak > _WEAKEST_PULSE * typical]
+    return _without_false_pairs([one for one in bursts if one.peak > _WEAKEST_PULSE * typical])
+
+
+def _without_false_pairs(bursts: list[Burst]) -> list[Burst]:
+    """Keep only the first onsets, if the further ones are that pulse's own ringing or twitch."""
+    singles = [one for one in bursts if len(one.onsets) == 1]
+    several = [one for one in bursts if len(one.onsets) > 1]
+    if not several:
+        return bursts
+    if singles:
+        ratio = np.median([one.energy for one in several]) / np.median(
+            [one.energy for one in singles]
+        )
+        # Pairs may be of weaker pulses, but then there are more than a few.
+        are_weaker = ratio < 1 / PAIR_ENERGY and 3 * len(several) > len(singles)
+        are_false = ratio <= PAIR_ENERGY and not are_weaker
+    else:
+        # With no single pulse to compare, the period of the filter's ringing is the only sign.
+        intervals = [one.onsets[1].sample - one.onsets[0].sample for one in several]
+        is_filtered = np.median([one.onsets[0].rise for one in several]) > 0
+        are_false = is_filtered and np.median(intervals) <= SHORTEST_FILTERED
+    return [replace(one, onsets=one.onsets[:1]) for one in bursts] if are_false else bursts
 
 
 def mark_recharges(onsets: list[Onset], sfreq: float) -> Array:
@@ -153,75 +205,107 @@ def mark_recharges(onsets: list[Onset], sfreq: float) -> Array:
 
 def _with_onsets(burst: Burst, deviation: Array, size: Array, sfreq: float) -> Burst:
     """Find the pulses in a burst, beside which a twitch may be of any size."""
-    samples = _rises(size, burst.peak, burst.end, sfreq)
-    lobes = max(round(_LOBES * sfreq), 2)
-    if samples[0] - burst.start >= lobes and not _is_abrupt(size, samples[0], burst, sfreq):
-        early, main = (_onset(deviation, at, sfreq) for at in (burst.start, samples[0]))
+
+    def onsets_from(peak: float) -> list[Onset]:
+        return [_onset(deviation, size, at, sfreq) for at in _rises(size, peak, burst.end, sfreq)]
+
+    def is_abrupt(onset: Onset) -> bool:
+        return _is_abrupt(deviation, size, onset, burst.background, sfreq)
+
+    onsets, lobes = onsets_from(burst.peak), _n_lobe_samples(sfreq)
+    if onsets[0].sample - burst.start >= lobes:
+        early = _onset(deviation, size, burst.start, sfreq)
         lead = float(size[burst.start : burst.start + lobes].max())
         # A filter rings ahead of a pulse in the pulse's own topography.
-        is_own = lead > _LEAST_PEAK * burst.background and not _is_alike(early, main)
-        if is_own and _is_abrupt(size, burst.start, burst, sfreq):
-            burst, samples = replace(burst, peak=lead), _rises(size, lead, burst.end, sfreq)
-    first, *others = (_onset(deviation, at, sfreq) for at in samples)
-    further = [
-        one for one in others if _repeats(one, first) or _is_abrupt(size, one.sample, burst, sfreq)
-    ]
-    is_abrupt = _is_abrupt(size, first.sample, burst, sfreq)
-    return replace(burst, onsets=(first, *further), is_abrupt=is_abrupt)
+        is_own = lead > _LEAST_PEAK * burst.background and not _is_alike(early, onsets[0])
+        if is_own and is_abrupt(early) and not is_abrupt(onsets[0]):
+            burst, onsets = replace(burst, peak=lead), onsets_from(lead)
+    first = onsets[0]
+    kept = [first]
+    # A filter makes the first pulse ring, and a second coil shows only where the rate is high.
+    shortest = max(_REFRACTORY * sfreq - 1, SHORTEST_FILTERED if first.rise else 3)
+    for one in onsets[1:]:
+        interval = one.sample - kept[-1].sample
+        is_own = sfreq >= RESOLVING_RATE and is_abrupt(one)
+        if interval >= shortest and (is_own or _repeats(one, first, interval / sfreq)):
+            kept.append(one)
+    energy = (
+        np.diff(first.pattern @ deviation[:, max(burst.start - 1, 0) : burst.end + 1]) ** 2
+    ).sum()
+    return replace(burst, onsets=tuple(kept), is_abrupt=is_abrupt(first), energy=float(energy))
 
 
 def _rises(size: Array, peak: float, last: int, sfreq: float) -> list[int]:
-    """Return where the size starts to rise to a good share of ``peak``."""
-    onsets: list[int] = []
+    """Return where the size rises to a good share of ``peak``."""
+    rises: list[int] = []
     lookback, refractory = max(round(_ABRUPT_RISE * sfreq), 2), max(round(_REFRACTORY * sfreq), 3)
     for sample in np.flatnonzero(size[: last + 1] > _SECOND_PULSE * peak).tolist():
-        if not onsets:
-            onset, earliest = sample, max(sample - round(0.0004 * sfreq), 0)
-            while onset > earliest and 0.1 * peak < size[onset - 1] < size[onset]:
-                onset -= 1
-            onsets.append(onset)
-        elif sample - onsets[-1] >= refractory and _stands_out(
-            size, sample, lookback, round(0.002 * sfreq)
-        ):
-            onsets.append(sample)
-    return onsets
+        is_apart = not rises or sample - rises[-1] >= refractory
+        if not rises or is_apart and _stands_out(size, sample, lookback, round(0.002 * sfreq)):
+            rises.append(sample)
+    return rises
 
 
 def _stands_out(size: Array, sample: int, lookback: int, reach: int) -> bool:
     """Tell a new pulse from the next lobe of a ringing one, which is no larger."""
-    earlier = size[max(sample - lookback, 0) : sample].max()
+    earlier = size[max(sample - lookback, 0) : sample]
     lobe_before = size[max(sample - reach, 0) : sample].max()
     rise = size[sample : sample + lookback].max()
-    return bool(
-        earlier < 0.6 * size[sample] and (rise > 0.9 * lobe_before or earlier < 0.25 * rise)
-    )
+    is_larger = rise > 0.9 * lobe_before and earlier.min() < 0.6 * size[sample]
+    return bool(is_larger or earlier.max() < min(0.6 * size[sample], 0.25 * rise))
 
 
-def _is_abrupt(size: Array, onset: int, burst: Burst, sfreq: float) -> bool:
-    """Tell whether the first lobes rise out of the EEG faster than a muscle can."""
-    lobes = size[onset : onset + max(round(_LOBES * sfreq), 2)]
-    half_way = onset + int(np.argmax(lobes > lobes.max() / 2))
+def _is_abrupt(
+    deviation: Array, size: Array, onset: Onset, background: float, sfreq: float
+) -> bool:
+    """Tell whether the first lobe comes out of the EEG and goes faster than a muscle can."""
+    lobes = size[onset.sample : onset.sample + _n_lobe_samples(sfreq)]
+    half_way = onset.sample + int(np.argmax(lobes > lobes.max() / 2))
     just_before = size[max(half_way - int(np.ceil(_ABRUPT_RISE * sfreq)), 0)]
-    is_quiet = just_before < max(_ABRUPT_START * lobes.max(), 2 * burst.background)
-    return bool(is_quiet and sfreq >= _LOWEST_RATE)
+    is_quiet = just_before < max(_ABRUPT_START * lobes.max(), 2 * background)
+    top = onset.sample + onset.rise
+    course = onset.pattern @ deviation[:, top : top + max(round(_NARROW * sfreq), _NARROW_SAMPLES)]
+    is_narrow = (course * np.sign(course[0]) < 0.6 * abs(course[0])).any()
+    return bool(is_quiet and is_narrow and sfreq >= _LOWEST_RATE)
 
 
-def _onset(deviation: Array, sample: int, sfreq: float) -> Onset:
+def _onset(deviation: Array, size: Array, near: int, sfreq: float) -> Onset:
+    """Describe the rise that passes ``near``, from its own size so that a pair's are alike."""
+    top = near
+    while top + 1 < len(size) and size[top + 1] > size[top]:
+        top += 1
+    sample, earliest = top, max(near - _n_lobe_samples(sfreq), 1)
+    while sample > earliest and _ONSET_SHARE * size[top] < size[sample - 1] < size[sample]:
+        sample -= 1
     start = max(sample - 1, 0)
     steps = np.diff(deviation[:, start : sample + max(round(_ABRUPT_RISE * sfreq), 1) + 1])
     pattern = np.linalg.svd(steps, full_matrices=False)[0][:, 0]
-    lobes = deviation[:, start : sample + max(round(_SUMMED * sfreq), 2)] - deviation[:, [start]]
+    lobes = deviation[:, start : sample + _n_lobe_samples(sfreq)] - deviation[:, [start]]
     course = pattern @ lobes
-    sharpness = np.abs(np.diff(course)).max() / (np.abs(course).max() or 1.0)
-    return Onset(sample, pattern, np.abs(lobes).sum(axis=1), float(sharpness))
+    slopes = np.diff(course)
+    sign = np.sign(slopes[np.argmax(np.abs(slopes) >= np.abs(slopes).max() / 3)])
+    sharpness = float(np.abs(slopes).max() / (np.abs(course).max() or 1.0))
+    # A sum of squares does not depend on where the pulse falls between two samples.
+    reach = max(round(_SUMMED * sfreq), 3)
+    around = deviation[:, max(top - reach, 0) : top + reach]
+    sizes = np.linalg.norm(np.diff(around), axis=1)
+    return Onset(sample, top - sample, sign * pattern, sizes, sharpness)
 
 
-def _repeats(later: Onset, first: Onset) -> bool:
-    return _is_alike(later, first) and later.sharpness > _AS_SHARP * first.sharpness
+def _n_lobe_samples(sfreq: float) -> int:
+    return max(round(_LOBES * sfreq), 2)
 
 
-def _is_alike(one: Onset, other: Onset) -> bool:
-    return bool(abs(one.pattern @ other.pattern) > _SAME_COIL)
+def _repeats(later: Onset, first: Onset, interval: float) -> bool:
+    """Tell a second pulse from a twitch, and from the other half of a biphasic wave."""
+    if interval < _BIPHASIC and later.pattern @ first.pattern < 0:
+        return False
+    is_as_sharp = later.sharpness > _AS_SHARP * first.sharpness
+    return _is_alike(later, first, _SAME_COIL if is_as_sharp else _SURELY_SAME)
+
+
+def _is_alike(one: Onset, other: Onset, cosine: float = _SAME_COIL) -> bool:
+    return bool(abs(one.pattern @ other.pattern) > cosine)
 
 
 def _share_of(spike: Onset, pulse: Onset) -> float:
@@ -243,6 +327,12 @@ def is_clipped(samples: Array) -> bool:
     """Tell whether most channels of (channels, samples) rest at the amplifier's limit."""
     sizes = np.abs(samples)
     return bool(sizes.max() > 0 and np.mean(sizes > (1 - 1e-3) * sizes.max()) > 0.5)
+
+
+def _is_mostly_common(samples: Array) -> bool:
+    """Tell whether all channels share most of their signal, as unreferenced mains makes them."""
+    own = np.median(np.abs(samples - samples.mean(axis=0)))
+    return bool(len(samples) > 3 and own < _OWN_SHARE * np.median(np.abs(samples)))
 
 
 def _quorum_size(values: Array) -> Array:

@@ -20,6 +20,8 @@ _BREAKS = re.compile(
     r"|(comment/)?\s*(recording )?(paused?|resumed?|buffer overflow)\s*$",
     re.IGNORECASE,
 )
+#: A stim channel rests at a code that it has for this share of the time.
+_RESTING_SHARE = 0.8
 #: BrainVision's "Stimulus/S  3" is event 3 to MNE.
 _NUMBERED = re.compile(r"(?:(?:Stimulus/)?S\s*)?(\d+)(?:\.0*)?")
 
@@ -104,9 +106,22 @@ def stim_events(raw: mne.io.BaseRaw) -> dict[str, Array]:
     channels = [name for name, kind in zip(raw.ch_names, raw.get_channel_types()) if kind == "stim"]
     # Neuromag's sum channel repeats the single lines.
     channels = [name for name in ("STI101", "STI 014") if name in channels][:1] or channels
-    found = {}
-    for name in channels:
-        events = mne.find_events(raw, name, initial_event=True, shortest_event=1, verbose="error")
-        # An edge that takes two samples passes through a code of no meaning.
-        found[name] = events[np.diff(events[:, 0], append=np.inf) > 1]
-    return found
+    return {name: _line_events(raw.get_data(name)[0], raw.first_samp) for name in channels}
+
+
+def _line_events(values: Array, first_samp: int) -> Array:
+    """Return the changes of a stim channel that switch some bit away from its resting state."""
+    codes = np.abs(np.nan_to_num(values)).astype(np.int64)
+    starts = np.flatnonzero(np.diff(codes, prepend=-1))
+    levels, lengths = codes[starts], np.diff(starts, append=len(codes))
+    # A line that is active low rests at its commonest code.
+    known, index = np.unique(levels, return_inverse=True)
+    shares = np.bincount(index, lengths) / len(codes)
+    rest = known[shares.argmax()] if shares.max() > _RESTING_SHARE else 0
+    # An edge that takes two samples passes through a code of no meaning.
+    is_passing = (lengths == 1) & (np.append(levels[1:], rest) != rest)
+    starts, levels = starts[~is_passing], levels[~is_passing]
+    active = levels ^ rest
+    before = np.append(0, active[:-1])
+    is_event = (active & ~before) > 0
+    return np.column_stack([starts + first_samp, 0 * starts, levels])[is_event]

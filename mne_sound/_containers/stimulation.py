@@ -3,12 +3,14 @@
 Trials are laid on one axis of samples, so far apart that none reaches into the next.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._algorithms.gaps import filled_runs, runs_of, still_samples
+from .._algorithms.locating import LATEST_TWITCH, Pulses, Signs, locate_pulses
 from .._algorithms.pulses import (
     BURST,
     Burst,
@@ -16,7 +18,7 @@ from .._algorithms.pulses import (
     find_jumps,
     is_clipped,
 )
-from .._algorithms.triggers import TWITCH_TIMES, Pulses, Signs, locate_pulses, reach_of
+from .._algorithms.triggers import reach_of
 from .._types import Array
 from .channels import pick_names
 from .datasets import Dataset
@@ -27,7 +29,12 @@ _BETWEEN_TRIALS = 60.0
 _LONGEST_GAP = 0.1
 #: So many triggers of a kind are looked at closely, this far to each side in s.
 _N_PROBED, _PROBE_REACH = 9, 0.06
-_OVERLAP = 1024
+#: A gap lasts at least this long, in s. With so many still stretches a second, they come of
+#: coarse steps, and a gap is this many times as long as nearly all of them.
+_SHORTEST_GAP, _COARSE_RATE, _OVER_CHANCE = 0.001, 20.0, 3
+#: Below this low-pass, a pulse is no spike any more, in Hz.
+_LOWEST_LOWPASS = 200.0
+_OVERLAP, _SHORTEST_BLOCK = 8, 1024
 
 
 @dataclass(frozen=True)
@@ -74,15 +81,15 @@ class Stimulation:
         runs = runs_of(still)
         lengths = np.diff(runs)[:, 0]
         is_lost = lengths > _LONGEST_GAP * sfreq
-        is_gap = ~is_lost & (lengths > 1)
+        is_gap = ~is_lost & (lengths >= self._shortest_gap(lengths))
         is_gap[is_gap] = [not is_clipped(self.read(*run)[0]) for run in runs[is_gap]]
-        signs = Signs(sfreq, bursts, runs[is_gap])
+        signs = Signs(sfreq, bursts, runs[is_gap], self.dataset.info["lowpass"] < _LOWEST_LOWPASS)
         return signs, np.vstack([runs[is_lost], runs_of(missing)])
 
     def locate(self, kinds: list[Array], signs: Signs | None = None) -> Pulses:
         """Return the pulses, given the triggers of each kind."""
         signs = signs or self.scan()[0]
-        return locate_pulses(kinds, signs, self.is_filled, not self.dataset.continuous)
+        return locate_pulses(kinds, signs, self, not self.dataset.continuous)
 
     def read(self, start: int, stop: int) -> tuple[Array, int]:
         """Return the samples of a span that lie in its trial, and the place of the first."""
@@ -97,6 +104,13 @@ class Stimulation:
     def is_filled(self, triggers: Array) -> bool:
         """Tell whether, at most triggers, the signal was cut out and filled."""
         return self._share_showing(triggers, with_jumps=False) > 0.5
+
+    def find_fills(self) -> Array:
+        """Return the first sample of each filled stretch, and the one after its last."""
+        filled = [np.empty(0, dtype=int)]
+        for first, block in self._blocks():
+            filled += [first + np.arange(a, b + 1) for a, b in filled_runs(np.nan_to_num(block))]
+        return runs_of(np.unique(np.concatenate(filled)))
 
     def is_stimulated(self, triggers: Array) -> bool:
         """Tell whether most triggers have a pulse, a twitch or a fill."""
@@ -113,24 +127,37 @@ class Stimulation:
             is_shown = ((starts <= reach) & (ends >= -reach)).any()
             if with_jumps and not is_shown:
                 lags = first - trigger + find_jumps(segment)
-                is_shown = ((lags >= -reach) & (lags <= TWITCH_TIMES[1] * sfreq)).any()
+                is_shown = ((lags >= -reach) & (lags <= LATEST_TWITCH * sfreq)).any()
             shown.append(is_shown)
         return float(np.mean(shown)) if shown else 0.0
+
+    def _shortest_gap(self, lengths: Array) -> float:
+        """Return the length from which samples do not stand still by chance."""
+        dataset = self.dataset
+        least = max(_SHORTEST_GAP * dataset.sfreq, 2)
+        if len(lengths) < _COARSE_RATE * dataset.n_trials * dataset.n_samples / dataset.sfreq:
+            return least
+        return max(least, _OVER_CHANCE * float(np.quantile(lengths, 0.99)))
 
     def _marked_samples(self) -> list[Array]:
         """Return the places of jumps, of samples that stand still, and of NaN."""
         found: list[list[Array]] = [[np.empty(0, dtype=int)] for _ in range(3)]
+        for first, block in self._blocks():
+            with np.errstate(invalid="ignore"):
+                missing = np.flatnonzero(~np.isfinite(block.sum(axis=0)))
+                marked = find_jumps(block), np.flatnonzero(still_samples(block)), missing
+            for places, own in zip(found, marked):
+                places.append(first + own)
+        return [np.unique(np.concatenate(places)) for places in found]
+
+    def _blocks(self) -> Iterator[tuple[int, Array]]:
+        """Yield all data as (channels, samples), with the place of the first sample."""
         for trials, samples in self.dataset.parts(len(self.rows)):
-            # The overlap shows a jump at a block's first sample, and fills a short last block.
-            start = max(min(samples.start - 1, samples.stop - _OVERLAP), 0)
+            # The overlap shows what lies across two blocks, and fills a short last one.
+            start = max(min(samples.start - _OVERLAP, samples.stop - _SHORTEST_BLOCK), 0)
             blocks = self.dataset.read(self.rows, trials, slice(start, samples.stop))
             for trial, block in enumerate(blocks, trials.start):
-                with np.errstate(invalid="ignore"):
-                    missing = np.flatnonzero(~np.isfinite(block.sum(axis=0)))
-                    marked = find_jumps(block), np.flatnonzero(still_samples(block)), missing
-                for places, own in zip(found, marked):
-                    places.append(trial * self.stride + start + own)
-        return [np.unique(np.concatenate(places)) for places in found]
+                yield trial * self.stride + start, block
 
     def _examine(self, jumps: Array) -> Burst | None:
         margin = max(round(0.7 * BURST * self.dataset.sfreq), 8)

@@ -9,19 +9,20 @@ from ..study import Settings, clean_files
 from ..study.bids import is_bids_root
 from ..study.destination import Destination
 from ..study.one_file import clean_file
-from ..study.settings import read_parameters
-from .options import add_cleaning, add_head, add_output, add_trials, chosen_settings, fail, warn
+from .options import (
+    add_cleaning,
+    add_head,
+    add_output,
+    add_trials,
+    chosen_files,
+    chosen_settings,
+    fail,
+    warn,
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Add this subcommand's arguments."""
-    parser.add_argument(
-        "files",
-        nargs="*",
-        type=Path,
-        metavar="FILE",
-        help="anything that MNE reads, or a BIDS root",
-    )
     add_output(parser)
     add_cleaning(parser)
     add_trials(parser)
@@ -37,7 +38,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     """Clean one file or a study."""
     settings = chosen_settings(options)
-    files = options.files or _configured_input(options.config)
+    files = chosen_files(options)
     if len(files) > 1 or is_bids_root(files[0]) or options.scheduler:
         return _clean_study(files, settings, options)
     destination = Destination(options.out, stem_of(files[0]))
@@ -87,10 +88,3 @@ def _clean_study(files: list[Path], settings: Settings, options: Namespace) -> i
         f"{options.out / 'summary.html'}"
     )
     return int(any(one.status == "failed" for one in outcomes))
-
-
-def _configured_input(config: str | None) -> list[Path]:
-    path = read_parameters(config).get("input", {}).get("path") if config else None
-    if not path:
-        raise ValueError("There is no file to clean. Name one: mne-sound clean FILE --out DIR.")
-    return [Path(path)]

@@ -9,19 +9,12 @@ from ..recordings.readers import Reader
 from ..study import Settings
 from ..study.batch import list_inputs
 from ..study.messages import collected_warnings
-from ..study.recipe_choice import describe_choice, open_for_cleaning
-from .options import add_cleaning, add_head, add_trials, chosen_settings, fail, warn
+from ..study.recipe_choice import choose_pipeline, open_for_cleaning
+from .options import add_cleaning, add_head, add_trials, chosen_files, chosen_settings, fail, warn
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Add this subcommand's arguments."""
-    parser.add_argument(
-        "files",
-        nargs="+",
-        type=Path,
-        metavar="FILE",
-        help="anything that MNE reads, or a BIDS root",
-    )
     add_cleaning(parser)
     add_trials(parser)
     add_head(parser)
@@ -29,17 +22,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     """Print the account of each file. The status is 1 if any would be refused."""
-    settings, inputs = chosen_settings(options), list_inputs(options.files)
+    settings, inputs = chosen_settings(options), list_inputs(chosen_files(options))
     refused = [not _describe(path, read, settings) for path, read in inputs.items()]
     return int(any(refused))
 
 
 def _describe(path: Path, read: Reader, settings: Settings) -> bool:
-    account, lines, refusal = Account(), [], None
+    account, refusal = Account(), None
+    lines: list[str] = []
     with collected_warnings() as warned:
         try:
             recording = open_for_cleaning(read(path), settings, account)
-            lines.append(describe_choice(recording, settings))
+            lines = choose_pipeline(recording, settings)[1]
         except (ValueError, OSError) as error:
             refusal = one_line(error)
     print(f"File: {path}", *account.lines(), *lines, "", sep="\n", flush=True)

@@ -11,6 +11,7 @@ from typing import Any
 from ..pipelines import RECIPES
 from ..recordings.options import TIME_ZEROS
 from ..study import Settings, read_settings
+from ..study.settings import read_parameters
 
 
 def add_output(parser: ArgumentParser) -> None:
@@ -22,7 +23,14 @@ def add_output(parser: ArgumentParser) -> None:
 
 
 def add_cleaning(parser: ArgumentParser) -> None:
-    """Add what chooses the steps."""
+    """Add the files, and what chooses their steps."""
+    parser.add_argument(
+        "files",
+        nargs="*",
+        type=Path,
+        metavar="FILE",
+        help="anything that MNE reads, or a BIDS root",
+    )
     parser.add_argument("--pipeline", metavar="NAME", help=f"one of {', '.join(RECIPES)}")
     parser.add_argument(
         "--continuous", action="store_true", default=None, help="run SOUND over the whole recording"
@@ -114,6 +122,16 @@ def chosen_settings(options: Namespace) -> Settings:
     settings = read_settings(options.config) if options.config else Settings()
     overrides = {**settings.overrides, **dict(options.set)}
     return replace(settings, **given_settings(options), overrides=overrides)
+
+
+def chosen_files(options: Namespace) -> list[Path]:
+    """Return the files that are named, or else the input of ``--config``."""
+    if options.files:
+        return options.files
+    path = read_parameters(options.config).get("input", {}).get("path") if options.config else None
+    if not path:
+        raise ValueError("There is no file to clean. Name one: mne-sound clean FILE --out DIR.")
+    return [Path(path)]
 
 
 def fail(text: str) -> None:

@@ -47,7 +47,7 @@ def set_positions(
     """
     opened, notes = _open_montage(montage)
     unplaced = _set_places(inst, opened)
-    if montage is not None:
+    if _is_unchecked(montage):
         notes += _orient(inst, "the montage", only_changes=True)
     for note in notes:
         mne.utils.logger.info(note)
@@ -90,6 +90,7 @@ def place_channels(inst: Instance, montage: str | None) -> list[str]:
             notes.append("There are no electrode positions: the standard 10-05 positions are used.")
         else:
             notes.insert(0, f"Electrode positions are from the montage {montage}.")
+        if _is_unchecked(montage):
             notes += _orient(inst, "the montage", only_changes=True)
     if unplaced:
         inst.set_channel_types(dict.fromkeys(unplaced, "misc"), on_unit_change="ignore")
@@ -105,6 +106,13 @@ def position_of(name: str, info: mne.Info, montage: str | None = None) -> Array 
         if place is not None:
             return place
     return position_among(_eeg_places(info), name)
+
+
+def _is_unchecked(montage: str | PathName | mne.channels.DigMontage | None) -> bool:
+    """Tell a user's positions, whose fiducials or frame may be wrong, from built-in ones."""
+    if isinstance(montage, mne.channels.DigMontage):
+        return True
+    return montage is not None and Path(str(montage)).expanduser().is_file()
 
 
 def _orient(inst: Instance, source: str, only_changes: bool = False) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import orthogonal_procrustes
 
 from .._algorithms.sphere import fit_sphere
-from .._checks import listing
+from .._checks import listing, warn
 from .._types import Array
 from .labels import plain_label
 
@@ -26,6 +26,8 @@ _FAR = 3.0
 _USUAL_TILT = 30.0
 #: Positions fit their names if the typical one is this near its place, in degrees.
 _FITS_ITS_NAME = 20.0
+#: One electrode that is further off than this is probably in the wrong row, in degrees.
+_MISPLACED = 50.0
 #: A cap that covers the top of the head has its mean direction this far from the centre.
 _LOPSIDED_CAP = 0.2
 _AXES = np.array(
@@ -43,6 +45,18 @@ class Oriented:
 
     places: dict[str, Array]
     notes: list[str]
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """A turn onto a montage, and the degrees by which each electrode then misses its place."""
+
+    turn: Array
+    angles: dict[str, float]
+
+    @property
+    def typical(self) -> float:
+        return float(np.median(list(self.angles.values())))
 
 
 def oriented(places: Places, source: str) -> Oriented:
@@ -69,6 +83,12 @@ def oriented(places: Places, source: str) -> Oriented:
 def unit_of(places: Places, source: str) -> float:
     """Return the factor that makes positions metres."""
     return _unit(_head_through(list(places), np.array(list(places.values())), source)[1])
+
+
+def standard_spelling(name: str) -> str:
+    """Return a 10-05 name in its usual letter case, and any other as it is."""
+    names = mne.channels.make_standard_montage(STANDARD).ch_names
+    return next((one for one in names if one.casefold() == name.casefold()), name)
 
 
 def position_among(places: Places, name: str) -> Array | None:
@@ -118,10 +138,10 @@ def _head_through(names: list[str], points: Array, source: str) -> tuple[Array, 
 def _turn_by_names(names: list[str], directions: Array, source: str) -> Array | None:
     """Return the turn or mirroring into the head's frame; None if no montage has the names."""
     fits = [_fit_to(STANDARD, names, directions)]
-    if fits[0] is None or fits[0][0] > _FITS_ITS_NAME:
+    if fits[0] is None or fits[0].typical > _FITS_ITS_NAME:
         fits += [_fit_to(one, names, directions) for one in mne.channels.get_builtin_montages()]
-    best = min((fit for fit in fits if fit), key=lambda fit: fit[0], default=None)
-    if best is None or best[0] > _FITS_ITS_NAME:
+    best = min((fit for fit in fits if fit), key=lambda fit: fit.typical, default=None)
+    if best is None or best.typical > _FITS_ITS_NAME:
         # Numbers and letters mean something else in each cap; the 10-05 names do not.
         if fits[0] is None:
             return None
@@ -129,15 +149,20 @@ def _turn_by_names(names: list[str], directions: Array, source: str) -> Array | 
             f"The positions in {source} do not fit the channels' names, however they are "
             f"turned. Check the rows and the columns, or use the montage {STANDARD}."
         )
-    turn = best[1]
+    angles, turn = best.angles, best.turn
+    misplaced = [name for name, angle in angles.items() if angle > _MISPLACED]
+    if misplaced:
+        warn(
+            f"In {source}, {listing(misplaced)} lie far from their usual places. Check their rows."
+        )
     # Swapped or reversed axes are undone exactly, so that the head keeps its own tilt.
     nearest = _AXES[np.einsum("aij,ij->a", _AXES, turn).argmax()]
     tilt = np.degrees(np.arccos(np.clip((np.trace(nearest.T @ turn) - 1) / 2, -1, 1)))
     return nearest if tilt < _USUAL_TILT else turn
 
 
-def _fit_to(montage: str, names: list[str], directions: Array) -> tuple[float, Array] | None:
-    """Return the typical angle left, and the turn, if a montage has most of the names."""
+def _fit_to(montage: str, names: list[str], directions: Array) -> _Fit | None:
+    """Return the best turn, if a montage has most of the names."""
     known = _montage_places(montage)
     shared = [row for row, name in enumerate(names) if plain_label(name) in known]
     usual = np.array([known[plain_label(names[row])] for row in shared])
@@ -147,7 +172,7 @@ def _fit_to(montage: str, names: list[str], directions: Array) -> tuple[float, A
     wanted = _directions(usual - fitted[0])
     turn = orthogonal_procrustes(directions[shared], wanted)[0]
     cosines = np.clip((directions[shared] @ turn * wanted).sum(axis=1), -1, 1)
-    return float(np.degrees(np.median(np.arccos(cosines)))), turn
+    return _Fit(turn, dict(zip(np.array(names)[shared].tolist(), np.degrees(np.arccos(cosines)))))
 
 
 def _check_upright(directions: Array, source: str) -> None:

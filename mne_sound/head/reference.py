@@ -29,7 +29,12 @@ def flat_reference(dataset: Dataset) -> str | None:
         return None
     pieces = spread_pieces(dataset, dataset.rows(names))
     levels = np.median(pieces.std(axis=2), axis=0)
-    zero = [name for name, level in zip(names, levels) if not level and is_zero(dataset, name)]
+    constants = {
+        name: constant_of(dataset, name) for name, level in zip(names, levels) if not level
+    }
+    # EDF and BDF store zero as a small number; a railed input has a large one.
+    typical = np.median(levels)
+    zero = [name for name, value in constants.items() if value is not None and abs(value) < typical]
     if len(zero) != 1 or _sum_to_zero(pieces):
         return None
     is_usual = bool(_USUAL_SITE.fullmatch(plain_label(zero[0])))
@@ -43,15 +48,26 @@ def flat_reference(dataset: Dataset) -> str | None:
     return zero[0] if is_quiet else None
 
 
-def is_zero(dataset: Dataset, name: str) -> bool:
-    """Tell whether a channel holds nothing but zeros, apart from blanked samples."""
-    rows = dataset.rows([name])
-    return not any(np.nan_to_num(dataset.read(rows, *part)).any() for part in dataset.parts(64))
+def constant_of(dataset: Dataset, name: str) -> float | None:
+    """Return the one value that a channel holds, apart from blanked samples, if it is flat."""
+    rows, values = dataset.rows([name]), np.empty(0)
+    for part in dataset.parts(dataset.info["nchan"]):
+        block = np.nan_to_num(dataset.read(rows, *part))
+        values = np.union1d(values, block[block != 0])
+        if len(values) > 1:
+            return None
+    return float(values.sum())
+
+
+def is_average_referenced(dataset: Dataset) -> bool:
+    """Tell whether the good EEG channels sum to zero."""
+    names = _good_eeg(dataset)
+    return bool(names) and _sum_to_zero(spread_pieces(dataset, dataset.rows(names)))
 
 
 def check_restorable(dataset: Dataset, name: str) -> None:
     """Refuse to add a reference to data that no longer have it as their zero."""
-    if _sum_to_zero(spread_pieces(dataset, dataset.rows(_good_eeg(dataset)))):
+    if is_average_referenced(dataset):
         raise ValueError(
             f"The reference {name} cannot be restored: the data are in the average reference, "
             "in which it is not zero. Leave the reference out."

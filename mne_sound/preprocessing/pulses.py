@@ -6,7 +6,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._algorithms.triggers import snap, spikes_as_pulses
+from .._algorithms.locating import spikes_as_pulses
+from .._algorithms.triggers import snap
 from .._checks import check_positive
 from .._containers.cutting import shift_trials
 from .._containers.datasets import loaded, open_dataset
@@ -21,9 +22,10 @@ def find_pulses(raw: mne.io.BaseRaw, *, picks: Any = None) -> Array:
     """Find the TMS pulses from the signal alone.
 
     A pulse is a jump of several channels at once that dwarfs the EEG and is over within
-    milliseconds. The two pulses of a pair are told apart from 3 ms up, if the weaker is
-    at least 40 % of the stronger. A weaker spike that recurs at one time after the pulses
-    is the recharge, and a twitch after a held, zeroed or filled gap is no pulse either.
+    milliseconds. The two pulses of a pair are told apart from 2 ms and 6 samples up, if
+    the weaker is at least 40 % of the stronger. A weaker spike that recurs at one time
+    after the pulses is the recharge, and a twitch after a held, zeroed or filled gap is no
+    pulse either.
 
     Parameters
     ----------
@@ -138,9 +140,9 @@ def _copy_of(events: Array) -> Array:
 
 def _pulses_by(stimulation: Stimulation, triggers: Array, codes: Array) -> Array:
     found = stimulation.locate([np.sort(triggers[codes == code]) for code in np.unique(codes)])
-    if found.doubt is not None and found.witness == "twitches":
+    if found.doubt and found.doubt[0] == "twitch":
         warnings.warn(
-            f"The artifact {1e3 * found.doubt:.1f} ms after the events rises as slowly as a "
+            f"The artifact {1e3 * found.doubt[1]:.1f} ms after the events rises as slowly as a "
             "twitch, so they stay. If it is the pulse, pass pulses=find_pulses(raw).",
             RuntimeWarning,
             stacklevel=3,

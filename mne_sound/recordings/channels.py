@@ -1,13 +1,12 @@
 """Giving a recording's channels their types, positions, reference and bad marks."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from .._checks import listing
+from .._checks import listing, warn
 from .._containers.channels import match_names
 from .._containers.datasets import open_dataset
 from .._containers.scan import flat_rows
@@ -15,7 +14,8 @@ from .._types import Array, Instance
 from ..head.labels import plain_label
 from ..head.matlab import read_channel_list
 from ..head.montage import place_channels, position_of
-from ..head.reference import check_restorable, flat_reference, is_zero
+from ..head.orientation import standard_spelling
+from ..head.reference import check_restorable, constant_of, flat_reference, is_average_referenced
 from .channel_types import types_by_name
 from .options import ReadingOptions
 
@@ -64,7 +64,7 @@ def settle_reference(inst: Instance, options: ReadingOptions) -> OwnReference:
     if flat:
         inst.info["bads"] += flat
         hint = "" if reference.name else " If one is the reference, name it with --reference."
-        _warn(f"Flat channels are treated as bad: {listing(flat)}.{hint}")
+        warn(f"Flat channels are treated as bad: {listing(flat)}.{hint}")
     return reference
 
 
@@ -88,6 +88,8 @@ def _set_types(inst: Instance, options: ReadingOptions) -> list[str]:
 
 def _recognised(inst: Instance) -> OwnReference:
     name = flat_reference(open_dataset(inst))
+    if name is None and is_average_referenced(open_dataset(inst)):
+        return OwnReference("the average of the channels")
     if name is None:
         return OwnReference("not among the channels; --reference NAME restores it")
     return OwnReference(
@@ -101,6 +103,7 @@ def _named(inst: Instance, options: ReadingOptions) -> OwnReference:
     name, dataset = _spelled(given, inst.ch_names), open_dataset(inst)
     if name not in inst.ch_names:
         check_restorable(dataset, name)
+        name = standard_spelling(name)
         position = position_of(name, inst.info, options.montage)
         if position is None:
             raise ValueError(
@@ -115,8 +118,8 @@ def _named(inst: Instance, options: ReadingOptions) -> OwnReference:
         )
     if name in _channel_names(options.bads, inst.ch_names, "--bads"):
         raise ValueError(f"{name} is given as the reference and as bad. Choose one.")
-    if not is_zero(dataset, name):
-        _warn(f"The reference {name} is not flat, so the data have another one. Check the name.")
+    if constant_of(dataset, name) is None:
+        warn(f"The reference {name} is not flat, so the data have another one. Check the name.")
         return OwnReference(f"{name} as given, but it is not flat, and counts as any channel")
     inst.info["bads"] = [one for one in inst.info["bads"] if one != name]
     return OwnReference(f"{name} as given, which is flat and is kept as data", name)
@@ -131,7 +134,7 @@ def _channel_names(given: Sequence[str], ch_names: list[str], option: str) -> li
         elif Path(item).is_file():
             listed = read_channel_list(item)
             if not listed:
-                _warn(f"The file {item} lists no channels for {option}.")
+                warn(f"The file {item} lists no channels for {option}.")
             names += listed
         else:
             names += [part.strip() for part in item.split(",") if part.strip()]
@@ -143,7 +146,3 @@ def _channel_names(given: Sequence[str], ch_names: list[str], option: str) -> li
 def _spelled(name: str, ch_names: list[str]) -> str:
     alike = [one for one in ch_names if plain_label(one) == plain_label(name)]
     return name if name in ch_names or not alike else alike[0]
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, RuntimeWarning, stacklevel=3)

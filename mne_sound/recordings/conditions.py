@@ -1,16 +1,16 @@
 """Which stimuli make which condition. Those that differ are never mixed in silence."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._checks import listing
+from .._checks import listing, warn
+from .._types import Array
 from .event_names import match_events, offer
 from .markings import Marking
-from .stimuli import Stimulus
+from .stimuli import Stimulus, with_pattern
 
 UNNAMED, UNMARKED = "TMS", "unmarked"
 NO_PULSE, NO_MARKER = "no pulse at the trigger", "no marker at the pulse"
@@ -22,7 +22,9 @@ _LOST_MARKERS = 0.25
 _OTHER_STRENGTH = 1.12
 #: A group of another strength has this share of a condition and this many trials, and the
 #: gap to it is this many times the spread inside the groups.
-_LEAST_SHARE, _LEAST_TRIALS, _GAP_OVER_SPREAD = 0.15, 3, 5.0
+_LEAST_SHARE, _LEAST_TRIALS, _GAP_OVER_SPREAD = 0.15, 4, 5.0
+#: Sizes that spread over this factor, without the outer tenths, are of several intensities.
+_WIDE = 1.5
 
 Conditions = dict[str, frozenset[Stimulus]]
 
@@ -50,7 +52,7 @@ def select_in_recording(
     """Choose the conditions that are ``wanted`` or, with none, those that the markers give."""
     found = _by_markers(stimuli, markings)
     if wanted:
-        known = {name: _marked_by(one) for name, one in markings.items()}
+        known = {name: one.trials for name, one in markings.items()}
         selection = _chosen(wanted, known, found.conditions, markings)
         _check_chosen(selection, markings, has_pulses=bool(stimuli))
     elif not stimuli or _is_ambiguous(found, markings):
@@ -67,10 +69,8 @@ def select_in_trials(
 ) -> Selection:
     """Choose among cut trials by their ``own`` events or, if wanted, by ``further`` markers."""
     if wanted:
-        selection = _chosen(wanted, own | further, {}, markings)
-    else:
-        selection = Selection(_by_pattern(own), used=list(own))
-    return selection
+        return _chosen(wanted, own | further, {}, markings)
+    return Selection(_by_pattern(own), used=list(own))
 
 
 def warn_of_mixtures(selection: Selection, markings: Mapping[str, Marking]) -> None:
@@ -80,18 +80,18 @@ def warn_of_mixtures(selection: Selection, markings: Mapping[str, Marking]) -> N
         partial = {
             code: count
             for code, count in counts.items()
-            if 2 <= count <= min(_COMMON * len(members), len(members) - 2)
+            if 2 <= count <= len(members) - 2 and code not in selection.used
         }
         if partial:
-            _warn(
+            warn(
                 f"Of the {len(members)} trials of '{name}', only some have {offer(partial)}. They "
                 "are averaged together; to part them, name these markers with --event."
             )
         groups = _strengths(np.sort([one.size for one in members if one.size]))
         if groups:
-            _warn(
-                f"The pulses of '{name}' come in two sizes, {groups}. If the intensity or the "
-                "coil changed, give each its own marker: they are averaged together."
+            warn(
+                f"The pulses of '{name}' or their gaps differ in size: {groups}. If the "
+                "stimulation changed, give each its own marker: they are averaged together."
             )
 
 
@@ -154,7 +154,7 @@ def _by_pattern(conditions: Conditions) -> Conditions:
         patterns = dict.fromkeys(one.pattern for one in ordered)
         for pattern in patterns:
             own = frozenset(one for one in members if one.pattern == pattern)
-            split[f"{name}/{pattern}" if len(patterns) > 1 else name] = own
+            split[with_pattern(name, pattern) if len(patterns) > 1 else name] = own
     return split
 
 
@@ -178,15 +178,12 @@ def _chosen(
     return selection
 
 
-def _marked_by(marking: Marking) -> frozenset[Stimulus]:
-    """Return a marker's stimuli. One that has no pulses, as a sham's, is its own time zero."""
-    return marking.stimuli or frozenset(Stimulus(int(at)) for at in marking.strays)
-
-
 def _check_chosen(selection: Selection, markings: Mapping[str, Marking], has_pulses: bool) -> None:
-    pulseless = [name for name in selection.used if not markings[name].stimuli]
+    pulseless = [
+        name for name in selection.used if not (markings[name].stimuli or markings[name].shams)
+    ]
     if pulseless and has_pulses:
-        _warn(
+        warn(
             f"The chosen event {listing(map(repr, pulseless))} has no pulse, and is itself time "
             "zero. Unless it marks a sham, check --event."
         )
@@ -225,8 +222,8 @@ def _follows(marking: Marking) -> bool:
     return marking.role == "code" and bool(marking.offsets[0] > 0)
 
 
-def _strengths(sizes: np.ndarray) -> str | None:
-    """Describe two clear groups among sorted sizes, if there are such."""
+def _strengths(sizes: Array) -> str | None:
+    """Describe two clear groups among sorted sizes, or a wide range, if there is either."""
     least = max(round(_LEAST_SHARE * len(sizes)), _LEAST_TRIALS)
     if len(sizes) < 2 * least:
         return None
@@ -234,14 +231,11 @@ def _strengths(sizes: np.ndarray) -> str | None:
     cut = least + int(np.diff(logs)[least - 1 : len(logs) - least].argmax())
     spread = min(logs[:cut].std(), logs[cut:].std())
     if logs[cut] - logs[cut - 1] < max(_GAP_OVER_SPREAD * spread, np.log(_OTHER_STRENGTH)):
-        return None
+        low, high = 100 * np.quantile(sizes, [0.1, 0.9]) / np.median(sizes)
+        return f"most have {low:.0f} to {high:.0f} % of the usual" if high > _WIDE * low else None
     ratio = np.median(sizes[:cut]) / np.median(sizes[cut:])
-    return f"{cut} with {100 * ratio:.0f} % of the size of the other {len(sizes) - cut}"
+    return f"{cut} have {100 * ratio:.0f} % of the size of the other {len(sizes) - cut}"
 
 
 def _union(sets: Iterable[frozenset[Stimulus]]) -> frozenset[Stimulus]:
     return frozenset().union(*sets)
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, RuntimeWarning, stacklevel=3)

@@ -82,6 +82,11 @@ class Recording:
             self.pulse_times, self.holds_pulses = plan.pulse_times, plan.timeline.holds_pulses
             self._take = plan.cut
 
+    @property
+    def reference(self) -> str | None:
+        """The channel that is the recording's reference, and whose zeros are data."""
+        return self._reference.name
+
     def load(self) -> Trials:
         """Return the trials, the averages or the whole recording: in volts, with the reference."""
         with mne.use_log_level("error"):
@@ -96,9 +101,12 @@ class Recording:
 
     def _set_up_channels(self, parts: list[Instance], options: ReadingOptions) -> None:
         account, first = self.account, parts[0]
-        account.channels = _by_type(first.info)
-        account.channel_notes = [prepare(one, options) for one in parts][0]
-        account.channels = _by_type(first.info)
+        try:
+            for one in parts:
+                account.channel_notes = prepare(one, options)
+        finally:
+            account.channels = _by_type(first.info)
+        self.info = first.info
         self._reference = settle_reference(first, options)
         for one in parts[1:]:
             one.info["bads"] = list(first.info["bads"])
@@ -123,7 +131,11 @@ class Recording:
             }
             self.pulse_times = tuple(sorted(times)) or (0.0,)
             self.account.pulses = f"at {', '.join(f'{1e3 * at:.4g}' for at in self.pulse_times)} ms"
-        self.account.conditions = {one.comment: int(one.nave) for one in averages}
+        for number, one in enumerate(averages, start=1):
+            is_new = one.comment not in self.account.conditions
+            self.account.conditions[one.comment if is_new else f"{one.comment} ({number})"] = int(
+                one.nave
+            )
         if options.tmin or options.tmax:
             averages = [one.crop(options.tmin, options.tmax) for one in averages]
         self._take = lambda: averages
@@ -181,8 +193,8 @@ def describe_recording(source: PathName | Instance, **options: Any) -> Account:
     --------
     %(raw)s
     >>> from mne_sound.recordings import describe_recording
-    >>> describe_recording(raw).pulses
-    '4 found in the signal'
+    >>> describe_recording(raw).trials
+    '4 from -1 to 1 s'
     """
     return Recording(_opened(source), ReadingOptions(**options), Account()).account
 

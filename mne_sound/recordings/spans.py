@@ -14,11 +14,13 @@ from .timeline import Timeline
 _USUAL = 1.0
 #: A trial needs this much time before its first pulse and after its last, in s.
 _SHORTEST = 0.02
+#: A longer train is no trial, in s.
 _LONGEST_TRAIN = 10.0
 #: Trials stop this share short of the next pulse, and just short of overlapping.
 _TO_THE_NEXT, _TO_OVERLAP = 0.9, 0.49
 #: Up to this share of the trials go for holding another pulse, rather than shorten all.
 _CROWDED = 0.1
+#: If this share holds another pulse, the span that the user gave is too long.
 _TOO_MANY = 0.25
 
 

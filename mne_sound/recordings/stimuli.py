@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._algorithms.triggers import Pulses
+from .._algorithms.locating import Pulses
+from .._algorithms.triggers import usual
 from .._types import Array
 
 #: Pulses this near each other always belong together, in s.
 _PAIR_REACH = 0.25
 #: Up to this interval in s they do, if they are few and the pauses so many times longer.
 _SLOWEST_TRAIN, _MOST_SLOW_PULSES, _PAUSE_OVER_INTERVAL = 1.05, 10, 2.0
-#: Intervals are the same within this time in s, one sample, or this share.
-_SAME_INTERVAL, _SAME_SHARE = 0.0004, 0.02
-SINGLE = "single"
+#: Intervals are the same within this time in s or this share, and are long from so many samples.
+_SAME_INTERVAL, _SAME_SHARE, _LONG_INTERVAL = 0.0004, 0.02, 12
+SINGLE, _PAIR, _TRAIN = "single", "pair ", "train of "
 
 
 @dataclass(frozen=True, order=True)
@@ -41,12 +42,23 @@ def group_pulses(pulses: Pulses, sfreq: float) -> list[Stimulus]:
     intervals = np.diff(pulses.samples)
     ends = np.flatnonzero(intervals > _longest_within(intervals / sfreq) * sfreq)
     groups = np.split(pulses.samples, ends + 1)
-    sizes = np.nan_to_num(pulses.sizes)[np.append(ends, -1)]
+    sizes = pulses.sizes[np.append(ends, -1)]
     patterns = _patterns([tuple(np.diff(group).tolist()) for group in groups], sfreq)
     return [
         Stimulus(int(group[-1]), tuple((group - group[-1]).tolist()), pattern, float(size))
         for group, pattern, size in zip(groups, patterns, sizes)
     ]
+
+
+def with_pattern(name: str, pattern: str) -> str:
+    """Return the name of a condition's part that has one pattern."""
+    return f"{name}/{pattern}"
+
+
+def without_pattern(name: str) -> str:
+    """Undo :func:`with_pattern`."""
+    base, _, tag = name.rpartition("/")
+    return base if base and tag.startswith((SINGLE, _PAIR, _TRAIN)) else name
 
 
 def _longest_within(intervals: Array) -> float:
@@ -64,32 +76,41 @@ def _longest_within(intervals: Array) -> float:
 
 
 def _patterns(rhythms: list[tuple[int, ...]], sfreq: float) -> list[str]:
-    """Name each tuple of intervals for the most frequent one that is the same as it."""
-    usual: list[tuple[int, ...]] = []
-    names = {}
+    """Gather the tuples of intervals around the most frequent ones, and name each group."""
+    leaders: list[tuple[int, ...]] = []
+    leader_of = {}
     for rhythm, _ in Counter(rhythms).most_common():
-        same = [one for one in usual if _is_same(one, rhythm, sfreq)]
+        same = [one for one in leaders if _is_same(one, rhythm, sfreq)]
         if not same:
-            usual.append(rhythm)
-        names[rhythm] = _name((same or [rhythm])[0], sfreq)
-    return [names[rhythm] for rhythm in rhythms]
+            leaders.append(rhythm)
+        leader_of[rhythm] = (same or [rhythm])[0]
+    names = {}
+    for leader in leaders:
+        members = np.array([one for one in rhythms if leader_of[one] == leader])
+        names[leader] = _name(tuple(usual(column) for column in members.T), sfreq)
+    return [names[leader_of[rhythm]] for rhythm in rhythms]
 
 
 def _is_same(one: tuple[int, ...], other: tuple[int, ...], sfreq: float) -> bool:
-    least = max(_SAME_INTERVAL * sfreq, 1)
     return len(one) == len(other) and all(
-        abs(a - b) <= max(least, _SAME_SHARE * a) for a, b in zip(one, other)
+        abs(a - b) <= _tolerance(a, sfreq) for a, b in zip(one, other)
     )
+
+
+def _tolerance(interval: int, sfreq: float) -> float:
+    """Each onset may be a sample off, but short intervals a sample apart are other protocols."""
+    samples = 2 if interval >= _LONG_INTERVAL else 1
+    return max(samples, _SAME_INTERVAL * sfreq, _SAME_SHARE * interval)
 
 
 def _name(rhythm: tuple[int, ...], sfreq: float) -> str:
     if not rhythm:
         return SINGLE
     if len(rhythm) == 1:
-        return f"pair {_in_ms(rhythm[0], sfreq)} ms"
-    typical = int(np.quantile(rhythm, 0.5, method="lower"))
+        return f"{_PAIR}{_in_ms(rhythm[0], sfreq)} ms"
+    typical = usual(np.array(rhythm))
     intervals = (typical,) if _is_same((typical,) * len(rhythm), rhythm, sfreq) else rhythm
-    return f"train of {len(rhythm) + 1} at {' '.join(_in_ms(one, sfreq) for one in intervals)} ms"
+    return f"{_TRAIN}{len(rhythm) + 1} at {' '.join(_in_ms(one, sfreq) for one in intervals)} ms"
 
 
 def _in_ms(samples: int, sfreq: float) -> str:

@@ -1,38 +1,44 @@
 """All that happens in a recording or its trials: pulses, markers and breaks."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._algorithms.triggers import (
-    TRIGGER_REACH,
-    Pulses,
-    Signs,
-    is_exact,
-    is_near,
-    merged,
-    spikes_as_pulses,
-)
+from .._algorithms.locating import Pulses, Signs, spikes_as_pulses
+from .._algorithms.triggers import TRIGGER_REACH, is_exact, is_near, merged
+from .._checks import warn
 from .._containers.datasets import open_dataset
 from .._containers.stimulation import Stimulation
 from .._types import Array, Instance
 from .account import Trigger
 from .event_names import match_events
 from .markers import Markers, read_markers
-from .markings import Marking, relate
-from .stimuli import Stimulus, group_pulses
+from .markings import Marking, relate_all
+from .stimuli import Stimulus, group_pulses, without_pattern
 
 #: A jump or a loss of data up to this long after a pulse is the pulse's own, in s.
 _AFTERMATH = 0.1
+#: A still stretch away from the pulses spoils a trial from this length up, in s.
+_SHORTEST_LOSS = 0.005
 _WITNESSES = {
     "spikes": "found in the signal",
     "gaps": "that the signal shows as held, zeroed or NaN",
     "fills": "that were cut out and filled, taken from the triggers",
     "twitches": "that do not show, taken from the triggers; a twitch follows them",
-    "triggers": "taken from the triggers as asked",
-    "nothing": "that do not show, taken from the triggers",
+    "nothing": "taken from the triggers",
+}
+_DOUBTS = {
+    "twitch": "The spike {when} the triggers is taken for a twitch, and they stay time zero. "
+    "If it is the pulse, give --time-zero signal.",
+    "recharge": "The spike {when} the triggers is taken for the recharge, and they stay time "
+    "zero. If it is the pulse, give --time-zero signal.",
+    "small pulse": "The spike {when} the triggers is small, but is taken for the pulse and is "
+    "time zero. If it is the recharge, give --time-zero trigger.",
+    "second gap": "The gap {when} each trigger is taken for a second pulse, and is time zero. "
+    "If it hides the recharge, give --time-zero trigger.",
+    "unmarked gap": "No trigger lies in the held, zeroed or NaN stretches, so time zero is "
+    "put up to 2 ms after their start. Latencies are off if the pulse came at another time.",
 }
 
 
@@ -43,6 +49,8 @@ class Timeline:
     stimulation: Stimulation
     markers: Markers
     pulses: Pulses
+    #: Whether the pulses are still in the data, or blanked and not yet filled.
+    holds_pulses: bool
     stimuli: list[Stimulus]
     markings: dict[str, Marking]
     #: Spans that no trial may hold, by the reason.
@@ -55,27 +63,22 @@ class Timeline:
         """Read the markers, and find the pulses as ``time_zero`` asks."""
         stimulation = Stimulation.of(open_dataset(inst))
         markers, (signs, missing) = read_markers(stimulation), stimulation.scan()
-        pulses = _find_pulses(stimulation, markers, signs, wanted, time_zero)
+        pulses, are_held = _find_pulses(stimulation, markers, signs, wanted, time_zero)
         stimuli = group_pulses(pulses, signs.sfreq)
-        markings = {name: relate(at, stimuli, signs.sfreq) for name, at in markers.events.items()}
+        markings = relate_all(markers.events, stimuli, signs.sfreq)
         breaks = {f"'{name}' inside": spans for name, spans in markers.breaks.items()}
         steps = np.array([[one.start] * 2 for one in signs.bursts if one.is_step], dtype=int)
         faults = {
             "a jump of all channels, as at a pause": steps.reshape(-1, 2),
-            "missing data": np.vstack([missing, signs.gaps]),
+            "missing data": np.vstack([missing, _long(signs.gaps, signs.sfreq)]),
         }
         faults = {why: _apart(spans, pulses.samples, signs.sfreq) for why, spans in faults.items()}
-        return cls(stimulation, markers, pulses, stimuli, markings, breaks, faults)
+        return cls(stimulation, markers, pulses, are_held, stimuli, markings, breaks, faults)
 
     @property
     def sfreq(self) -> float:
         """The sampling rate in Hz."""
         return self.stimulation.dataset.sfreq
-
-    @property
-    def holds_pulses(self) -> bool:
-        """Whether the pulses are still in the data, or blanked and not yet filled."""
-        return self.pulses.are_in_data
 
     def zeros_of(self, stimuli: Sequence[Stimulus], names: Sequence[str]) -> Array:
         """Return each time zero: the last pulse, or the named trigger that is exactly on it."""
@@ -95,6 +98,10 @@ class Timeline:
         if len(self.stimuli) < len(self.pulses.samples):
             patterns, counts = np.unique([one.pattern for one in self.stimuli], return_counts=True)
             text += f" ({', '.join(f'{n} × {name}' for name, n in zip(patterns, counts))})"
+        sizes = [one.size for one in self.stimuli if one.size]
+        if self.pulses.witness == "spikes" and len(sizes) > 1:
+            low, high = 100 * np.quantile(sizes, [0, 1]) / np.median(sizes)
+            text += f", with {low:.0f} to {high:.0f} % of the usual size"
         if self.pulses.n_recharges:
             text += f"; {self.pulses.n_recharges} weaker spikes after them are the recharge"
         return text
@@ -108,41 +115,35 @@ class Timeline:
                 low, middle, high = np.quantile(1e3 * one.offsets / self.sfreq, [0, 0.5, 1])
                 offsets = round(float(low), 2), round(float(middle), 2), round(float(high), 2)
             use = "used" if name in used else "not used"
+            if one.role == "unrelated" and self.stimuli:
+                use += ", with no pulse"
             described.append(Trigger(name, one.count, len(one.offsets), offsets, use))
         return described
 
 
 def _find_pulses(
     stimulation: Stimulation, markers: Markers, signs: Signs, wanted: Sequence[str], time_zero: str
-) -> Pulses:
+) -> tuple[Pulses, bool]:
+    """Return the pulses, and whether the data still hold them."""
     kinds = [markers.events[name] for name in markers.locking or markers.events]
     if time_zero == "signal":
         if not signs.onsets:
             raise ValueError("No pulses show in the signal. Leave out --time-zero signal.")
-        return spikes_as_pulses(signs, kinds)
+        return spikes_as_pulses(signs, kinds), True
     found = stimulation.locate(kinds, signs)
-    if time_zero == "auto" and found.doubt is not None:
-        warnings.warn(_describe_doubt(found.doubt, found.witness), RuntimeWarning, stacklevel=2)
+    are_held = found.witness in ("spikes", "gaps")
+    if time_zero == "auto" and found.doubt:
+        guess, lag = found.doubt
+        warn(
+            _DOUBTS[guess].format(
+                when=f"{1e3 * abs(lag):.1f} ms {'after' if lag > 0 else 'before'}"
+            )
+        )
     if time_zero == "auto" and len(found.samples):
-        return found
+        return found, are_held
     if not markers.locking and len(kinds) > 1:
         kinds = _taken_as_pulses(markers, wanted)
-    # Told to keep the triggers, the data still hold what they hold.
-    return Pulses.unseen(merged(kinds, signs.sfreq), "triggers" if found.are_in_data else "nothing")
-
-
-def _describe_doubt(lag: float, witness: str) -> str:
-    spike = f"The spike {1e3 * abs(lag):.1f} ms {'after' if lag > 0 else 'before'} the triggers"
-    if witness == "spikes":
-        return (
-            f"{spike} is small, but is taken for the pulse and is time zero. If it is the "
-            "recharge, give --time-zero trigger."
-        )
-    suspect = "a twitch" if witness == "twitches" else "the recharge"
-    return (
-        f"{spike} is taken for {suspect}, and they stay time zero. If it is the pulse, give "
-        "--time-zero signal."
-    )
+    return Pulses.at(merged(kinds, signs.sfreq), "nothing"), are_held
 
 
 def _taken_as_pulses(markers: Markers, wanted: Sequence[str]) -> list[Array]:
@@ -151,12 +152,12 @@ def _taken_as_pulses(markers: Markers, wanted: Sequence[str]) -> list[Array]:
         repeated = [at for at in markers.events.values() if len(at) > 1]
         return repeated if len(repeated) == 1 else []
     counts = {name: len(at) for name, at in markers.events.items()}
-    bases = [name.rpartition("/")[0] if _is_pattern(name) else name for name in wanted]
+    bases = [name if name in counts else without_pattern(name) for name in wanted]
     return [markers.events[name] for name in match_events(bases, counts)]
 
 
-def _is_pattern(name: str) -> bool:
-    return name.rpartition("/")[2].startswith(("single", "pair ", "train of ")) and "/" in name
+def _long(gaps: Array, sfreq: float) -> Array:
+    return gaps[np.diff(gaps)[:, 0] >= _SHORTEST_LOSS * sfreq]
 
 
 def _apart(spans: Array, pulses: Array, sfreq: float) -> Array:

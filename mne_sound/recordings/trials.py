@@ -1,12 +1,12 @@
 """Choosing the trials of a recording or of a file of trials, and cutting them."""
 
-import warnings
 from collections import defaultdict
 from dataclasses import dataclass
 
 import mne
 import numpy as np
 
+from .._checks import warn
 from .._containers.cutting import has_real_events, shift_trials
 from .._types import Array, Instance, Pair
 from .account import Account, Omission
@@ -25,6 +25,8 @@ from .timeline import Timeline
 
 #: The user is warned if more than this share of the trials is left out.
 _MANY_LEFT_OUT = 0.2
+#: Pulses fewer samples apart than this are not always told apart.
+_SURELY_APART = 6
 #: Shifted trials keep at least this much time on each side of their pulses, in s.
 _LEAST_MARGIN = 0.02
 
@@ -125,6 +127,7 @@ def plan_trials(inst: Instance, options: ReadingOptions, account: Account) -> Tr
     plan = TrialPlan(timeline, stimuli, timeline.zeros_of(stimuli, triggers), span, names, left_out)
     _enter(plan, selection, account)
     _check_enough(plan, selection, account)
+    _warn_of_close_pairs(plan)
     warn_of_mixtures(selection, timeline.markings)
     return plan
 
@@ -136,9 +139,8 @@ def _select_among_trials(timeline: Timeline, options: ReadingOptions) -> Selecti
     left_out, own = {}, {}
     for name in markers.locking:
         marking = timeline.markings[name]
-        members = marking.stimuli or frozenset(Stimulus(int(at)) for at in marking.strays)
-        own[name] = members
-        at_trial |= {int(stimulation.trial_of(np.array(one.zero))): one for one in members}
+        own[name] = marking.stimuli or frozenset(map(Stimulus, marking.strays.tolist()))
+        at_trial |= {int(stimulation.trial_of(np.array(one.zero))): one for one in own[name]}
         if marking.stimuli:
             left_out[name] = dict.fromkeys((Stimulus(int(at)) for at in marking.strays), NO_PULSE)
     all_own = frozenset(at_trial.values())
@@ -191,8 +193,7 @@ def _enter(plan: TrialPlan, selection: Selection, account: Account) -> None:
     account.conditions = {name: kept.count(name) for name in selection.conditions}
     account.trials = f"{len(kept)} from {plan.span[0]:g} to {plan.span[1]:g} s"
     if len(plan.pulse_times) > 1:
-        times = ", ".join(f"{1e3 * at:.4g}" for at in plan.pulse_times)
-        account.trials += f"; time zero is the last pulse, and pulses are filled at {times} ms"
+        account.trials += "; time zero is the last pulse of a pair or train, and each is filled"
     if selection.n_unmarked:
         account.trials += f"; {selection.n_unmarked} are at a pulse that lost its marker"
     stimulation, places = plan.timeline.stimulation, defaultdict(list)
@@ -213,8 +214,14 @@ def _check_enough(plan: TrialPlan, selection: Selection, account: Account) -> No
         )
     is_many = len(plan.left_out) > _MANY_LEFT_OUT * len(plan.stimuli)
     if is_many or not all(account.conditions.values()):
-        warnings.warn(
-            f"{len(plan.left_out)} of {len(plan.stimuli)} trials are left out: {reasons}.",
-            RuntimeWarning,
-            stacklevel=2,
+        warn(f"{len(plan.left_out)} of {len(plan.stimuli)} trials are left out: {reasons}.")
+
+
+def _warn_of_close_pairs(plan: TrialPlan) -> None:
+    has_singles = any(len(one.lags) == 1 for one in plan.names)
+    is_close = any((np.diff(one.lags) < _SURELY_APART).any() for one in plan.names)
+    if has_singles and is_close and plan.timeline.pulses.witness == "spikes":
+        warn(
+            f"Some pulses are under {_SURELY_APART} samples apart, so pairs may pass for single "
+            "pulses. Check the counts of the conditions against the protocol."
         )

@@ -1,10 +1,11 @@
 """Whether the numbers in a file can be volts, and what makes them so."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy.stats import median_abs_deviation
 
+from .._checks import warn
 from .._containers.channels import pick_names
 from .._containers.datasets import Dataset, open_dataset
 from .._containers.pieces import spread_pieces
@@ -45,12 +46,12 @@ def find_scale(inst: Instance, unit: str | float | None) -> tuple[float, str]:
     if unit is not None:
         factor, reason = unit_factor(unit), f"{unit} as given"
         if not is_possible(factor):
-            _warn(f"With the unit {unit}, the EEG is {_size(factor * level)}. Check --unit.")
+            warn(f"With the unit {unit}, the EEG is {_size(factor * level)}. Check --unit.")
     elif is_possible(1.0):
         factor, reason = 1.0, "volts"
     elif _is_nexstim(inst) and is_possible(UNITS["uV"]):
         factor, reason = UNITS["uV"], "microvolts, as MNE reads a Nexstim file; made volts"
-        _warn("MNE reads Nexstim files in microvolts. The unit is corrected to volts.")
+        warn("MNE reads Nexstim files in microvolts. The unit is corrected to volts.")
     else:
         raise ValueError(
             f"The unit is impossible: read as volts, the EEG is {_size(level)}. Say what the "
@@ -72,7 +73,13 @@ def _level(dataset: Dataset) -> float:
     """Return the RMS of a typical channel at a typical time, or 0 if all is still."""
     info = dataset.info
     names = [name for name in pick_names(info, None, ["eeg"]) if name not in info["bads"]]
-    sizes = spread_pieces(dataset, dataset.rows(names)).std(axis=2) if names else np.empty(0)
+    if not names:
+        return 0.0
+    pieces = spread_pieces(dataset, dataset.rows(names))
+    # Neither mains that all channels share nor a pulse says anything of the EEG.
+    if len(names) > 3:
+        pieces -= np.median(pieces, axis=1, keepdims=True)
+    sizes = median_abs_deviation(pieces, axis=2, scale="normal")
     sizes = sizes[sizes > 0]
     # Most of an average may be still, with no EEG before the pulse.
     share = 0.9 if hasattr(dataset.inst, "nave") else 0.5
@@ -90,7 +97,3 @@ def _likely_unit(level: float) -> str:
 
 def _size(volts: float) -> str:
     return f"{1e6 * volts:.3g} µV RMS"
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, RuntimeWarning, stacklevel=3)

@@ -44,44 +44,42 @@ def open_for_cleaning(inst: Instance, settings: Settings, account: Account) -> R
     return Recording(inst, settings.for_reading(), account, whole=settings.continuous)
 
 
-def recipe_name(recording: Recording, settings: Settings) -> str | None:
-    """Return the recipe for trials or averages; None for those that need only the cleaners."""
-    is_unprocessed = recording.is_raw or recording.holds_pulses
-    return settings.pipeline or ("default" if is_unprocessed else None)
-
-
-def describe_choice(recording: Recording, settings: Settings) -> str:
-    """Say in a line how the data are cleaned."""
+def choose_pipeline(recording: Recording, settings: Settings) -> tuple[Pipeline, list[str]]:
+    """Return the unfitted steps for a recording, and lines that say what they are."""
+    name = settings.pipeline
+    if name is None and (recording.is_raw or recording.holds_pulses):
+        name = "default"
     if settings.continuous:
-        return "Cleaning: SOUND over the whole recording"
-    name = recipe_name(recording, settings)
-    if name is None:
-        return "Cleaning: SOUND and SSP-SIR, since the pulse is gone; --pipeline adds a recipe"
-    return f"Cleaning: the recipe '{name}'"
+        notes = ["Cleaning: SOUND over the whole recording"]
+        sound = SOUND(settings.forward, prior="learned", copy=False)
+        pipeline = _after_reference([("sound", sound)], recording.reference)
+    elif name is None:
+        notes = ["Cleaning: SOUND and SSP-SIR, since no pulse shows; --pipeline gives a recipe"]
+        steps = _sound_and_sspsir(recording.info, settings, notes)
+        pipeline = _after_reference(steps, recording.reference)
+    else:
+        notes = [f"Cleaning: the recipe '{name}'"]
+        pipeline = recipe_for(name, settings, recording.pulse_times, recording.reference)
+    _override(pipeline, settings)
+    return pipeline, notes
 
 
 def clean_instance(inst: Instance, settings: Settings) -> Cleaning:
     """Clean a Raw, Epochs or list of Evoked, using it up to spare memory."""
     recording = open_for_cleaning(inst, settings, Account())
-    trials = recording.load()
-    notes = [*trials.notes, describe_choice(recording, settings)]
+    pipeline, choice = choose_pipeline(recording, settings)
+    data, account = recording.load().epochs, recording.account
+    notes = [*account.lines(), *choice]
     if settings.continuous:
-        return _clean_continuous(trials, settings, notes)
-    data, name = trials.epochs, recipe_name(recording, settings)
-    if name is None:
-        info = (data[0] if isinstance(data, list) else data).info
-        pipeline = _after_reference(_sound_and_sspsir(info, settings, notes), trials.reference)
-    else:
-        pipeline = recipe_for(name, settings, trials.pulse_times, trials.reference)
-    _override(pipeline, settings)
+        return _clean_continuous(data, pipeline, notes, account)
     if isinstance(data, list):
-        before = [excerpt(one.copy()) for one in data]
-        return Cleaning(pipeline, before, pipeline.fit_transform(data), notes, None, trials.account)
+        before = [one.copy() for one in data]
+        return Cleaning(pipeline, before, pipeline.fit_transform(data), notes, None, account)
     before, n_trials, emg = excerpt(data), len(data), _recorded_emg(data)
     cleaned = pipeline.fit_transform(data)
     if emg is not None:
         emg.drop(~np.isin(emg.selection, cleaned.selection), verbose="error")
-    return Cleaning(pipeline, before, cleaned, notes, n_trials, trials.account, emg)
+    return Cleaning(pipeline, before, cleaned, notes, n_trials, account, emg)
 
 
 def as_trials(inst: Instance, settings: Settings) -> Trials:
@@ -150,10 +148,9 @@ def _sound_and_sspsir(info: mne.Info, settings: Settings, notes: list[str]) -> S
     return steps
 
 
-def _clean_continuous(whole: Trials, settings: Settings, notes: list[str]) -> Cleaning:
-    raw, sound = whole.epochs, SOUND(settings.forward, prior="learned", copy=False)
-    pipeline = _after_reference([("sound", sound)], whole.reference)
-    _override(pipeline, settings)
+def _clean_continuous(
+    raw: mne.io.BaseRaw, pipeline: Pipeline, notes: list[str], account: Account
+) -> Cleaning:
     before, training = excerpt(raw), raw.copy()
     pulses = find_pulses(raw)[:, 0] if "eeg" in raw else np.empty(0)
     for pulse in pulses:
@@ -165,7 +162,7 @@ def _clean_continuous(whole: Trials, settings: Settings, notes: list[str]) -> Cl
             f"{len(pulses)} pulses are left out of the noise estimate, and stay in the data."
         )
     cleaned = pipeline.fit(training).transform(raw)
-    return Cleaning(pipeline, before, cleaned, notes, None, whole.account)
+    return Cleaning(pipeline, before, cleaned, notes, None, account)
 
 
 def _override(pipeline: Pipeline, settings: Settings) -> None:

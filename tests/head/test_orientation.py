@@ -119,3 +119,10 @@ def test_a_legacy_code_page_is_read_where_the_names_are_ascii(encoding, tmp_path
     path.write_text("C3\nÖz\n", encoding=encoding)
     with pytest.raises(ValueError, match="Line 2.*UTF-8"):
         read_channel_list(path)
+
+
+def test_two_swapped_rows_are_named(tmp_path):
+    places = places_of(make_info(32))
+    places["C3"], places["O2"] = places["O2"], places["C3"]
+    with pytest.warns(RuntimeWarning, match="C3, O2 lie far from their usual places"):
+        read_positions(write(tmp_path / "a.tsv", places))

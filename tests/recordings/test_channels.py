@@ -62,6 +62,13 @@ def test_a_dead_channel_is_no_reference(dead):
         assert describe_recording(raw).bad_channels == dead
 
 
+def test_a_reference_is_known_through_the_rounding_of_edf(tmp_path):
+    raw = laboratory(4, 1000.0, pulse=1e-3)[0].set_eeg_reference(["Cz"])
+    raw.export(tmp_path / "a.edf", verbose="error")
+    for named in (None, "Cz"):
+        assert read_trials(tmp_path / "a.edf", reference=named).reference == "Cz"
+
+
 def test_a_named_reference_is_checked():
     raw = laboratory()[0]
     with pytest.warns(RuntimeWarning, match="Cz is not flat"):

@@ -1,11 +1,12 @@
 """Conditions from codes, pairs and trains, and the names that choose them."""
 
 import re
+import warnings
 
 import mne
 import numpy as np
 import pytest
-from helpers import add_pulses, cleaned, cut, laboratory, marked, run, tep_error
+from helpers import add_pulses, band_limited, cleaned, cut, laboratory, marked, run, tep_error
 from numpy.testing import assert_array_equal
 
 from mne_sound import SSPSIR
@@ -24,7 +25,7 @@ def conditions(source, **options):
     }
 
 
-@pytest.mark.parametrize("lag", [-0.5, -0.05, -0.012, 0.03, 0.3])
+@pytest.mark.parametrize("lag", [-0.8, -0.5, -0.05, -0.012, 0.03, 0.3])
 @pytest.mark.parametrize("with_trigger", [False, True])
 @pytest.mark.parametrize("event", [None, ["A", "B"]])
 def test_a_code_labels_its_pulse(lag, with_trigger, event):
@@ -82,7 +83,7 @@ def test_pulses_with_no_marker_join_if_few_and_stand_apart_if_many():
 
 def test_two_intensities_under_one_marker_get_a_warning():
     raw, on, _ = laboratory(8)
-    with pytest.warns(RuntimeWarning, match="two sizes, 4 with 7. %"):
+    with pytest.warns(RuntimeWarning, match="differ in size: 4 have 7. %"):
         describe_recording(add_pulses(raw, on[::2], 0.33, ["pulse"]))
 
 
@@ -122,6 +123,48 @@ def test_a_slow_pair_is_a_pair_and_a_held_one_too():
         data[:, at - 2 : at + 12] = data[:, [at - 3]]
     raw[:, :] = data
     assert describe_recording(raw).conditions == {"TMS/single": 3, "TMS/pair 100 ms": 3}
+
+
+@pytest.mark.parametrize(("sfreq", "interval"), [(1000.0, 10), (2500.0, 15), (5000.0, 10)])
+def test_pairs_behind_an_amplifiers_filter_keep_their_exact_trigger(sfreq, interval):
+    raw, on, _ = laboratory(8, sfreq, interval=1.2)
+    found = conditions(band_limited(add_pulses(raw, on[::2] - interval, 0.7)))
+    assert list(found.values()) == [on[1::2].tolist(), on[::2].tolist()]
+
+
+@pytest.mark.parametrize("how", ["too close to see", "in one gap", "filled"])
+def test_pairs_that_the_signal_hides_are_known_by_their_triggers_or_fills(how):
+    raw, on, _ = laboratory(8, 5000.0, interval=1.2)
+    first = on[::2] - {"too close to see": 5, "in one gap": 15, "filled": 500}[how]
+    pulses, data = np.sort([*on, *first]), add_pulses(raw, first, 0.7).get_data()
+    for at in pulses if how == "in one gap" else ():
+        data[:, at - 10 : at + 30] = 0
+    raw[:, :] = data
+    if how == "filled":
+        raw, pulses = PulseInterpolator().transform(raw, pulses), np.sort([*first, *on[1::2]])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Some pulses are under 6 samples apart")
+        found = conditions(marked(raw, {"TMS": pulses}))
+    assert list(found.values()) == [on[1::2].tolist(), on[::2].tolist()]
+
+
+def test_a_shams_code_is_timed_from_its_trigger():
+    raw, on, _ = laboratory(interval=5.0)
+    shams = on + 5000
+    marked(raw, {"T": np.sort([*on, *shams[:-1]]), "real": on - 400, "sham": shams[:-1] - 400})
+    found = conditions(raw, event=["real", "sham"])
+    assert found == {"real": on.tolist(), "sham": shams[:-1].tolist()}
+
+
+@pytest.mark.parametrize("rest", [0, 255])
+def test_a_code_right_after_a_higher_one_counts_and_a_line_may_rest_high(rest):
+    raw, on, _ = laboratory()
+    line = np.zeros((1, raw.n_times), dtype=int)
+    for number, at in enumerate(on):
+        line[0, at : at + 20], line[0, at + 20 : at + 40] = 128, 1 + number % 2
+    stim = mne.io.RawArray(line ^ rest, mne.create_info(["STI"], 2000.0, "stim"))
+    raw = marked(raw, {}).add_channels([stim], force_update_info=True)
+    assert conditions(raw) == {str(1 ^ rest): on[::2].tolist(), str(2 ^ rest): on[1::2].tolist()}
 
 
 def test_trials_cut_at_both_pulses_of_a_pair_count_once():

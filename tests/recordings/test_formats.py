@@ -99,7 +99,6 @@ def test_info_the_record_and_the_report_give_one_account(tmp_path, capsys):
     for expected in (
         "Channels: 1 EOG: EOG",
         "Bad channels: T7",
-        "Pulses: 8 found in the signal",
         "Trigger: 'T' (9): used; 8 at +0.0 ms (+0.0 to +4.5) from a pulse",
         "Trigger: 'B' (4): used; 4 at -50.0 ms from a pulse",
         "Condition: '<b>': 4 trials",
@@ -108,6 +107,7 @@ def test_info_the_record_and_the_report_give_one_account(tmp_path, capsys):
         "Cleaning: the recipe 'default'",
     ):
         assert expected in lines
+    assert any(line.startswith("Pulses: 8 found in the signal") for line in lines)
     averages, record = cleaned(raw, tmp_path, "--bads", "T7")
     assert record["notes"][: len(lines)] == lines
     assert {name: one.nave for name, one in averages.items()} == record["account"]["conditions"]
@@ -124,6 +124,15 @@ def test_info_says_what_it_found_before_a_refusal(tmp_path, capsys):
     assert "Trigger: 'left' (3)" in printed.out
     assert "Choose with --event" in printed.err
     assert "does not exist" in printed.err
+
+
+def test_info_takes_and_checks_the_options_of_clean(epochs, tmp_path, capsys):
+    cleaned(epochs, tmp_path, "--bads", "T7")
+    capsys.readouterr()
+    assert run("info", "--config", tmp_path / "a_parameters.json") == 0
+    assert "Bad channels: T7" in capsys.readouterr().out
+    for options in (["--line-freq", 50], ["--set", "sound__size=1"]):
+        assert run("info", tmp_path / "a-epo.fif", *options) == 1
 
 
 def test_results_whose_record_lacks_newer_settings_still_count_as_done(epochs, tmp_path):

@@ -3,12 +3,17 @@
 import mne
 import numpy as np
 import pytest
-from helpers import add_pulses, cleaned, cut, laboratory, marked, tep_error
+from helpers import add_pulses, band_limited, cleaned, cut, laboratory, marked, tep_error
 from numpy.testing import assert_array_equal
-from scipy.signal import butter, sosfilt, sosfilt_zi
 
 from mne_sound.pipelines import make_tms_pipeline
-from mne_sound.preprocessing import GapFiller, PulseInterpolator, align_events, find_pulses
+from mne_sound.preprocessing import (
+    GapFiller,
+    PulseInterpolator,
+    Resampler,
+    align_events,
+    find_pulses,
+)
 from mne_sound.recordings import describe_recording, read_trials
 
 pytestmark = pytest.mark.usefixtures("no_drawings")
@@ -24,13 +29,6 @@ def treated(raw, on, how):
         start, stop = at - round(2 * ms), at + round(6 * ms)
         data[:, start:stop] = {"zeroed": 0, "NaN": np.nan, "held": data[:, [start - 1]]}[how]
     raw[:, :] = data.clip(-3.2768e-3, 3.2767e-3) if how == "clipped" else data
-    return raw
-
-
-def band_limited(raw):
-    """Delay and smooth the signal as an amplifier's own filter does."""
-    sos, data = butter(4, 0.5, output="sos"), raw.get_data()
-    raw[:, :] = sosfilt(sos, data, zi=sosfilt_zi(sos)[:, None] * data[None, :, :1])[0]
     return raw
 
 
@@ -80,6 +78,42 @@ def test_a_trigger_that_is_off_moves_onto_a_clipped_or_held_pulse(how, shift):
     assert_array_equal(zeros(read_trials(raw)), on)
 
 
+@pytest.mark.parametrize("how", ["cubic", "linear", None])
+@pytest.mark.parametrize("twitch", [6e-4, 3e-3])
+@pytest.mark.parametrize("band", [None, (1, 100)])
+def test_triggers_stay_in_data_that_were_resampled_or_filtered(how, twitch, band):
+    raw, on, _ = laboratory(6, 5000.0, interval=1.2, muscle=twitch, offsets=0)
+    raw = Resampler().transform(treated(raw, on, how) if how else raw)
+    raw = raw.filter(*band, verbose="error") if band else raw
+    assert_array_equal(zeros(read_trials(raw)), np.round(on / 5))
+
+
+@pytest.mark.parametrize("lag", [-0.1, 0.03])
+def test_gaps_are_the_pulses_if_no_trigger_lies_in_them(lag):
+    raw, on, _ = laboratory()
+    marked(treated(raw, on, "zeroed"), {"TMS": on + round(2000 * lag)})
+    with pytest.warns(RuntimeWarning, match="No trigger lies in the held"):
+        assert_array_equal(zeros(read_trials(raw)), on)
+
+
+def test_a_filled_recharge_is_no_second_pulse_and_a_blanked_one_is_doubted():
+    raw, on, _ = laboratory()
+    both = np.sort([*on, *on + 100])
+    assert_array_equal(zeros(read_trials(treated(raw.copy(), both, "linear"))), on)
+    with pytest.warns(RuntimeWarning, match="gap 50.0 ms after.*--time-zero trigger"):
+        describe_recording(treated(raw, both, "zeroed"))
+
+
+@pytest.mark.parametrize("nuisance", ["common mains", "coarse steps"])
+def test_pulses_show_through_what_amplifiers_add(nuisance):
+    raw, on, _ = laboratory(6, 5000.0, interval=1.2, channel_noise=0, mains=0)
+    if nuisance == "common mains":
+        raw[:, :] = raw.get_data() + 1e-3 * np.sin(2 * np.pi * 50 * raw.times)
+    else:
+        raw[:, :] = 5e-6 * np.round(raw.get_data() / 5e-6)
+    assert_array_equal(zeros(read_trials(marked(raw, {"TMS": on + 20}))), on)
+
+
 @pytest.mark.parametrize("latency", [0.02, 0.1, 0.5, 0.9])
 @pytest.mark.parametrize("how", ["clipped", "held"])
 def test_a_recharge_spike_is_no_pulse(latency, how):
@@ -107,11 +141,11 @@ def test_at_a_low_rate_a_small_spike_moves_no_trials_and_no_recording_in_silence
 
 
 @pytest.mark.parametrize("event", [None, "TMS"])
-@pytest.mark.parametrize("form", ["recording", "held", "trials"])
+@pytest.mark.parametrize("form", ["recording", "held", "linear", "trials"])
 def test_a_trigger_with_no_pulse_is_left_out_and_counted(event, form):
     raw, on, _ = laboratory(interval=5.0)
     triggers = np.sort([*on, on[2] + 5000])
-    raw = marked(treated(raw, on, "held") if form == "held" else raw, {"TMS": triggers})
+    raw = marked(treated(raw, on, form) if form in BLANKINGS else raw, {"TMS": triggers})
     trials = read_trials(cut(raw, triggers) if form == "trials" else raw, event=event)
     assert_array_equal(zeros(trials), on)
     assert reasons(trials.account) == {"no pulse at the trigger": 1}
