@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._algorithms.gaps import filled_runs, runs_of, still_samples
-from .._algorithms.locating import LATEST_TWITCH, Pulses, Signs, locate_pulses
+from .._algorithms.locating import locate_pulses
 from .._algorithms.pulses import (
     BURST,
     Burst,
@@ -18,6 +18,7 @@ from .._algorithms.pulses import (
     find_jumps,
     is_clipped,
 )
+from .._algorithms.signs import LATEST_TWITCH, Pulses, Signs
 from .._algorithms.triggers import reach_of
 from .._types import Array
 from .channels import pick_names

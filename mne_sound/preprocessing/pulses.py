@@ -6,7 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._algorithms.locating import spikes_as_pulses
+from .._algorithms.spikes import spikes_as_pulses
 from .._algorithms.triggers import snap
 from .._checks import check_positive
 from .._containers.cutting import shift_trials

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._algorithms.locating import Pulses
+from .._algorithms.signs import Pulses
 from .._algorithms.triggers import usual
 from .._types import Array
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._algorithms.locating import Pulses, Signs, spikes_as_pulses
+from .._algorithms.signs import Pulses, Signs
+from .._algorithms.spikes import spikes_as_pulses
 from .._algorithms.triggers import TRIGGER_REACH, is_exact, is_near, merged
 from .._checks import warn
 from .._containers.datasets import open_dataset
