@@ -25,6 +25,11 @@ _STILL_SHARE = 0.9
 _COARSE_SHARE = 0.6
 #: A box begins with so many times the usual step; a held value begins with none.
 _LEAP = 5.0
+#: After a filter, a held stretch keeps less than the first share of the EEG's change over this
+#: time in s, and a zeroed one less than the second share of its level.
+_BLURRED_CHANGE, _BLURRED_LEVEL, _BLURRED_TIME = 0.5, 0.3, 0.002
+#: The EEG does not move by so many standard deviations within a few tens of milliseconds.
+_FAR_FROM_EEG = 10.0
 
 
 def polynomial_fill(before: Array, after: Array, length: int, degree: int) -> Array:
@@ -151,6 +156,20 @@ def blanked_samples(segment: Array) -> Array:
         if is_entered and steps[first - 2] > _LEAP * np.median(steps):
             blanked[first - 1 : stop] = True
     return blanked
+
+
+def is_blurred_gap(segment: Array, at: int, sfreq: float) -> bool:
+    """Tell whether (channels, samples) was held or zeroed from ``at`` on, and filtered since."""
+    lag = max(round(_BLURRED_TIME * sfreq), 2)
+    before, inside = segment[:, : at * 3 // 4], segment[:, at : at + lag + 1]
+    if before.shape[1] <= 2 * lag or inside.shape[1] <= lag:
+        return False
+    usual_change = np.median(np.abs(before[:, lag:] - before[:, :-lag]), axis=1)
+    is_held = np.abs(inside[:, -1] - inside[:, 0]) < _BLURRED_CHANGE * usual_change
+    is_zeroed = np.median(np.abs(inside)) < _BLURRED_LEVEL * np.median(np.abs(before))
+    # A clipped pulse rests too, but far from where the signal was.
+    is_near = np.abs(inside[:, 0] - before[:, -1]) < _FAR_FROM_EEG * before.std(axis=1)
+    return bool(np.mean(is_held & is_near) > 0.5 or is_zeroed)
 
 
 def held_over(segment: Array, missing: Array) -> Array:

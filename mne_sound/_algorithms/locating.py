@@ -31,6 +31,9 @@ class Fills(Protocol):
     def is_filled(self, triggers: Array) -> bool:
         """Tell whether there is a fill at most triggers."""
 
+    def is_blurred(self, triggers: Array) -> bool:
+        """Tell whether most triggers lie in a gap that was filtered afterwards."""
+
     def find_fills(self) -> Array:
         """Return the first sample of each fill, and the one after its last."""
 
@@ -45,7 +48,7 @@ def locate_pulses(kinds: Sequence[Array], signs: Signs, fills: Fills, is_cut: bo
     spikes = spikes_as_pulses(signs, kinds)
     return (
         _at_gaps(kinds, signs)
-        or at_spikes(kinds, spikes, signs)
+        or _at_spikes_or_edges(kinds, spikes, signs, fills)
         or _at_fills(kinds, signs, fills)
         or _before_twitches(kinds, spikes, signs)
         or _unmarked_gaps(kinds, signs)
@@ -65,6 +68,15 @@ def _at_gaps(kinds: list[Array], signs: Signs) -> Pulses | None:
         return found
     # Programs blank the recharge too.
     return replace(found, doubt=("second gap", _lag_to(further, marked) / sfreq))
+
+
+def _at_spikes_or_edges(
+    kinds: list[Array], spikes: Pulses, signs: Signs, fills: Fills
+) -> Pulses | None:
+    """Keep the triggers in a gap whose edges a filter has turned into spikes."""
+    found = at_spikes(kinds, spikes, signs)
+    blurred = [at for at in kinds if found and fills.is_blurred(at)]
+    return Pulses.at(merged(blurred, signs.sfreq), "gaps") if blurred else found
 
 
 def _at_fills(kinds: list[Array], signs: Signs, fills: Fills) -> Pulses | None:

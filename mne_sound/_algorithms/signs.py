@@ -70,7 +70,10 @@ def bursts_at(triggers: Array, signs: Signs) -> list[Burst | None]:
     """Return each trigger's burst: one that lasts until near it, and starts as a twitch may."""
     ends = np.array([burst.end for burst in signs.bursts])
     index = np.searchsorted(ends, triggers - TRIGGER_REACH * signs.sfreq)
-    found = [signs.bursts[one] if one < len(ends) else None for one in index]
+    # The strong ones have lost the onsets that are only ringing.
+    strong = {burst.start: burst for burst in signs.strong}
+    bursts = [strong.get(burst.start, burst) for burst in signs.bursts]
+    found = [bursts[one] if one < len(ends) else None for one in index]
     latest = triggers + LATEST_TWITCH * signs.sfreq
     return [one if one and one.start <= at else None for one, at in zip(found, latest)]
 

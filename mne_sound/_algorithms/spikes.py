@@ -97,18 +97,26 @@ def _with_steady_triggers(spikes: Pulses, triggers: Array, signs: Signs) -> Puls
         return spikes
     template = _usual_envelope(triggers[agrees], signs, LATEST_TWITCH)
     lags, least_energy = np.arange(len(template)), PAIR_ENERGY * min(energies)
+    peaks = _onset_and_peak_lags(triggers, signs)[1]
+    peak_shifts = peaks - usual(peaks[agrees])
     samples, seconds = spikes.samples.copy(), []
     for index in np.flatnonzero(~agrees):
         burst, trigger, spike = bursts[index], triggers[index], samples[nearest[index]]
         if burst is None or len(burst.onsets) != 1 or abs(spike - trigger) > len(lags):
             continue
-        kept, moved = (_cosine(template, burst.size_at(at + lags)) for at in (trigger, spike))
-        if spike < trigger and kept > moved:
+        kept, *moved = (
+            _cosine(template, burst.size_at(at + lags))
+            for at in (trigger, spike, trigger + peak_shifts[index])
+        )
+        fits_better = kept >= max(moved)
+        # A resampler rings ahead of the pulse, which moves its onset and not its peak.
+        rings_ahead = peak_shifts[index] >= -1 and not burst.is_abrupt
+        if spike < trigger and (fits_better or rings_ahead):
             if trigger - spike >= SHORTEST_FILTERED and burst.energy > least_energy:
                 seconds.append(trigger)
             elif not burst.is_abrupt:
                 samples[nearest[index]] = trigger
-        elif spike > trigger and (kept > moved or _is_busy_at(burst, trigger)):
+        elif spike > trigger and (fits_better or _is_busy_at(burst, trigger)):
             samples[nearest[index]] = trigger
     return _with_further(replace(spikes, samples=samples), np.array(seconds, dtype=int))
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._algorithms.gaps import filled_runs, runs_of, still_samples
+from .._algorithms.gaps import filled_runs, is_blurred_gap, runs_of, still_samples
 from .._algorithms.locating import locate_pulses
 from .._algorithms.pulses import (
     BURST,
@@ -18,7 +18,7 @@ from .._algorithms.pulses import (
     find_jumps,
     is_clipped,
 )
-from .._algorithms.signs import LATEST_TWITCH, Pulses, Signs
+from .._algorithms.signs import LATEST_TWITCH, Pulses, Signs, most
 from .._algorithms.triggers import reach_of
 from .._types import Array
 from .channels import pick_names
@@ -104,7 +104,12 @@ class Stimulation:
 
     def is_filled(self, triggers: Array) -> bool:
         """Tell whether, at most triggers, the signal was cut out and filled."""
-        return self._share_showing(triggers, with_jumps=False) > 0.5
+        return most(self._shows_fill(*probe) for probe in self._probes(triggers))
+
+    def is_blurred(self, triggers: Array) -> bool:
+        """Tell whether most triggers lie in a gap that was filtered afterwards."""
+        sfreq = self.dataset.sfreq
+        return most(is_blurred_gap(segment, at, sfreq) for segment, at in self._probes(triggers))
 
     def find_fills(self) -> Array:
         """Return the first sample of each filled stretch, and the one after its last."""
@@ -115,22 +120,25 @@ class Stimulation:
 
     def is_stimulated(self, triggers: Array) -> bool:
         """Tell whether most triggers have a pulse, a twitch or a fill."""
-        return self._share_showing(triggers, with_jumps=True) > 0.5
+        probes = self._probes(triggers)
+        return most(self._shows_fill(*probe) or self._shows_jump(*probe) for probe in probes)
 
-    def _share_showing(self, triggers: Array, with_jumps: bool) -> float:
-        sfreq, shown = self.dataset.sfreq, []
-        reach, margin = reach_of(sfreq), max(round(_PROBE_REACH * sfreq), 20)
+    def _shows_fill(self, segment: Array, trigger: int) -> bool:
+        starts, ends = (filled_runs(np.nan_to_num(segment)) - trigger).T
+        reach = reach_of(self.dataset.sfreq)
+        return bool(((starts <= reach) & (ends >= -reach)).any())
+
+    def _shows_jump(self, segment: Array, trigger: int) -> bool:
+        lags, sfreq = find_jumps(segment) - trigger, self.dataset.sfreq
+        return bool(((lags >= -reach_of(sfreq)) & (lags <= LATEST_TWITCH * sfreq)).any())
+
+    def _probes(self, triggers: Array) -> Iterator[tuple[Array, int]]:
+        """Yield the samples around some of the triggers, and the trigger's place in them."""
+        margin = max(round(_PROBE_REACH * self.dataset.sfreq), 20)
         for trigger in triggers[:: max(len(triggers) // _N_PROBED, 1)].tolist():
             segment, first = self.read(trigger - margin, trigger + margin)
-            if segment.shape[1] <= margin:
-                continue
-            starts, ends = (first - trigger + filled_runs(np.nan_to_num(segment))).T
-            is_shown = ((starts <= reach) & (ends >= -reach)).any()
-            if with_jumps and not is_shown:
-                lags = first - trigger + find_jumps(segment)
-                is_shown = ((lags >= -reach) & (lags <= LATEST_TWITCH * sfreq)).any()
-            shown.append(is_shown)
-        return float(np.mean(shown)) if shown else 0.0
+            if segment.shape[1] > margin:
+                yield segment, trigger - first
 
     def _shortest_gap(self, lengths: Array) -> float:
         """Return the length from which samples do not stand still by chance."""

@@ -88,6 +88,18 @@ def test_triggers_stay_in_data_that_were_resampled_or_filtered(how, twitch, band
     assert_array_equal(zeros(read_trials(raw)), np.round(on / 5))
 
 
+@pytest.mark.parametrize("how", ["held", "zeroed"])
+@pytest.mark.parametrize("low_pass", [None, 500])
+@pytest.mark.parametrize("twitch", [0, 3e-3])
+def test_the_edges_of_a_gap_that_was_filtered_afterwards_are_no_pulses(how, low_pass, twitch):
+    raw, on, _ = laboratory(6, 5000.0, interval=1.2, muscle=twitch, decay=3e-3, offsets=2e-2)
+    raw = treated(raw, on, how)
+    raw = raw.filter(None, low_pass) if low_pass else raw.resample(1000)
+    trials = read_trials(raw)
+    assert_array_equal(zeros(trials), np.round(on * raw.info["sfreq"] / 5000))
+    assert trials.pulse_times == (0.0,)
+
+
 @pytest.mark.parametrize("lag", [-0.1, 0.03])
 def test_gaps_are_the_pulses_if_no_trigger_lies_in_them(lag):
     raw, on, _ = laboratory()
