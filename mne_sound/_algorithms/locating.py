@@ -50,7 +50,7 @@ def locate_pulses(kinds: Sequence[Array], signs: Signs, fills: Fills, is_cut: bo
         _at_gaps(kinds, signs)
         or _at_spikes_or_edges(kinds, spikes, signs, fills)
         or _at_fills(kinds, signs, fills)
-        or _before_twitches(kinds, spikes, signs)
+        or _before_twitches(kinds, spikes, signs, fills)
         or _unmarked_gaps(kinds, signs)
         or _unmarked_spikes(kinds, spikes, signs, is_cut)
     )
@@ -99,7 +99,9 @@ def _at_fills(kinds: list[Array], signs: Signs, fills: Fills) -> Pulses | None:
     return Pulses.at(np.union1d(stimulated, further), "fills")
 
 
-def _before_twitches(kinds: list[Array], spikes: Pulses, signs: Signs) -> Pulses | None:
+def _before_twitches(
+    kinds: list[Array], spikes: Pulses, signs: Signs, fills: Fills
+) -> Pulses | None:
     sfreq = signs.sfreq
     marking = [
         at for at in kinds if most(one and not one.is_abrupt for one in bursts_at(at, signs))
@@ -111,7 +113,12 @@ def _before_twitches(kinds: list[Array], spikes: Pulses, signs: Signs) -> Pulses
     # Where the artifact begins at the trigger or before, it is no pulse that comes later.
     starts = [one.start - at for one, at in zip(bursts_at(triggers, signs), triggers) if one]
     comes_later = np.median(starts) > max(PEAK_DELAYS[0] * sfreq, 1)
-    if signs.are_certain and comes_later and lag <= LATEST_TWITCH:
+    if (
+        signs.are_certain
+        and comes_later
+        and lag <= LATEST_TWITCH
+        and not fills.is_blurred(triggers)
+    ):
         return replace(found, doubt=("twitch", lag))
     return found
 
