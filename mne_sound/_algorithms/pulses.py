@@ -16,6 +16,8 @@ _JUMP = 12.0
 #: A burst is this many times the EEG before it, and from the second multiple up it is
 #: rarely a twitch.
 _LEAST_PEAK, _LARGE = 15.0, 150.0
+#: Spikes of this multiple of the EEG cannot be missed, and show how they rise.
+PLAIN_PEAK = 40.0
 #: Ringing stays below this share of the pulse before it.
 _SECOND_PULSE = 0.35
 #: A recording's pulses are at least this share of its large ones.
@@ -266,7 +268,9 @@ def _is_abrupt(
     top = onset.sample + onset.rise
     course = onset.pattern @ deviation[:, top : top + max(round(_NARROW * sfreq), _NARROW_SAMPLES)]
     is_narrow = (course * np.sign(course[0]) < 0.6 * abs(course[0])).any()
-    return bool(is_quiet and is_narrow and sfreq >= _LOWEST_RATE)
+    # At a low rate, the EEG hides the slow start of a small twitch.
+    least_rate = _LOWEST_RATE if lobes.max() > PLAIN_PEAK * background else RESOLVING_RATE
+    return bool(is_quiet and is_narrow and sfreq >= least_rate)
 
 
 def _onset(deviation: Array, size: Array, near: int, sfreq: float) -> Onset:

@@ -6,15 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Array
-from .pulses import PAIR_ENERGY, SHORTEST_FILTERED, Burst, mark_recharges
+from .pulses import PAIR_ENERGY, PLAIN_PEAK, SHORTEST_FILTERED, Burst, mark_recharges
 from .signs import LATEST_TWITCH, Pulses, Signs, bursts_at, most
 from .triggers import is_exact, is_near, merged, nearest_of, reach_of, usual
 
 #: After an exact trigger, an abrupt pulse peaks within the first time and another within
 #: the second, in s, or within so many samples. A twitch peaks later.
 PEAK_DELAYS, _PEAK_SAMPLES = (0.001, 0.002), 3
-#: Spikes of this multiple of the EEG cannot be missed, so a trigger without one has no pulse.
-_PLAIN_PEAK = 40.0
 #: A burst of this share of the usual one shows that a trigger had its pulse.
 _SOME_PULSE = 0.3
 #: A burst is under way at this share of its peak.
@@ -139,7 +137,7 @@ def _cosine(one: Array, other: Array) -> float:
 def _overlooked(triggers: Array, spikes: Pulses, signs: Signs) -> Array:
     """Return the triggers with no spike that cannot be said to have had no pulse."""
     lone = triggers[~is_near(triggers, spikes.samples, reach_of(signs.sfreq))]
-    if not most(one.peak > _PLAIN_PEAK * one.background for one in signs.strong):
+    if not most(one.peak > PLAIN_PEAK * one.background for one in signs.strong):
         return lone
     least = _SOME_PULSE * np.median([one.peak for one in signs.strong])
     shown = [bool(one and not one.onsets and one.peak > least) for one in bursts_at(lone, signs)]
