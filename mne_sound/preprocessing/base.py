@@ -10,11 +10,14 @@ from .._containers.channels import SIGNAL_TYPES, pick_names
 from .._containers.datasets import Dataset, as_instances, loaded, open_dataset
 from .._containers.events import event_kinds
 from .._containers.matching import pulses_in
+from .._containers.stimulation import Stimulation
 from .._containers.windows import parse_skipped
 from .._estimator import Transformer
 from .._types import Array, Instance, Window
-from .pulses import find_pulses
 from .segments import usable_samples
+
+#: A trigger this near a pulse, or one sample from it, gives its time, in s.
+_OWN_TRIGGER = 0.001
 
 
 class Step(Transformer):
@@ -59,7 +62,8 @@ class Step(Transformer):
             The data.
         events : array, shape (n_events, 3), or None
             The pulses in a Raw, for steps that need them. By default, the events of the
-            fit; else the pulses in the signal; else the recording's only kind of event.
+            fit; else the pulses that signal and triggers show; else the recording's only
+            kind of event.
 
         Returns
         -------
@@ -106,14 +110,20 @@ class Step(Transformer):
 
 
 def _pulses_seen(dataset: Dataset) -> Array:
-    """Return the pulses in the signal, each at its trigger if one is within 1 ms."""
-    raw = dataset.inst
-    found = find_pulses(raw)[:, 0] - raw.first_samp if "eeg" in raw else np.empty(0, dtype=int)
-    triggers = np.concatenate([[-np.inf], *event_kinds(raw).values()])
+    """Return the pulses if the signal shows them, each at its trigger if one is at hand."""
+    none = np.empty(0, dtype=int)
+    if "eeg" not in dataset.inst:
+        return none
+    stimulation = Stimulation.of(dataset)
+    signs = stimulation.scan()[0]
+    if not signs.are_certain:
+        return none
+    kinds = list(event_kinds(dataset.inst).values())
+    found = stimulation.locate(kinds, signs).samples
+    triggers = np.concatenate([[-np.inf], *kinds])
     nearest = triggers[np.abs(found[:, None] - triggers).argmin(axis=1)]
-    return np.where(np.abs(nearest - found) <= max(dataset.sfreq / 1000, 1), nearest, found).astype(
-        int
-    )
+    is_own = np.abs(nearest - found) <= max(_OWN_TRIGGER * dataset.sfreq, 1)
+    return np.where(is_own, nearest, found).astype(int)
 
 
 def picked_rows(

@@ -62,6 +62,13 @@ def test_a_twitch_with_no_trace_of_its_pulse_attracts_nothing_unless_asked():
     assert (zeros(read_trials(raw, time_zero="signal")) - on > 10).all()
 
 
+@pytest.mark.parametrize(("sfreq", "twitch"), [(1000.0, 3e-4), (1000.0, 1e-2), (5000.0, 1e-2)])
+def test_a_step_on_a_recording_acts_at_the_triggers_and_not_at_the_twitch(sfreq, twitch):
+    raw, on, _ = laboratory(8, sfreq, 32, interval=1.2, pulse=0, decay=0, muscle=twitch)
+    step = PulseInterpolator()
+    assert_array_equal(step.transform(raw).get_data(), step.transform(raw, on).get_data())
+
+
 @pytest.mark.parametrize("sfreq", [1000.0, 2500.0])
 def test_late_triggers_join_the_exact_ones_behind_an_amplifiers_filter(sfreq):
     raw, on, _ = laboratory(8, sfreq, interval=1.2)
