@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from .._checks import listing
+from .._checks import counted, listing
 from .._docs import fill_doc
 
 _TYPE_NAMES = {"mag": "magnetometer", "grad": "gradiometer", "misc": "other", "stim": "trigger"}
@@ -109,7 +109,7 @@ class Account:
             *(("Trigger", str(one)) for one in self.triggers),
             ("Trials", self.trials),
             *(
-                ("Condition", f"'{name}': {count} trials")
+                ("Condition", f"'{name}': {counted(count, 'trial')}")
                 for name, count in self.conditions.items()
             ),
             *(("Left out", str(one)) for one in self.left_out),

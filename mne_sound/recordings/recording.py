@@ -8,6 +8,7 @@ from typing import Any
 
 import mne
 
+from .._checks import counted
 from .._containers.datasets import loaded, open_dataset
 from .._docs import fill_doc
 from .._types import Instance, PathName
@@ -219,9 +220,9 @@ def _describe_content(parts: list[Instance]) -> str:
     if dataset.continuous:
         return f"a recording of {stop:.1f} s at {dataset.sfreq:g} Hz"
     count = (
-        f"{len(parts)} averages"
+        counted(len(parts), "average")
         if isinstance(parts[0], mne.Evoked)
-        else f"{dataset.n_trials} trials"
+        else counted(dataset.n_trials, "trial")
     )
     return f"{count} from {start:g} to {stop:g} s at {dataset.sfreq:g} Hz"
 
