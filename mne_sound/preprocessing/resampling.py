@@ -46,9 +46,17 @@ class Resampler(Step):
         factor = inst.info["sfreq"] / self.sfreq
         if isinstance(inst, mne.io.BaseRaw):
             return self._resample_recording(open_dataset(inst))
+        dataset, times = open_dataset(inst), inst.times.copy()
+        lines = np.setdiff1d(np.arange(inst.info["nchan"]), _signal_rows(dataset))
+        codes = dataset.read(lines, slice(None), slice(None)).copy() if len(lines) else None
         if abs(factor - round(factor)) < 1e-9:
-            return self._decimate(inst, round(factor))
-        return self._resample_trials(open_dataset(inst))
+            inst = self._decimate(inst, round(factor))
+        else:
+            inst = self._resample_trials(dataset)
+        if codes is not None:
+            kept = _largest_codes(codes, times, inst.times)
+            open_dataset(inst).write(lines, slice(None), slice(None), kept)
+        return inst
 
     def _resample_recording(self, dataset: Dataset) -> Instance:
         raw, ratio = dataset.inst, self.sfreq / dataset.sfreq
@@ -98,6 +106,12 @@ class Resampler(Step):
 
 def _signal_rows(dataset: Dataset) -> Array:
     return np.flatnonzero(np.array(dataset.info.get_channel_types()) != "stim")
+
+
+def _largest_codes(codes: Array, times: Array, new_times: Array) -> Array:
+    """Give each new sample the largest trigger code near it. MNE would filter those of trials."""
+    starts = np.searchsorted(times, (new_times[1:] + new_times[:-1]) / 2)
+    return np.maximum.reduceat(codes, np.append(0, starts), axis=-1)
 
 
 def _change_rate(inst: Instance, sfreq: float) -> None:

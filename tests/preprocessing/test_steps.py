@@ -247,3 +247,14 @@ def test_a_sway_shows_through_fast_noise_only_to_the_slow_comparison():
     data[5] += rng.normal(0, 5e-5, (32, 1)) * np.sin(2 * np.pi * 2 * epochs.times)
     kept = [BadEpochDropper(slow=slow).transform(with_data(epochs, data)) for slow in (False, True)]
     assert [5 in one.selection for one in kept] == [True, False]
+
+
+@pytest.mark.parametrize("sfreq", [2048.0, 5000.0])
+def test_resampled_trials_keep_their_trigger_codes(sfreq):
+    data = np.zeros((2, 2, round(sfreq)))
+    data[:, 1, round(0.3 * sfreq)] = [4, 9]
+    info = mne.create_info(["Cz", "STI"], sfreq, ["eeg", "stim"])
+    result = Resampler().transform(mne.EpochsArray(data, info, tmin=-0.5))
+    trials, samples = np.nonzero(result.get_data("stim")[:, 0])
+    assert result.get_data("stim")[trials, 0, samples].tolist() == [4, 9]
+    assert result.times[samples] == pytest.approx([-0.2, -0.2])
