@@ -6,12 +6,15 @@ from pathlib import Path
 from .._files import UNKNOWN, read_text, unknown_encoding
 
 _HEADING = re.compile(r"(bad[ _]?)?(channels?|electrodes?)([ _]?names?)?:?|names?|labels?|bads?:?")
+#: The heading of a column that says which channels are bad, and what it says of them.
+_FLAG = re.compile(r"status|(is[ _]?)?bad\??|reject(ed)?|excluded?")
+_BAD = ("bad", "1", "true", "yes", "y", "x")
 
 
 def read_typed_names(path: Path) -> list[str]:
     """Read names between lines, commas, semicolons or tabs, or a table's column of them.
 
-    Of a table with a ``status``, as BIDS's ``channels.tsv``, only the bad ones are read.
+    Of a table with a ``status`` (as BIDS has) or a column ``bad``, only the bad ones are read.
     """
     rows = {
         number: [cell.strip().strip("'\"").strip() for cell in re.split(r"[,;\t]", line)]
@@ -37,12 +40,14 @@ def _name_column(rows: dict[int, list[str]]) -> dict[int, list[str]]:
         if not below:
             # The heading starts the only line.
             return {start: cells[named[0] + 1 :]}
-        if "status" in header:
-            status = header.index("status")
-            below = {
-                number: own for number, own in below.items() if own[status : status + 1] == ["bad"]
-            }
+        flags = [at for at, cell in enumerate(header) if at != named[0] and _FLAG.fullmatch(cell)]
+        if flags:
+            below = {number: own for number, own in below.items() if _is_bad(own[flags[0] :])}
         is_table = sum(map(bool, header)) > 1
         column = slice(named[0], named[0] + 1) if is_table else slice(None)
         return {number: own[column] for number, own in below.items()}
     return rows
+
+
+def _is_bad(cells: list[str]) -> bool:
+    return bool(cells) and cells[0].casefold() in _BAD

@@ -64,7 +64,12 @@ def with_warnings(read: Reader, path: Path) -> Instance:
 
 
 def _read_raw_fif(path: Path) -> mne.io.BaseRaw:
-    return _with_plain_annotations(mne.io.read_raw_fif(path))
+    raw = mne.io.read_raw_fif(path)
+    try:
+        raw.get_data(start=raw.n_times - 1)
+    except ValueError as error:
+        raise ValueError("it is cut off") from error
+    return _with_plain_annotations(raw)
 
 
 def _read_epochs(path: Path) -> mne.BaseEpochs:

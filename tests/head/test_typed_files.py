@@ -130,6 +130,8 @@ def test_old_names_and_labels_get_their_positions():
     [
         ["Subject 4", "", "Bad channels:", "C3, T7"],
         ["bads;C3;T7"],
+        ["channel,bad", "C3,1", "Fz,0", "T7,TRUE"],
+        ["name,status", "C3,Bad", "Fz,Good", "T7,bad"],
         ["sep=,", "remark,channel", "loose,C3", ",T7"],
         ["name\ttype\tstatus", "C3\tEEG\tbad", "Fz\tEEG\tgood", "T7\tEEG\tbad"],
     ],

@@ -84,6 +84,14 @@ def test_the_readers_warning_reaches_the_user_the_record_and_the_summary(tmp_pat
     assert outcome.record["warnings"][0] in outcome.concerns
 
 
+def test_a_fif_file_that_is_cut_off_is_named_as_such(tmp_path):
+    path = tmp_path / "a_raw.fif"
+    laboratory()[0].save(path)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    with pytest.raises(ValueError, match="cannot read .*it is cut off"):
+        read_trials(path)
+
+
 def test_info_the_record_and_the_report_give_one_account(tmp_path, capsys):
     raw, on, _ = laboratory(8, interval=3.0)
     late = on + 9 * (np.arange(8) == 1)
