@@ -74,6 +74,10 @@ class _Options:
         """Return the baseline step, moved before the first pulse."""
         return Baseline((start + self.first, stop + self.first))
 
+    def crop(self) -> Cropper:
+        """Return the step that keeps a second to each side, and more before a long train."""
+        return Cropper((min(-1.0, self.first - 0.5), 1.0))
+
     @property
     def muscle_window(self) -> Window:
         """Where to look for the artifact; None lets the cleaner find it."""
@@ -179,7 +183,7 @@ def _leodori(options: _Options) -> Steps:
         ("bad_epochs", BadEpochDropper()),
         *_ica_round(options, "ica1", ["muscle"]),
         *_band_limit(options),
-        ("crop", Cropper((-1.0, 1.0))),
+        ("crop", options.crop()),
         ("baseline", options.baseline()),
         *_ica_round(options, "ica2", ["ocular", "muscle", "channel"]),
         ("rebuild", ChannelInterpolator(options.forward)),
@@ -192,7 +196,7 @@ def _metsomaa(options: _Options) -> Steps:
     return [
         ("demean", options.baseline(-1.0, -0.005)),
         ("detrend", RobustDetrender(3, exclude=(options.first - 0.004, 0.6), picks=_FILTERED)),
-        ("crop", Cropper((-1.0, 1.0))),
+        ("crop", options.crop()),
         ("pulse", options.fill((-0.004, 0.007))),
         ("resample", Resampler(1000.0)),
         ("bad_channels", BadChannelMarker()),
