@@ -33,7 +33,8 @@ _PASSAGES = {
         info_ : mne.Info
             Their measurement info.
         event_id_ : dict
-            The events of the fit, which are looked for in a Raw.""",
+            The events of the fit, which are looked for in a Raw. One that does not lie at
+            time zero has the time until then in its name, as in ``"A +200.00 ms"``.""",
     "sound": """
         reg : float or "auto"
             One over the assumed signal-to-noise ratio; ``"auto"`` measures it. The

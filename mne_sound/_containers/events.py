@@ -16,8 +16,8 @@ HOW_TO_GIVE = (
 )
 #: How MNE, EEGLAB and the amplifiers mark a bad span, a join or a pause.
 _BREAKS = re.compile(
-    r"bad|edge|boundary|new segment|dc correction|-99(\.0)?$"
-    r"|(comment/)?\s*(recording )?(paused?|resumed?|buffer overflow)\s*$",
+    r"(comment/)?\s*(?:(?P<bad>bad)|edge|boundary|new segment|dc correction|-99(\.0)?$"
+    r"|(recording )?(paused?|resumed?|buffer overflow)\s*$)",
     re.IGNORECASE,
 )
 #: A stim channel rests at a code that it has for this share of the time.
@@ -31,12 +31,9 @@ def event_kinds(raw: mne.io.BaseRaw) -> dict[str, Array]:
 
     Annotations go by their description and stim-channel codes by their number.
     """
-    notes = raw.annotations
-    onsets = np.round((notes.onset - raw.first_time) * raw.info["sfreq"]).astype(int)
-    descriptions = np.array([str(text) for text in notes.description])
     kinds = {
-        str(text): np.unique(onsets[descriptions == text])
-        for text in np.unique(descriptions)
+        text: np.unique(spans[:, 0])
+        for text, spans in annotated_spans(raw).items()
         if not is_break(text)
     }
     events = np.vstack([np.empty((0, 3), dtype=int), *stim_events(raw).values()])
@@ -50,18 +47,28 @@ def is_break(description: str) -> bool:
     return bool(_BREAKS.match(description))
 
 
+def is_bad_span(description: str) -> bool:
+    """Tell whether a break lasts. EEGLAB gives a boundary the length of what was removed."""
+    found = _BREAKS.match(description)
+    return bool(found and found["bad"])
+
+
 def break_spans(raw: mne.io.BaseRaw) -> dict[str, Array]:
     """Return, by description, the first sample of each break and the one after its last."""
-    notes, spans = raw.annotations, {}
-    onsets = notes.onset - raw.first_time
+    return {
+        text: spans if is_bad_span(text) else spans[:, [0, 0]]
+        for text, spans in annotated_spans(raw).items()
+        if is_break(text)
+    }
+
+
+def annotated_spans(raw: mne.io.BaseRaw) -> dict[str, Array]:
+    """Return, by description, the first sample of each annotation and the one after its last."""
+    notes = raw.annotations
+    edges = np.column_stack([notes.onset, notes.onset + notes.duration]) - raw.first_time
+    samples = np.round(edges * raw.info["sfreq"]).astype(int)
     descriptions = np.array([str(text) for text in notes.description])
-    for text in filter(is_break, np.unique(descriptions).tolist()):
-        own = descriptions == text
-        # EEGLAB gives a boundary the length of what was removed.
-        lengths = notes.duration[own] * text.lower().startswith("bad")
-        edges = np.column_stack([onsets[own], onsets[own] + lengths])
-        spans[text] = np.round(edges * raw.info["sfreq"]).astype(int)
-    return spans
+    return {text: samples[descriptions == text] for text in np.unique(descriptions).tolist()}
 
 
 def event_number(name: str) -> int | None:
@@ -106,11 +113,11 @@ def stim_events(raw: mne.io.BaseRaw) -> dict[str, Array]:
     channels = [name for name, kind in zip(raw.ch_names, raw.get_channel_types()) if kind == "stim"]
     # Neuromag's sum channel repeats the single lines.
     channels = [name for name in ("STI101", "STI 014") if name in channels][:1] or channels
-    return {name: _line_events(raw.get_data(name)[0], raw.first_samp) for name in channels}
+    return {name: line_events(raw.get_data(name)[0], raw.first_samp) for name in channels}
 
 
-def _line_events(values: Array, first_samp: int) -> Array:
-    """Return the changes of a stim channel that switch some bit away from its resting state."""
+def line_events(values: Array, first_samp: int) -> Array:
+    """Return the changes of a stim channel that begin a code, and do not merely end one."""
     codes = np.abs(np.nan_to_num(values)).astype(np.int64)
     starts = np.flatnonzero(np.diff(codes, prepend=-1))
     levels, lengths = codes[starts], np.diff(starts, append=len(codes))
@@ -120,8 +127,11 @@ def _line_events(values: Array, first_samp: int) -> Array:
     rest = known[shares.argmax()] if shares.max() > _RESTING_SHARE else 0
     # An edge that takes two samples passes through a code of no meaning.
     is_passing = (lengths == 1) & (np.append(levels[1:], rest) != rest)
-    starts, levels = starts[~is_passing], levels[~is_passing]
+    starts, levels, lengths = starts[~is_passing], levels[~is_passing], lengths[~is_passing]
     active = levels ^ rest
     before = np.append(0, active[:-1])
-    is_event = (active & ~before) > 0
+    # A code that follows a trigger directly may have no bit of its own, as 1 after 3.
+    is_new = (active > 0) & (active != before) & (lengths > 1)
+    follows_trigger = is_new & (np.append(0, before[:-1]) == 0)
+    is_event = ((active & ~before) > 0) | follows_trigger
     return np.column_stack([starts + first_samp, 0 * starts, levels])[is_event]

@@ -11,6 +11,7 @@ from .._algorithms.triggers import is_near, merged, reach_of, snap
 from .._checks import listing
 from .._types import Array
 from .datasets import Dataset
+from .event_lags import lagged_kinds
 from .events import HOW_TO_GIVE, describe_kinds, event_kinds, event_number, event_samples
 from .stimulation import Stimulation
 
@@ -38,6 +39,7 @@ def pulses_in(
         problem = "It is not clear which events are the pulses"
     else:
         samples = np.empty(0, dtype=int) if known is None else np.unique(known)
+        kinds |= lagged_kinds(event_id, kinds, dataset.sfreq)
         found = _FittedEvents(dataset, kinds, event_id, samples).find() if kinds else []
         problem = f"No events match those of the fit ({listing(map(repr, event_id)) or 'none'})"
     if not found:

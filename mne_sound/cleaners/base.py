@@ -19,6 +19,7 @@ from .._containers.channels import (
 )
 from .._containers.cutting import cut_trials
 from .._containers.datasets import Dataset, as_instances, open_dataset
+from .._containers.event_lags import fitted_event_id
 from .._containers.fit_data import FitData, common_span
 from .._containers.matching import pulses_in
 from .._containers.output import Job
@@ -269,7 +270,7 @@ class BaseCleaner(Transformer):
 
     def _remember(self, datasets: list[Dataset], data: FitData) -> None:
         self.bads_ = [name for name, good in zip(self.ch_names_, data.good) if not good]
-        self.event_id_ = {name: code for one in datasets for name, code in one.event_id.items()}
+        self.event_id_ = fitted_event_id(datasets)
         self._event_samples = np.concatenate([one.event_samples for one in datasets])
 
     def _clean(self, datasets: list[Dataset], events: Array | None) -> list[Instance]:

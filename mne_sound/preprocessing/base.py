@@ -8,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._containers.channels import SIGNAL_TYPES, pick_names
 from .._containers.datasets import Dataset, as_instances, loaded, open_dataset
+from .._containers.event_lags import fitted_event_id
 from .._containers.events import event_kinds
 from .._containers.matching import pulses_in
 from .._containers.stimulation import Stimulation
@@ -49,7 +50,7 @@ class Step(Transformer):
         self._check_parameters()
         datasets = [open_dataset(one) for one in as_instances(inst)[0]]
         self._learn(datasets, events)
-        self.event_id_ = {name: code for one in datasets for name, code in one.event_id.items()}
+        self.event_id_ = fitted_event_id(datasets)
         self._event_samples = datasets[0].event_samples
         return self
 
