@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import listing, warn
 from .._types import Array
 from .event_names import match_events, offer
-from .markings import Marking
+from .markings import STEADY, Marking
 from .stimuli import Stimulus, with_pattern
 
 UNNAMED, UNMARKED = "TMS", "unmarked"
@@ -69,12 +69,18 @@ def select_in_trials(
 ) -> Selection:
     """Choose among cut trials by their ``own`` events or, if wanted, by ``further`` markers."""
     if wanted:
-        return _chosen(wanted, own | further, {}, markings)
-    return Selection(_by_pattern(own), used=list(own))
+        selection = _chosen(wanted, own | further, {}, markings)
+    else:
+        selection = Selection(_by_pattern(own), used=list(own))
+    _warn_of_other_zeros([name for name in selection.used if name in own], markings)
+    return selection
 
 
-def warn_of_mixtures(selection: Selection, markings: Mapping[str, Marking]) -> None:
-    """Say where the trials of one condition have other codes, or pulses of another size."""
+def warn_of_mixtures(selection: Selection, markings: Mapping[str, Marking], sfreq: float) -> None:
+    """Say where the trials of one condition have other codes, lags or sizes of pulse."""
+    for name, one in markings.items():
+        if one.role == "code" and one.stimuli & selection.stimuli:
+            _warn_of_lags(name, np.sort(one.offsets) / sfreq)
     for name, members in selection.conditions.items():
         counts = {code: len(members & one.stimuli) for code, one in markings.items()}
         partial = {
@@ -93,6 +99,17 @@ def warn_of_mixtures(selection: Selection, markings: Mapping[str, Marking]) -> N
                 f"The pulses of '{name}' or their gaps differ in size: {groups}. If the "
                 "stimulation changed, give each its own marker: they are averaged together."
             )
+
+
+def _warn_of_lags(name: str, lags: Array) -> None:
+    """Warn of a code that keeps one of several times, as the onset of a stimulus may."""
+    groups = np.split(lags, np.flatnonzero(np.diff(lags) > 2 * STEADY) + 1)
+    if len(groups) > 1 and all(len(one) > 1 and np.ptp(one) <= STEADY for one in groups):
+        times = listing(f"{1e3 * np.median(one):+z.0f}" for one in groups)
+        warn(
+            f"'{name}' comes at {times} ms from its pulses, and these trials are averaged "
+            "together. If the time is a condition, give each its own marker."
+        )
 
 
 def _by_markers(stimuli: list[Stimulus], markings: Mapping[str, Marking]) -> Selection:
@@ -123,9 +140,17 @@ def _labelling(markings: Mapping[str, Marking], n_stimuli: int) -> Conditions:
     usable: Conditions = {}
     for name, one in sorted(markings.items(), key=lambda item: item[1].role != "trigger"):
         is_repeated = len(one.stimuli) >= min(n_stimuli, 2)
-        if one.labels and is_repeated and one.stimuli not in usable.values():
+        is_meant = is_repeated or any(_stands_in(one, other) for other in markings.values())
+        if one.labels and is_meant and one.stimuli not in usable.values():
             usable[name] = one.stimuli
     return usable
+
+
+def _stands_in(lone: Marking, other: Marking) -> bool:
+    """Tell whether a marker comes just when another code does in the other trials."""
+    if lone.role != "code" or other.role != "code" or lone.stimuli & other.stimuli:
+        return False
+    return bool(np.abs(other.offsets - lone.offsets[0]).min() <= 1)
 
 
 def _place_unmarked(selection: Selection, unmarked: frozenset[Stimulus]) -> None:
@@ -186,6 +211,18 @@ def _check_chosen(selection: Selection, markings: Mapping[str, Marking], has_pul
         warn(
             f"The chosen event {listing(map(repr, pulseless))} has no pulse, and is itself time "
             "zero. Unless it marks a sham, check --event."
+        )
+
+
+def _warn_of_other_zeros(locking: list[str], markings: Mapping[str, Marking]) -> None:
+    """Say if some trials move from their codes onto the pulses, and others have none."""
+    moved = [name for name in locking if markings[name].role == "code"]
+    staying = [name for name in locking if not (markings[name].stimuli or markings[name].shams)]
+    if moved and staying:
+        warn(
+            f"The trials of {listing(map(repr, moved))} are timed from their pulses. Those of "
+            f"{listing(map(repr, staying))} show none and keep their time zero, so the latencies "
+            "differ. Cut the trials at the stimulator's trigger."
         )
 
 

@@ -5,7 +5,14 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._containers.events import break_spans, event_kinds, is_break, stim_events
+from .._containers.events import (
+    annotated_spans,
+    break_spans,
+    event_kinds,
+    is_bad_span,
+    is_break,
+    stim_events,
+)
 from .._containers.stimulation import Stimulation
 from .._types import Array
 
@@ -19,23 +26,30 @@ class Markers:
     locking: list[str]
     #: The first sample of each bad span, join or pause, and the one after its last.
     breaks: dict[str, Array]
+    #: The same for the events that are annotations, some of which last.
+    spans: dict[str, Array]
+    #: The number of samples of the recording, or of each trial.
+    length: int
 
 
 def read_markers(stimulation: Stimulation) -> Markers:
     """Return the markers of a Raw, Epochs or Evoked."""
-    inst = stimulation.dataset.inst
+    inst, length = stimulation.dataset.inst, stimulation.dataset.n_samples
     if isinstance(inst, mne.io.BaseRaw):
-        return Markers(event_kinds(inst) | _by_trigger_line(inst), [], break_spans(inst))
+        events = event_kinds(inst) | _by_trigger_line(inst)
+        spans = {name: own for name, own in annotated_spans(inst).items() if name in events}
+        return Markers(events, [], break_spans(inst), spans, length)
     if isinstance(inst, mne.Evoked):
-        return Markers({inst.comment: stimulation.zeros}, [inst.comment], {})
+        return Markers({inst.comment: stimulation.zeros}, [inst.comment], {}, {}, length)
     own = {
         name: stimulation.zeros[inst.events[:, 2] == code] for name, code in inst.event_id.items()
     }
     own = {name: at for name, at in own.items() if len(at)}
-    further, breaks = _annotated(inst, stimulation.zeros)
-    return Markers(
-        own | {name: at for name, at in further.items() if name not in own}, list(own), breaks
-    )
+    annotated = _annotated(inst, stimulation.zeros)
+    breaks = {name: spans for name, spans in annotated.items() if is_break(name)}
+    further = {name: spans for name, spans in annotated.items() if name not in breaks | own}
+    events = own | {name: np.unique(spans[:, 0]) for name, spans in further.items()}
+    return Markers(events, list(own), breaks, further, length)
 
 
 def _by_trigger_line(raw: mne.io.BaseRaw) -> dict[str, Array]:
@@ -49,14 +63,12 @@ def _by_trigger_line(raw: mne.io.BaseRaw) -> dict[str, Array]:
     return kinds
 
 
-def _annotated(epochs: mne.BaseEpochs, zeros: Array) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Return the events and the breaks that the annotations put inside the trials."""
+def _annotated(epochs: mne.BaseEpochs, zeros: Array) -> dict[str, Array]:
+    """Return the spans of the annotations inside the trials."""
     spans: dict[str, list[Array]] = {}
     for zero, notes in zip(zeros, epochs.get_annotations_per_epoch()):
         for onset, duration, text in notes:
-            length = duration if text.lower().startswith("bad") else 0.0
+            length = duration if is_bad_span(text) or not is_break(text) else 0.0
             edges = np.clip([onset, onset + length], epochs.times[0], epochs.times[-1])
             spans.setdefault(str(text), []).append(zero + np.round(edges * epochs.info["sfreq"]))
-    found = {text: np.array(own, dtype=int) for text, own in spans.items()}
-    events = {text: np.unique(own[:, 0]) for text, own in found.items() if not is_break(text)}
-    return events, {text: own for text, own in found.items() if is_break(text)}
+    return {text: np.array(own, dtype=int) for text, own in spans.items()}

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._algorithms.signs import Pulses, Signs
 from .._algorithms.spikes import spikes_as_pulses
-from .._algorithms.triggers import TRIGGER_REACH, is_exact, is_near, merged
-from .._checks import warn
+from .._algorithms.triggers import TRIGGER_REACH, is_exact, is_near, merged, reach_of
+from .._checks import counted, warn
 from .._containers.datasets import open_dataset
 from .._containers.stimulation import Stimulation
 from .._types import Array, Instance
@@ -66,7 +66,7 @@ class Timeline:
         markers, (signs, missing) = read_markers(stimulation), stimulation.scan()
         pulses, are_held = _find_pulses(stimulation, markers, signs, wanted, time_zero)
         stimuli = group_pulses(pulses, signs.sfreq)
-        markings = relate_all(markers.events, stimuli, signs.sfreq)
+        markings = relate_all(markers, stimuli, signs.sfreq)
         breaks = {f"'{name}' inside": spans for name, spans in markers.breaks.items()}
         steps = np.array([[one.start] * 2 for one in signs.bursts if one.is_step], dtype=int)
         faults = {
@@ -118,6 +118,8 @@ class Timeline:
             use = "used" if name in used else "not used"
             if one.role == "unrelated" and self.stimuli:
                 use += ", with no pulse"
+            elif one.role == "block":
+                use += f", lasts over {counted(len(one.stimuli), 'trial')}"
             described.append(Trigger(name, one.count, len(one.offsets), offsets, use))
         return described
 
@@ -143,8 +145,29 @@ def _find_pulses(
     if time_zero == "auto" and len(found.samples):
         return found, are_held
     if not markers.locking and len(kinds) > 1:
-        kinds = _taken_as_pulses(markers, wanted)
-    return Pulses.at(merged(kinds, signs.sfreq), "nothing"), are_held
+        kinds = _nearest_kinds(markers, found, signs.sfreq) or _taken_as_pulses(markers, wanted)
+    triggers = merged(kinds, signs.sfreq)
+    if are_held and not found.doubt:
+        _warn_if_apart(triggers, found.samples, signs.sfreq)
+    return Pulses.at(triggers, "nothing"), are_held
+
+
+def _nearest_kinds(markers: Markers, pulses: Pulses, sfreq: float) -> list[Array]:
+    """Return the kinds of marker that come nearest to the pulses. The others are their codes."""
+    markings = relate_all(markers, group_pulses(pulses, sfreq), sfreq)
+    distances = {
+        name: np.median(np.abs(one.offsets)) for name, one in markings.items() if one.labels
+    }
+    farthest = min(distances.values(), default=0) + reach_of(sfreq)
+    return [markers.events[name] for name, distance in distances.items() if distance <= farthest]
+
+
+def _warn_if_apart(triggers: Array, pulses: Array, sfreq: float) -> None:
+    if len(triggers) and not is_near(triggers, pulses, reach_of(sfreq)).any():
+        warn(
+            "The signal shows pulses, but not at the triggers that are time zero, so they stay "
+            "in the trials. Unless they are the recharge, leave out --time-zero trigger."
+        )
 
 
 def _taken_as_pulses(markers: Markers, wanted: Sequence[str]) -> list[Array]:

@@ -18,6 +18,7 @@ from .conditions import (
     select_in_trials,
     warn_of_mixtures,
 )
+from .markings import Marking
 from .options import ReadingOptions
 from .spans import choose_span, spoiled_trials
 from .stimuli import Stimulus
@@ -128,33 +129,36 @@ def plan_trials(inst: Instance, options: ReadingOptions, account: Account) -> Tr
     _enter(plan, selection, account)
     _check_enough(plan, selection, account)
     _warn_of_close_pairs(plan)
-    warn_of_mixtures(selection, timeline.markings)
+    warn_of_mixtures(selection, timeline.markings, timeline.sfreq)
     return plan
 
 
 def _select_among_trials(timeline: Timeline, options: ReadingOptions) -> Selection:
     """Give each cut trial the stimulus at its own event, and choose among them."""
     stimulation, markers = timeline.stimulation, timeline.markers
-    at_trial: dict[int, Stimulus] = {}
-    left_out, own = {}, {}
-    for name in markers.locking:
-        marking = timeline.markings[name]
-        own[name] = marking.stimuli or frozenset(map(Stimulus, marking.strays.tolist()))
-        at_trial |= {int(stimulation.trial_of(np.array(one.zero))): one for one in own[name]}
-        if marking.stimuli:
-            left_out[name] = dict.fromkeys((Stimulus(int(at)) for at in marking.strays), NO_PULSE)
-    all_own = frozenset(at_trial.values())
+    markings = timeline.markings
+    own = {name: markings[name].trials for name in markers.locking}
+    idle = {name: _without_pulse(markings[name]) for name in markers.locking}
+    all_own = frozenset().union(*own.values())
+    at_trial = {int(stimulation.trial_of(np.array(one.zero))): one for one in all_own}
+    all_idle = frozenset().union(*idle.values())
     further: Conditions = {}
-    for name in markers.events.keys() - own.keys():
+    for name in sorted(markers.events.keys() - own.keys()):
         trials = stimulation.trial_of(markers.events[name]).tolist()
         holding = frozenset(at_trial[trial] for trial in trials if trial in at_trial)
-        further[name] = timeline.markings[name].stimuli & all_own or holding
-    further = {name: further[name] for name in sorted(further) if further[name]}
-    selection = select_in_trials(own, further, timeline.markings, options.event)
+        stimulated, shams = markings[name].stimuli & all_own, markings[name].shams & all_idle
+        if members := stimulated or shams or holding:
+            further[name], idle[name] = members, shams - members
+    selection = select_in_trials(own, further, markings, options.event)
     for name in selection.used:
-        selection.left_out |= left_out.get(name, {})
+        selection.left_out |= dict.fromkeys(idle[name] - selection.stimuli, NO_PULSE)
     selection.left_out |= _repeats(sorted(selection.stimuli), timeline)
     return selection
+
+
+def _without_pulse(marking: Marking) -> frozenset[Stimulus]:
+    """Return the markers that lack the pulse which others of their kind have."""
+    return frozenset(map(Stimulus, marking.strays.tolist() if marking.stimuli else []))
 
 
 def _repeats(stimuli: list[Stimulus], timeline: Timeline) -> dict[Stimulus, str]:
@@ -195,7 +199,7 @@ def _enter(plan: TrialPlan, selection: Selection, account: Account) -> None:
     if len(plan.pulse_times) > 1:
         account.trials += "; time zero is the last pulse of a pair or train, and each is filled"
     if selection.n_unmarked:
-        account.trials += f"; {selection.n_unmarked} are at a pulse that lost its marker"
+        account.trials += f"; {selection.n_unmarked} of them without the condition's marker"
     stimulation, places = plan.timeline.stimulation, defaultdict(list)
     is_raw = stimulation.dataset.continuous
     for one, reason in sorted(plan.left_out.items()):

@@ -9,7 +9,8 @@ import pytest
 from helpers import add_pulses, band_limited, cleaned, cut, laboratory, marked, run, tep_error
 from numpy.testing import assert_array_equal
 
-from mne_sound import SSPSIR
+from mne_sound import SSPSIR, read_cleaner
+from mne_sound.pipelines import make_tms_pipeline
 from mne_sound.preprocessing import PulseInterpolator, Resampler, find_pulses
 from mne_sound.recordings import describe_recording, read_trials
 
@@ -59,6 +60,71 @@ def test_codes_that_are_not_used_are_not_passed_over_in_silence():
     marked(raw, {"T": on, "left": presses[:3], "right": presses[3:]})
     with pytest.warns(RuntimeWarning, match="only some have 'left'"):
         assert conditions(raw) == {"T": on.tolist()}
+
+
+@pytest.mark.parametrize(("n_pulses", "jitter"), [(12, 0), (12, 15), (60, 500)])
+def test_a_cue_that_also_comes_without_tms_labels_its_pulses(n_pulses, jitter):
+    raw, on, _ = laboratory(n_pulses, 1000.0, interval=3.0)
+    cues = on - 50 - np.random.default_rng(0).integers(0, jitter + 1, n_pulses)
+    idle = on[:-1] + 1400
+    markers = {"go": [*cues[::2], *idle[::2]], "stop": [*cues[1::2], *idle[1::2]], "T": on}
+    assert conditions(marked(raw, markers)) == {"go": on[::2].tolist(), "stop": on[1::2].tolist()}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_markers_at_random_times_are_no_codes(seed):
+    raw, on, _ = laboratory(12)
+    noise = np.random.default_rng(seed).integers(0, raw.n_times, 40)
+    assert conditions(marked(raw, {"T": on, "press": noise})) == {"T": on.tolist()}
+
+
+@pytest.mark.parametrize("lags", [(-200, 200), (0, -200, -400)])
+def test_a_code_at_several_times_labels_all_its_pulses_with_a_warning(lags):
+    raw, on, _ = laboratory(12)
+    codes = on + np.resize(np.repeat(lags, 2), 12)
+    marked(raw, {"T": on, "face": codes[::2], "house": codes[1::2]})
+    with pytest.warns(RuntimeWarning, match="comes at .*-100, .* ms from its pulses"):
+        assert conditions(raw) == {"face": on[::2].tolist(), "house": on[1::2].tolist()}
+
+
+def test_a_single_trial_with_another_code_stays_apart():
+    raw, on, _ = laboratory(12)
+    marked(raw, {"T": on, "A": on[1:] - 200, "B": on[:1] - 200, "start": on[1:2] - 700})
+    assert conditions(raw) == {"A": on[1:].tolist(), "B": on[:1].tolist()}
+
+
+@pytest.mark.parametrize("as_trials", [False, True])
+def test_blocks_get_a_warning_and_can_be_chosen(as_trials):
+    raw, on, _ = laboratory(12)
+    middle = on[6] / 2000 - 1.2
+    raw.annotations.append([0.5, middle], [middle - 0.5, 15], ["open", "closed"])
+    source = cut(raw, on, -1, 1) if as_trials else raw
+    with pytest.warns(RuntimeWarning, match=r"only some have .*'closed' \(6\)"):
+        describe_recording(source)
+    assert conditions(source, event="closed") == {"closed": on[6:].tolist()}
+
+
+def test_a_code_that_lasts_until_the_next_pulse_is_no_block():
+    raw, on, _ = laboratory()
+    marked(raw, {"T": on}).annotations.append(on / 2000 - 0.1, 3.0, ["A", "B"] * 3)
+    assert conditions(raw) == {"A": on[::2].tolist(), "B": on[1::2].tolist()}
+
+
+@pytest.mark.parametrize("event", [None, ["A", "B"]])
+def test_codes_stay_codes_when_the_triggers_are_taken_as_they_are(event):
+    raw, on, _ = laboratory()
+    codes = {"A": on[::2] - 400, "B": on[1::2] - 400}
+    found = conditions(marked(raw, codes | {"T": on + 6}), event=event, time_zero="trigger")
+    assert found == {"A": (on[::2] + 6).tolist(), "B": (on[1::2] + 6).tolist()}
+    with pytest.warns(RuntimeWarning, match="shows pulses, but not at the triggers"):
+        describe_recording(marked(raw, codes), event=["A", "B"], time_zero="trigger")
+
+
+def test_trials_are_not_chosen_by_the_code_of_the_next():
+    raw, on, _ = laboratory(14, interval=2.0)
+    epochs = cut(marked(raw, {"A": on[::2] - 1000, "B": on[1::2] - 1000}), on, -1, 1.5)
+    expected = {"A": on[::2].tolist(), "B": on[1::2].tolist()}
+    assert conditions(epochs, event=["A", "B"]) == expected
 
 
 def test_two_trigger_lines_with_one_code_are_two_conditions():
@@ -115,6 +181,14 @@ def test_each_pulse_of_a_mixed_protocol_is_filled_and_each_response_kept(tmp_pat
         assert tep_error(average, truth, on[number::4]) < 0.6, average.comment
 
 
+@pytest.mark.parametrize("recipe", ["leodori", "metsomaa"])
+def test_a_recipe_that_crops_keeps_a_long_train(recipe):
+    raw, on, _ = laboratory(8, 1000.0, interval=4.0)
+    trials = read_trials(add_pulses(raw, on[:, None] - 200 * np.arange(1, 6)))
+    clean = make_tms_pipeline(recipe, pulse_times=trials.pulse_times).fit_transform(trials.epochs)
+    assert (clean.tmin, clean.tmax) == pytest.approx((-1.5, 1.0), abs=2e-3)
+
+
 def test_a_slow_pair_is_a_pair_and_a_held_one_too():
     raw, on, _ = laboratory(interval=3.2)
     assert read_trials(add_pulses(raw.copy(), on - 1000)).pulse_times == (-0.5, 0.0)
@@ -154,14 +228,31 @@ def test_a_shams_code_is_timed_from_its_trigger():
     marked(raw, {"T": np.sort([*on, *shams[:-1]]), "real": on - 400, "sham": shams[:-1] - 400})
     found = conditions(raw, event=["real", "sham"])
     assert found == {"real": on.tolist(), "sham": shams[:-1].tolist()}
+    event_id = {"real": 1, "sham": 2}
+    codes = mne.events_from_annotations(raw, event_id)[0]
+    at_codes = mne.Epochs(raw, codes, event_id, -1, 1, baseline=None, preload=True)
+    at_triggers = cut(raw, np.sort([*on, *shams[:-1]]))
+    assert conditions(at_codes) == conditions(at_triggers, event=["real", "sham"]) == found
+    with pytest.warns(RuntimeWarning, match="'sham' show none and keep their time zero"):
+        describe_recording(at_codes.set_annotations(None))
+
+
+def test_a_chosen_trial_with_no_pulse_is_counted():
+    raw, on, _ = laboratory(interval=5.0)
+    triggers = np.sort([*on, on[2] + 5000])
+    epochs = cut(marked(raw, {"A": triggers - 200}), triggers)
+    account = describe_recording(epochs, event="A")
+    assert account.conditions == {"A": 6}
+    assert [str(one) for one in account.left_out] == ["1 with no pulse at the trigger (number 4)"]
 
 
 @pytest.mark.parametrize("rest", [0, 255])
-def test_a_code_right_after_a_higher_one_counts_and_a_line_may_rest_high(rest):
+@pytest.mark.parametrize("trigger", [128, 3])
+def test_a_code_right_after_a_higher_one_counts_and_a_line_may_rest_high(rest, trigger):
     raw, on, _ = laboratory()
     line = np.zeros((1, raw.n_times), dtype=int)
     for number, at in enumerate(on):
-        line[0, at : at + 20], line[0, at + 20 : at + 40] = 128, 1 + number % 2
+        line[0, at : at + 20], line[0, at + 20 : at + 40] = trigger, 1 + number % 2
     stim = mne.io.RawArray(line ^ rest, mne.create_info(["STI"], 2000.0, "stim"))
     raw = marked(raw, {}).add_channels([stim], force_update_info=True)
     assert conditions(raw) == {str(1 ^ rest): on[::2].tolist(), str(2 ^ rest): on[1::2].tolist()}
@@ -237,6 +328,42 @@ def test_a_filter_acts_at_the_pulses_and_not_at_a_cue_of_the_same_number(target)
         events = mne.events_from_annotations(raw, {"Response/R128": 1})[0]
     cleaner = SSPSIR(n_components=3, window=(-0.01, 0.03)).fit(epochs)
     assert_array_equal(cleaner.transform(raw).get_data(), cleaner.transform(raw, events).get_data())
+
+
+@pytest.mark.parametrize("markers", ["codes", "with trigger", "jittered", "outside", "stim"])
+@pytest.mark.parametrize("resampled", [False, True])
+def test_a_step_acts_at_the_pulses_and_not_at_the_codes_that_name_them(markers, resampled):
+    def coded(seed):
+        raw, on, _ = laboratory(seed=seed)
+        codes = on - 400 - (markers == "jittered") * np.array([0, 60, 200, 20, 300, 120])
+        if markers == "stim":
+            line = np.zeros((1, raw.n_times))
+            line[0, codes[:, None] + np.arange(20)] = np.array([[1], [2]] * 3)
+            stim = mne.io.RawArray(line, mne.create_info(["STI"], 2000.0, "stim"))
+            return marked(raw, {}).add_channels([stim], force_update_info=True), on
+        trigger = {} if markers == "codes" else {"T": on}
+        return marked(raw, {"A": codes[::2], "B": codes[1::2]} | trigger), on
+
+    raw, on = coded(0)
+    epochs = read_trials(raw, tmin=-0.1 if markers == "outside" else -0.5).epochs
+    step = PulseInterpolator().fit(Resampler().transform(epochs) if resampled else epochs)
+    targets = [(raw, on)] if markers == "outside" else [(raw, on), coded(1)]
+    for target, pulses in targets:
+        found, expected = (step.transform(target, at).get_data() for at in (None, pulses))
+        if resampled and markers == "stim":
+            # The code's time is known only to a sample of the lower rate.
+            changed = np.flatnonzero((found != target.get_data()).any(axis=0))
+            assert np.abs(changed[:, None] - pulses - 3).min(axis=1).max() <= 9
+        else:
+            assert_array_equal(found, expected)
+
+
+def test_codes_at_varying_times_alone_do_not_say_where_a_filter_acts(tmp_path):
+    raw, on, _ = laboratory(offsets=0)
+    epochs = read_trials(marked(raw, {"A": on - [400, 460, 600, 420, 700, 520]})).epochs
+    SSPSIR(n_components=2, window=(-0.01, 0.03)).fit(epochs).save(tmp_path / "a.h5")
+    with pytest.raises(ValueError, match=r"timed \+200.00 to \+350.00 ms from the event 'A'"):
+        read_cleaner(tmp_path / "a.h5").transform(raw)
 
 
 def test_a_step_acts_where_its_trials_were_aligned_to():

@@ -171,7 +171,9 @@ def test_a_trigger_with_no_pulse_is_left_out_and_counted(event, form):
     assert trials.epochs.drop_log[3] == ("no pulse at the trigger",)
 
 
-@pytest.mark.parametrize("name", ["New Segment/", "boundary", "EDGE boundary", "BAD_move", "Pause"])
+@pytest.mark.parametrize(
+    "name", ["New Segment/", "boundary", "EDGE boundary", "BAD_move", "Comment/BAD_move", "Pause"]
+)
 @pytest.mark.parametrize("as_trials", [False, True])
 def test_a_trial_with_a_marked_break_is_left_out(name, as_trials):
     raw, on, _ = laboratory()
