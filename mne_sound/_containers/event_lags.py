@@ -11,20 +11,21 @@ import numpy as np
 
 from .._algorithms.triggers import TRIGGER_REACH, nearest_of
 from .._types import Array
-from .datasets import Dataset
+from .datasets import Dataset, open_dataset
 from .events import HOW_TO_GIVE, line_events
 
 _LAGGED = re.compile(r"(.+?) ([+-]\d+\.\d\d)(?: to ([+-]\d+\.\d\d))? ms", re.DOTALL)
 #: Lags within this time, or one sample, are the same, in s.
 _SAME_LAG = 0.001
+#: So many trials of an event show whether it lies at time zero.
+_N_PROBED = 3
 
 
 def fitted_event_id(datasets: Sequence[Dataset]) -> dict[str, int | None]:
     """Return the names and codes by which a fit finds its trials' time zero in a recording."""
     event_id: dict[str, int | None] = {}
     for dataset in datasets:
-        is_cut = isinstance(dataset.inst, mne.BaseEpochs)
-        event_id |= _event_id_of_trials(dataset) if is_cut else dataset.event_id
+        event_id |= _event_id_of_trials(dataset) if _has_lags(dataset) else dataset.event_id
     return event_id
 
 
@@ -70,6 +71,27 @@ def _with_lag(name: str, lags: Array, sfreq: float) -> str:
     )
 
 
+def _has_lags(dataset: Dataset) -> bool:
+    """Look at a few trials of each event, since MNE lists the annotations of all trials slowly."""
+    epochs = dataset.inst
+    if not isinstance(epochs, mne.BaseEpochs):
+        return False
+    annotated = set() if epochs.annotations is None else set(epochs.annotations.description)
+    if not (annotated & dataset.event_id.keys() or _has_stim_codes(dataset)):
+        return False
+    trials = [
+        np.flatnonzero(dataset.codes == code)[:_N_PROBED] for code in np.unique(dataset.codes)
+    ]
+    few = open_dataset(epochs[np.sort(np.concatenate(trials))])
+    return not _event_id_of_trials(few).keys() <= dataset.event_id.keys()
+
+
+def _has_stim_codes(dataset: Dataset) -> bool:
+    # Stim channels are not worth reading a file for.
+    epochs = dataset.inst
+    return epochs.preload and any(map(str.isdigit, dataset.event_id)) and "stim" in epochs
+
+
 def _event_id_of_trials(dataset: Dataset) -> dict[str, int | None]:
     markers, notes = _markers_by_trial(dataset), dataset.inst.annotations
     annotated = set() if notes is None else set(notes.description)
@@ -94,8 +116,7 @@ def _markers_by_trial(dataset: Dataset) -> list[list[tuple[float, str]]]:
         [(onset, str(text)) for onset, _, text in notes]
         for notes in epochs.get_annotations_per_epoch()
     ]
-    # Stim channels are not worth reading a file for.
-    if "stim" in epochs and epochs.preload and any(map(str.isdigit, dataset.event_id)):
+    if _has_stim_codes(dataset):
         for own, lines in zip(markers, epochs.get_data("stim")):
             events = np.vstack([line_events(line, 0) for line in lines])
             own += [(dataset.times[sample], str(code)) for sample, _, code in events]
