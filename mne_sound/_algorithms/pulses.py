@@ -85,8 +85,6 @@ class Burst:
     #: Its size at each sample from ``start`` on.
     envelope: Array
     is_abrupt: bool = False
-    #: Whether it follows a held or filled gap, where the pulse was.
-    is_after_gap: bool = False
     #: Whether most channels stay at a new level, as after a pause.
     is_step: bool = False
     #: The sum of its squared steps in the direction of its first onset.
@@ -149,7 +147,7 @@ def examine(segment: Array, jump: int, last_jump: int, sfreq: float) -> Burst | 
         is_wide = np.median(np.abs(shifts - np.median(shifts))) > _LEAST_PEAK * background
         return replace(burst, is_step=bool(is_wide))
     if _follows_gap(segment, jump, sfreq):
-        return replace(burst, is_after_gap=True)
+        return burst
     return _with_onsets(burst, deviation, size, sfreq)
 
 

@@ -36,8 +36,14 @@ class Signs:
         return strong_bursts(self.bursts)
 
     @cached_property
+    def judged(self) -> list[Burst]:
+        """All bursts, the strong ones without the onsets that are only ringing."""
+        strong = {burst.start: burst for burst in self.strong}
+        return [strong.get(burst.start, burst) for burst in self.bursts]
+
+    @cached_property
     def onsets(self) -> list[Onset]:
-        """Their onsets."""
+        """The onsets of the strong bursts."""
         return [
             one for burst in self.strong for one in burst.onsets[: 1 if self.is_smeared else None]
         ]
@@ -70,10 +76,7 @@ def bursts_at(triggers: Array, signs: Signs) -> list[Burst | None]:
     """Return each trigger's burst: one that lasts until near it, and starts as a twitch may."""
     ends = np.array([burst.end for burst in signs.bursts])
     index = np.searchsorted(ends, triggers - TRIGGER_REACH * signs.sfreq)
-    # The strong ones have lost the onsets that are only ringing.
-    strong = {burst.start: burst for burst in signs.strong}
-    bursts = [strong.get(burst.start, burst) for burst in signs.bursts]
-    found = [bursts[one] if one < len(ends) else None for one in index]
+    found = [signs.judged[one] if one < len(ends) else None for one in index]
     latest = triggers + LATEST_TWITCH * signs.sfreq
     return [one if one and one.start <= at else None for one, at in zip(found, latest)]
 

@@ -76,14 +76,17 @@ def _has_lags(dataset: Dataset) -> bool:
     epochs = dataset.inst
     if not isinstance(epochs, mne.BaseEpochs):
         return False
-    annotated = set() if epochs.annotations is None else set(epochs.annotations.description)
-    if not (annotated & dataset.event_id.keys() or _has_stim_codes(dataset)):
+    if not (_annotated_names(epochs) & dataset.event_id.keys() or _has_stim_codes(dataset)):
         return False
     trials = [
         np.flatnonzero(dataset.codes == code)[:_N_PROBED] for code in np.unique(dataset.codes)
     ]
     few = open_dataset(epochs[np.sort(np.concatenate(trials))])
     return not _event_id_of_trials(few).keys() <= dataset.event_id.keys()
+
+
+def _annotated_names(epochs: mne.BaseEpochs) -> set[str]:
+    return set() if epochs.annotations is None else set(epochs.annotations.description)
 
 
 def _has_stim_codes(dataset: Dataset) -> bool:
@@ -93,8 +96,7 @@ def _has_stim_codes(dataset: Dataset) -> bool:
 
 
 def _event_id_of_trials(dataset: Dataset) -> dict[str, int | None]:
-    markers, notes = _markers_by_trial(dataset), dataset.inst.annotations
-    annotated = set() if notes is None else set(notes.description)
+    markers, annotated = _markers_by_trial(dataset), _annotated_names(dataset.inst)
     event_id: dict[str, int | None] = {}
     for name, code in dataset.event_id.items():
         own = [markers[trial] for trial in np.flatnonzero(dataset.codes == code)]

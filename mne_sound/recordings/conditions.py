@@ -204,9 +204,7 @@ def _chosen(
 
 
 def _check_chosen(selection: Selection, markings: Mapping[str, Marking], has_pulses: bool) -> None:
-    pulseless = [
-        name for name in selection.used if not (markings[name].stimuli or markings[name].shams)
-    ]
+    pulseless = [name for name in selection.used if markings[name].is_own_zero]
     if pulseless and has_pulses:
         warn(
             f"The chosen event {listing(map(repr, pulseless))} has no pulse, and is itself time "
@@ -217,7 +215,7 @@ def _check_chosen(selection: Selection, markings: Mapping[str, Marking], has_pul
 def _warn_of_other_zeros(locking: list[str], markings: Mapping[str, Marking]) -> None:
     """Say if some trials move from their codes onto the pulses, and others have none."""
     moved = [name for name in locking if markings[name].role == "code"]
-    staying = [name for name in locking if not (markings[name].stimuli or markings[name].shams)]
+    staying = [name for name in locking if markings[name].is_own_zero]
     if moved and staying:
         warn(
             f"The trials of {listing(map(repr, moved))} are timed from their pulses. Those of "
@@ -231,7 +229,7 @@ def _strays(used: list[str], markings: Mapping[str, Marking]) -> dict[Stimulus, 
     related = [markings[name] for name in used if markings[name].stimuli]
     # A missed pulse counts once, though it has a code as well as a trigger.
     triggers = [one for one in related if one.role == "trigger"]
-    return {Stimulus(int(at)): NO_PULSE for one in triggers or related for at in one.strays}
+    return dict.fromkeys(_union(one.missed for one in triggers or related), NO_PULSE)
 
 
 def _is_ambiguous(found: Selection, markings: Mapping[str, Marking]) -> bool:

@@ -51,7 +51,17 @@ class Marking:
     @property
     def trials(self) -> frozenset[Stimulus]:
         """What choosing it selects. With no pulses, as for a sham, a trigger is time zero."""
-        return self.stimuli or self.shams or frozenset(map(Stimulus, self.strays.tolist()))
+        return self.stimuli or self.shams or _as_stimuli(self.strays)
+
+    @property
+    def is_own_zero(self) -> bool:
+        """Whether it goes with no pulse and no trigger, so that it is itself time zero."""
+        return not (self.stimuli or self.shams)
+
+    @property
+    def missed(self) -> frozenset[Stimulus]:
+        """The markers that lack the pulse which others of their kind have."""
+        return _as_stimuli(self.strays) if self.stimuli else frozenset()
 
     @property
     def labels(self) -> bool:
@@ -79,7 +89,7 @@ def _idle_ones_of(marking: Marking, idle: Array, sfreq: float, length: int) -> f
     least, most = marking.offsets.min(), marking.offsets.max()
     reach = (most - least) / 2 + STEADY * sfreq
     is_labelled = is_near(idle + (least + most) / 2, marking.strays, reach)
-    return frozenset(map(Stimulus, idle[is_labelled].tolist()))
+    return _as_stimuli(idle[is_labelled])
 
 
 def _blocks(
@@ -187,6 +197,10 @@ class _Stimuli:
         if len(markers) < _LEAST_STEADY or _are_steady(lags, self.sfreq).mean() >= _MOSTLY:
             return np.zeros(len(markers), dtype=bool)
         return _are_steady(leads, self.sfreq) & (leads > 0) & (leads < _STEADY_REACH * self.sfreq)
+
+
+def _as_stimuli(triggers: Array) -> frozenset[Stimulus]:
+    return frozenset(map(Stimulus, triggers.tolist()))
 
 
 def _are_steady(lags: Array, sfreq: float) -> Array:

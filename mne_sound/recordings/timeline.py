@@ -7,7 +7,7 @@ import numpy as np
 
 from .._algorithms.signs import Pulses, Signs
 from .._algorithms.spikes import spikes_as_pulses
-from .._algorithms.triggers import TRIGGER_REACH, is_exact, is_near, merged, reach_of
+from .._algorithms.triggers import TRIGGER_REACH, is_exact, is_near, merged, nearest_of, reach_of
 from .._checks import counted, warn
 from .._containers.datasets import open_dataset
 from .._containers.stimulation import Stimulation
@@ -87,7 +87,7 @@ class Timeline:
         exact = zeros.copy()
         for name in names:
             triggers = self.markers.events[name]
-            nearest = triggers[np.abs(zeros[:, None] - triggers).argmin(axis=1)]
+            nearest = triggers[nearest_of(triggers, zeros)]
             exact = np.where(is_exact(nearest - zeros, self.sfreq), nearest, exact)
         return exact
 

@@ -18,7 +18,6 @@ from .conditions import (
     select_in_trials,
     warn_of_mixtures,
 )
-from .markings import Marking
 from .options import ReadingOptions
 from .spans import choose_span, spoiled_trials
 from .stimuli import Stimulus
@@ -138,7 +137,7 @@ def _select_among_trials(timeline: Timeline, options: ReadingOptions) -> Selecti
     stimulation, markers = timeline.stimulation, timeline.markers
     markings = timeline.markings
     own = {name: markings[name].trials for name in markers.locking}
-    idle = {name: _without_pulse(markings[name]) for name in markers.locking}
+    idle = {name: markings[name].missed for name in markers.locking}
     all_own = frozenset().union(*own.values())
     at_trial = {int(stimulation.trial_of(np.array(one.zero))): one for one in all_own}
     all_idle = frozenset().union(*idle.values())
@@ -154,11 +153,6 @@ def _select_among_trials(timeline: Timeline, options: ReadingOptions) -> Selecti
         selection.left_out |= dict.fromkeys(idle[name] - selection.stimuli, NO_PULSE)
     selection.left_out |= _repeats(sorted(selection.stimuli), timeline)
     return selection
-
-
-def _without_pulse(marking: Marking) -> frozenset[Stimulus]:
-    """Return the markers that lack the pulse which others of their kind have."""
-    return frozenset(map(Stimulus, marking.strays.tolist() if marking.stimuli else []))
 
 
 def _repeats(stimuli: list[Stimulus], timeline: Timeline) -> dict[Stimulus, str]:
