@@ -99,7 +99,8 @@ def test_blocks_get_a_warning_and_can_be_chosen(as_trials):
     middle = on[6] / 2000 - 1.2
     raw.annotations.append([0.5, middle], [middle - 0.5, 15], ["open", "closed"])
     source = cut(raw, on, -1, 1) if as_trials else raw
-    with pytest.warns(RuntimeWarning, match=r"only some have .*'closed' \(6\)"):
+    both = r"'open' \(6\), 'closed' \(6\)" if as_trials else r"'closed' \(6\), 'open' \(6\)"
+    with pytest.warns(RuntimeWarning, match=f"only some have {both}"):
         describe_recording(source)
     assert conditions(source, event="closed") == {"closed": on[6:].tolist()}
 

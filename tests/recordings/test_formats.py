@@ -107,6 +107,7 @@ def test_info_the_record_and_the_report_give_one_account(tmp_path, capsys):
     for expected in (
         "Channels: 1 EOG: EOG",
         "Bad channels: T7",
+        "Pulses: 8 found in the signal, with 97 to 103 % of the usual size",
         "Trigger: 'T' (9): used; 8 at +0.0 ms (+0.0 to +4.5) from a pulse",
         "Trigger: 'B' (4): used; 4 at -50.0 ms from a pulse",
         "Condition: '<b>': 4 trials",
@@ -115,7 +116,6 @@ def test_info_the_record_and_the_report_give_one_account(tmp_path, capsys):
         "Cleaning: the recipe 'default'",
     ):
         assert expected in lines
-    assert any(line.startswith("Pulses: 8 found in the signal") for line in lines)
     averages, record = cleaned(raw, tmp_path, "--bads", "T7")
     assert record["notes"][: len(lines)] == lines
     assert {name: one.nave for name, one in averages.items()} == record["account"]["conditions"]
