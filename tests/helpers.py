@@ -1,11 +1,13 @@
 """Data and comparisons that several test modules use."""
 
 import json
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
 import mne
 import numpy as np
+import pytest
 from scipy.signal import butter, sosfilt, sosfilt_zi
 
 import mne_sound
@@ -136,6 +138,18 @@ def _small_recording(n_pulses, options):
         **{"n_channels": 19, "sfreq": 2000.0, "interval": 1.5, "artifacts": artifacts}
         | dict(options),
     )[0]
+
+
+@contextmanager
+def disk_with_room_for(n_bytes):
+    """Let the system refuse to write any file beyond this size."""
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (n_bytes, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
 def run(*arguments):

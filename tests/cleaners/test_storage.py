@@ -4,7 +4,7 @@ import h5io
 import mne
 import numpy as np
 import pytest
-from helpers import CLASSES, CLEANERS, DATA, as_raw, error, make_cleaner
+from helpers import CLASSES, CLEANERS, DATA, as_raw, disk_with_room_for, error, make_cleaner
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
@@ -81,19 +81,13 @@ def test_files_of_format_version_1_open(name):
         assert error(cleaned.data, stored[name]) < 1e-10
 
 
-def test_nothing_is_overwritten_or_half_written(epochs, tmp_path, monkeypatch):
+def test_nothing_is_overwritten_or_half_written(epochs, tmp_path):
     cleaner, path = SOUND().fit(epochs), tmp_path / "sound.h5"
     path.write_text("mine")
     with pytest.raises(FileExistsError, match="overwrite=True"):
         cleaner.save(path)
 
-    def fill_the_disk(fname, content):
-        with open(fname, "w") as file:
-            file.write("half")
-        raise OSError("No space left")
-
-    monkeypatch.setattr(h5io, "write_hdf5", fill_the_disk)
-    with pytest.raises(OSError, match="No space"):
+    with disk_with_room_for(12_000), pytest.raises(OSError, match="too large"):
         cleaner.save(path, overwrite=True)
     assert [(one.name, one.read_text()) for one in tmp_path.iterdir()] == [("sound.h5", "mine")]
 

@@ -1,5 +1,6 @@
 """The file format of fitted cleaners: HDF5 with a version, JSON and plain arrays."""
 
+import io
 import json
 from dataclasses import fields
 from typing import Any
@@ -27,6 +28,7 @@ def write_content(
 ) -> None:
     """Write JSON text and its arrays under a format's name and version."""
     import h5io
+    import h5py
 
     content = {
         "format": name,
@@ -35,8 +37,12 @@ def write_content(
         "state": state,
         "arrays": arrays,
     }
+    # On a full disk, HDF5 cannot close its file and later crashes the interpreter.
+    image = io.BytesIO()
+    with h5py.File(image, "w") as file:
+        h5io.write_hdf5(file, content)
     with replacing(fname, overwrite) as path:
-        h5io.write_hdf5(str(path), content)
+        path.write_bytes(image.getbuffer())
 
 
 def describe_cleaner(cleaner: Any) -> dict[str, Any]:
