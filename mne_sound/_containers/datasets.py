@@ -241,6 +241,18 @@ def loaded(inst: Instance, copy: bool) -> Instance:
     return inst if inst.preload else inst.load_data()
 
 
+def raw_like(raw: mne.io.BaseRaw, data: Array, info: mne.Info, start: int = 0) -> mne.io.BaseRaw:
+    """Return ``data`` as the samples of ``raw`` from ``start`` on, with their annotations."""
+    result = mne.io.RawArray(data, info, raw.first_samp + start, verbose="error")
+    notes = raw.annotations.copy()
+    if notes.orig_time is None:
+        notes.onset -= result.first_time
+    known = set(info.ch_names)
+    for index, names in enumerate(notes.ch_names):
+        notes.ch_names[index] = tuple(name for name in names if name in known)
+    return result.set_annotations(notes, emit_warning=False, verbose="error")
+
+
 def with_new_channels(inst: Instance, channels: mne.Info, data: Array) -> Instance:
     """Return ``inst`` with other EEG channels, whose data are (trials, rows, samples)."""
     old = inst.info
@@ -248,12 +260,7 @@ def with_new_channels(inst: Instance, channels: mne.Info, data: Array) -> Instan
     entries = {key: value for key, value in old.to_json_dict().items() if key in kept}
     info = changed_info(eeg_info(channels, old["sfreq"]), **entries)
     if isinstance(inst, mne.io.BaseRaw):
-        raw = mne.io.RawArray(data[0], info, inst.first_samp, verbose=False)
-        notes = inst.annotations.copy()
-        notes.ch_names[:] = [()] * len(notes)
-        if notes.orig_time is None:
-            notes.onset -= inst.first_time
-        return raw.set_annotations(notes)
+        return raw_like(inst, data[0], info)
     if isinstance(inst, mne.Evoked):
         result = mne.EvokedArray(
             data[0], info, inst.tmin, inst.comment, inst.nave, inst.kind, verbose=False

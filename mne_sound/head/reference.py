@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from .._containers.channels import pick_names, sub_info
-from .._containers.datasets import Dataset
+from .._containers.datasets import BLOCK_VALUES, Dataset, raw_like
 from .._containers.pieces import spread_pieces
 from .._types import Array, Instance
 from .labels import plain_label
@@ -84,6 +84,17 @@ def add_reference(inst: Instance, name: str, position: Array | None) -> None:
         channel["loc"][:] = places.get(channel["ch_name"], np.nan)
     if position is not None:
         inst.info["chs"][-1]["loc"][:6] = [*position, 0.0, 0.0, 0.0]
+
+
+def load_with_reference(raw: mne.io.BaseRaw, name: str, position: Array) -> mne.io.BaseRaw:
+    """Read a recording into an array that has room for the reference, to hold it only once."""
+    beginning = raw.copy().crop(0, 1 / raw.info["sfreq"]).load_data(verbose="error")
+    add_reference(beginning, name, position)
+    data = np.zeros((len(beginning.ch_names), raw.n_times))
+    length = BLOCK_VALUES // len(data)
+    for start in range(0, raw.n_times, length):
+        data[:-1, start : start + length] = raw.get_data(start=start, stop=start + length)
+    return raw_like(raw, data, beginning.info)
 
 
 def _good_eeg(dataset: Dataset) -> list[str]:

@@ -12,7 +12,7 @@ from .._checks import counted
 from .._containers.datasets import loaded, open_dataset
 from .._docs import fill_doc
 from .._types import Instance, PathName
-from ..head.reference import add_reference
+from ..head.reference import add_reference, load_with_reference
 from .account import Account
 from .channels import prepare, settle_reference
 from .event_names import match_events
@@ -93,6 +93,9 @@ class Recording:
         with mne.use_log_level("error"):
             data = self._take()
         name, position = self._reference.name, self._reference.position
+        is_on_disk = isinstance(data, mne.io.BaseRaw) and not data.preload
+        if is_on_disk and name is not None and position is not None:
+            data, position = load_with_reference(data, name, position), None
         for one in data if isinstance(data, list) else [data]:
             if self._scale != 1 or position is not None:
                 apply_scale(loaded(one, copy=False), self._scale)

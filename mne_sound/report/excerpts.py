@@ -6,7 +6,7 @@ import mne
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._containers.datasets import as_instances, open_dataset
+from .._containers.datasets import as_instances, open_dataset, raw_like
 from .._containers.matching import pulses_in
 from .._estimator import Transformer
 from .._types import Instance
@@ -18,12 +18,18 @@ RAW_SECONDS = 10.0
 def excerpt(inst: Instance, around: float = 0.0) -> Instance:
     """Return what the butterflies need: an average, or a few seconds of a Raw."""
     if isinstance(inst, mne.io.BaseRaw):
-        end = (inst.n_times - 1) / inst.info["sfreq"]
-        start = max(min(around - RAW_SECONDS / 2, end - RAW_SECONDS), 0.0)
-        return inst.copy().crop(start, min(start + RAW_SECONDS, end)).load_data()
+        return _seconds_of(inst, around)
     if isinstance(inst, mne.BaseEpochs):
         return (inst if inst.preload else inst.copy()).average("all")
     return inst
+
+
+def _seconds_of(raw: mne.io.BaseRaw, around: float) -> mne.io.BaseRaw:
+    """Copy only the samples that are shown: ``crop`` would need a copy of all."""
+    sfreq = raw.info["sfreq"]
+    length = min(round(RAW_SECONDS * sfreq) + 1, raw.n_times)
+    start = int(np.clip(round(around * sfreq) - length // 2, 0, raw.n_times - length))
+    return raw_like(raw, raw.get_data(start=start, stop=start + length).copy(), raw.info, start)
 
 
 def before_and_after(

@@ -18,6 +18,7 @@ from .settings import Settings
 
 #: The time around a pulse that does not count as channel noise, in s.
 _PULSE_SPAN = (-0.005, 0.1)
+_PULSE_MARK = "BAD_pulse, while SOUND is fitted"
 
 
 @dataclass(frozen=True)
@@ -151,17 +152,18 @@ def _sound_and_sspsir(info: mne.Info, settings: Settings, notes: list[str]) -> S
 def _clean_continuous(
     raw: mne.io.BaseRaw, pipeline: Pipeline, notes: list[str], account: Account
 ) -> Cleaning:
-    before, training = excerpt(raw), raw.copy()
+    before = excerpt(raw)
     pulses = find_pulses(raw)[:, 0] if "eeg" in raw else np.empty(0)
     for pulse in pulses:
-        training.annotations.append(
-            pulse / raw.info["sfreq"] + _PULSE_SPAN[0], _PULSE_SPAN[1] - _PULSE_SPAN[0], "BAD_pulse"
+        raw.annotations.append(
+            pulse / raw.info["sfreq"] + _PULSE_SPAN[0], _PULSE_SPAN[1] - _PULSE_SPAN[0], _PULSE_MARK
         )
     if len(pulses):
         notes.append(
             f"{len(pulses)} pulses are left out of the noise estimate, and stay in the data."
         )
-    cleaned = pipeline.fit(training).transform(raw)
+    cleaned = pipeline.fit_transform(raw)
+    cleaned.annotations.delete(np.flatnonzero(cleaned.annotations.description == _PULSE_MARK))
     return Cleaning(pipeline, before, cleaned, notes, None, account)
 
 

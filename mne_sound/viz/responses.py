@@ -12,6 +12,7 @@ from .._types import Array
 from .figure import BLUE, COLOURS, ORANGE, WIDTH, literal, unit_of
 
 _SHOWN_SECONDS = (-0.1, 0.4)
+_N_STROKES = 1500
 
 
 def draw_before_after(
@@ -108,13 +109,21 @@ def _traces(evoked: mne.Evoked, kind: str, continuous: bool) -> tuple[Array, Arr
     return times[shown] * (1 if continuous else 1e3), factor * data, unit
 
 
+def _outline(times: Array, data: Array) -> tuple[Array, Array]:
+    """Return traces in columns; of long ones only the extremes, which is all that shows."""
+    if len(times) <= 2 * _N_STROKES:
+        return times, data.T
+    starts = np.linspace(0, len(times), _N_STROKES, endpoint=False).astype(int)
+    extremes = [extreme.reduceat(data, starts, axis=1) for extreme in (np.fmin, np.fmax)]
+    return np.repeat(times[starts], 2), np.stack(extremes, axis=2).reshape(len(data), -1).T
+
+
 def _draw_butterfly(
     axes: Axes, times: Array, data: Array, title: str, unit: str, continuous: bool
 ) -> None:
-    axes.plot(times, data.T, color="0.45", linewidth=0.4)
-    axes.plot(
-        times, data.std(axis=0), color=BLUE, linewidth=0.6 if continuous else 1.5, label="GMFP"
-    )
+    axes.plot(*_outline(times, data), color="0.45", linewidth=0.4)
+    width = 0.6 if continuous else 1.5
+    axes.plot(*_outline(times, data.std(axis=0)[None]), color=BLUE, linewidth=width, label="GMFP")
     axes.set(
         title=title,
         xlabel="Time (s)" if continuous else "Time (ms)",

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import tracemalloc
 
 import mne
 import numpy as np
@@ -92,6 +93,21 @@ def test_a_forward_and_a_montage_are_used(epochs, forward, tmp_path):
             error(mne.io.read_raw_fif(tmp_path / "a_clean_raw.fif").get_data(), expected.get_data())
             < 1e-3
         )
+
+
+@pytest.mark.parametrize("options", [[], ["--reference", "FCz"]])
+def test_continuous_holds_the_recording_once(options, tmp_path):
+    raw = small_recording(12, interval=20.0, artifacts=("pulse", "channel_noise"))
+    path, size = saved(raw.crop(3), tmp_path), 8 * raw.n_times * len(raw.ch_names)
+    tracemalloc.start()
+    status = run("clean", path, "--continuous", "--out", tmp_path, *options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert status == 0
+    assert peak < 1.7 * size
+    cleaned = mne.io.read_raw_fif(tmp_path / "a_clean_raw.fif")
+    assert np.array_equal(*(mne.events_from_annotations(one)[0] for one in (cleaned, raw)))
+    assert set(cleaned.annotations.description) == {"TMS"}
 
 
 def test_the_parameters_file_repeats_the_run(tmp_path):
