@@ -24,7 +24,7 @@ MOVED = {
     "pipelines.batch": ("study.batch",),
     "pipelines.bids": ("study.bids",),
     "pipelines.cleaning": ("study.recipe_choice",),
-    "pipelines.outputs": ("study.destination",),
+    "pipelines.outputs": ("study.destination", "study.tables"),
     "pipelines.overview": ("study.summary",),
     "pipelines.reading": ("recordings.readers", "recordings.channels"),
     "pipelines.settings": ("study.settings",),

@@ -12,10 +12,10 @@ from ..recordings import Trials
 from ..recordings.event_names import offer
 from ..recordings.readers import Reader
 from ..study import Settings
-from ..study.batch import list_inputs, plan_files
-from ..study.destination import write_table
+from ..study.inputs import list_inputs, plan_files
 from ..study.messages import collected_warnings
 from ..study.recipe_choice import as_trials, recipe_for
+from ..study.tables import write_table
 from .options import add_head, add_output, add_trials, given_settings, warn
 
 _RESULTS = ("comparison_report.html", "comparison_measures.csv", "comparison_tests.csv")

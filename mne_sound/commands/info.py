@@ -7,7 +7,7 @@ from .._checks import one_line
 from ..recordings import Account
 from ..recordings.readers import Reader
 from ..study import Settings
-from ..study.batch import list_inputs
+from ..study.inputs import list_inputs
 from ..study.messages import collected_warnings
 from ..study.recipe_choice import choose_pipeline, open_for_cleaning
 from .options import add_cleaning, add_head, add_trials, chosen_files, chosen_settings, fail, warn

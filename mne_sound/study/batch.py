@@ -1,10 +1,8 @@
 """Cleaning many files: in parallel, one failure at a time, and resumable."""
 
-import os
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,49 +12,13 @@ import mne
 
 from .._checks import import_extra, one_line
 from .._types import PathName
-from ..recordings.readers import Reader, read_recording, stem_of
-from .bids import describe_derivative, find_recordings, is_bids_root, read_bids_recording
+from .bids import describe_derivative
 from .destination import Destination
+from .inputs import plan_files, reader_for
 from .one_file import clean_file, fingerprint
+from .outcome import Outcome
 from .settings import Settings, read_parameters
 from .summary import write_overview
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What became of one file in :func:`clean_files`.
-
-    Attributes
-    ----------
-    path : pathlib.Path
-        The input.
-    status : "cleaned", "skipped" or "failed"
-        A file is skipped if it was cleaned before with the same settings.
-    message : str
-        Why it failed.
-    files : dict
-        The results that exist, by kind: ``"epochs"``, ``"average"``, ``"emg"``, ``"raw"``,
-        ``"measures"``, ``"report"`` and ``"parameters"``.
-    record : dict
-        The ``record`` of its parameters file; empty if it failed.
-    concerns : tuple of str
-        Why it needs a look.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> from mne_sound.study import clean_files
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     clean_files(["missing.vhdr"], folder, progress=False)[0].status
-    'failed'
-    """
-
-    path: Path
-    status: str
-    message: str
-    files: dict[str, Path]
-    record: dict[str, Any]
-    concerns: tuple[str, ...] = ()
 
 
 def clean_files(
@@ -136,60 +98,12 @@ def clean_files(
     return [replace(outcome, concerns=tuple(own)) for outcome, own in zip(outcomes, concerns)]
 
 
-def plan_files(files: Sequence[PathName], out: Path) -> dict[Path, Destination]:
-    """Return each distinct input with a destination of its own."""
-    paths = list(
-        {
-            path.resolve(): path for path in (Path(one).expanduser().absolute() for one in files)
-        }.values()
-    )
-    if not paths:
-        raise ValueError("There are no files to clean. Give at least one.")
-    if any(map(is_bids_root, paths)):
-        if len(paths) > 1:
-            raise ValueError("A BIDS root cannot be mixed with other inputs. Give it alone.")
-        return find_recordings(paths[0], out)
-    return {path: Destination(out, stem) for path, stem in zip(paths, _distinct_stems(paths))}
-
-
-def list_inputs(files: Sequence[PathName]) -> dict[Path, Reader]:
-    """Return each distinct input with its reader."""
-    plan = plan_files(files, Path(os.devnull))
-    return {path: _reader_for(place) for path, place in plan.items()}
-
-
-def _reader_for(place: Destination) -> Reader:
-    return read_bids_recording if place.bids else read_recording
-
-
-def _distinct_stems(paths: list[Path]) -> list[str]:
-    """Put folders in front of stems that clash, even if only in letter case."""
-    stems = [stem_of(path) for path in paths]
-    siblings = Counter((path.parent, stem.casefold()) for path, stem in zip(paths, stems))
-    stems = [
-        path.name.replace(".", "_") if siblings[path.parent, stem.casefold()] > 1 else stem
-        for path, stem in zip(paths, stems)
-    ]
-    for depth in range(max(len(path.parents) for path in paths)):
-        counts = Counter(stem.casefold() for stem in stems)
-        folders = [path.parents[depth].name if depth < len(path.parents) else "" for path in paths]
-        stems = [
-            f"{folder}_{stem}" if counts[stem.casefold()] > 1 and folder else stem
-            for folder, stem in zip(folders, stems)
-        ]
-    counts = Counter(stem.casefold() for stem in stems)
-    return [
-        f"{stem}_{number}" if counts[stem.casefold()] > 1 else stem
-        for number, stem in enumerate(stems, start=1)
-    ]
-
-
 def _clean_one(path: Path, place: Destination, settings: Settings, overwrite: bool) -> Outcome:
     try:
         place.finish_moves()
         status, content = ("skipped", None if overwrite else _earlier_run(path, place, settings))
         if content is None:
-            read = _reader_for(place)
+            read = reader_for(place)
             status, content = ("cleaned", clean_file(path, place, settings, overwrite, read))
     except Exception as error:
         return Outcome(path, "failed", one_line(error), {}, {})

@@ -1,13 +1,11 @@
 """Where the results of one recording go, and how they get there all or not at all."""
 
-import csv
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 #: The ending of each kind of result: plain, and as a BIDS derivative.
 _ENDINGS = {
@@ -73,19 +71,3 @@ class Destination:
 
     def _hidden(self, state: str) -> Path:
         return self.folder / f".{self.stem}.{state}"
-
-
-def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Write a CSV file in which a spreadsheet takes no text for a formula."""
-    # The byte-order mark tells spreadsheets that the text is UTF-8.
-    with path.open("w", newline="", encoding="utf-8-sig") as file:
-        csv.writer(file).writerows([_cell(value) for value in row] for row in [header, *rows])
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, float):
-        return "" if value != value else f"{value:.6g}"
-    is_formula = isinstance(value, str) and (
-        value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
-    )
-    return f"'{value}" if is_formula else value

@@ -12,8 +12,9 @@ from ..pipelines.tep_summary import local_channels, tep_measures
 from ..recordings.event_names import for_fif
 from ..report import add_to_report
 from ..report.html import Section, paragraph, table
-from .destination import Destination, write_table
+from .destination import Destination
 from .recipe_choice import Cleaning
+from .tables import write_table
 
 _MEASURE_COLUMNS = ("recording", "condition", "trials", "measure", "value", "channels")
 

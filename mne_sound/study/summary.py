@@ -12,7 +12,7 @@ from .._algorithms.artifacts import in_windows
 from .._files import replacing
 from ..diagnostics import find_outlier_subjects
 from ..report.html import Link, Section, paragraph, table
-from .destination import write_table
+from .tables import write_table
 
 _COLUMNS = (
     "Recording",
