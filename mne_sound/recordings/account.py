@@ -69,6 +69,8 @@ class Account:
         The number of trials of each condition.
     left_out : list
         The trials that are left out, by reason.
+    shams : list of str
+        The conditions that are the sham.
 
     Examples
     --------
@@ -89,6 +91,7 @@ class Account:
     trials: str = ""
     conditions: dict[str, int] = field(default_factory=dict)
     left_out: list[Omission] = field(default_factory=list)
+    shams: list[str] = field(default_factory=list)
 
     def rows(self) -> list[tuple[str, str]]:
         """Return a heading and a text for each thing that is known."""
@@ -112,6 +115,7 @@ class Account:
                 ("Condition", f"'{name}': {counted(count, 'trial')}")
                 for name, count in self.conditions.items()
             ),
+            ("Sham", listing(map(repr, self.shams))),
             *(("Left out", str(one)) for one in self.left_out),
         ]
         if self.conditions and not self.left_out:

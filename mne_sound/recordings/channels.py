@@ -1,8 +1,8 @@
 """Giving a recording's channels their types, positions, reference and bad marks."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -42,7 +42,7 @@ def prepare(inst: Instance, settings: ReadingOptions) -> list[str]:
             raise
         if settings.forward is None:
             raise ValueError(f"{error} Use --montage.") from None
-    bads = _channel_names(settings.bads, inst.ch_names, "--bads")
+    bads = channel_names(settings.bads, inst.ch_names, "--bads")
     inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *bads]))
     if bads:
         notes.append(f"Marked as bad: {listing(bads)}.")
@@ -72,7 +72,7 @@ def _set_types(inst: Instance, options: ReadingOptions) -> list[str]:
     by_name = types_by_name(inst.info)
     given: dict[str, str] = {}
     for kind in ("eog", "emg", "ecg"):
-        for name in _channel_names(getattr(options, kind), inst.ch_names, f"--{kind}"):
+        for name in channel_names(getattr(options, kind), inst.ch_names, f"--{kind}"):
             if given.setdefault(name, kind) != kind:
                 raise ValueError(f"{name} is given as {given[name]} and as {kind}. Choose one.")
     by_name = {name: kind for name, kind in by_name.items() if name not in given}
@@ -116,7 +116,7 @@ def _named(inst: Instance, options: ReadingOptions) -> OwnReference:
             f"The reference {name} is no EEG channel with a position. Give a --montage that "
             "has it, or the electrode's 10-05 name."
         )
-    if name in _channel_names(options.bads, inst.ch_names, "--bads"):
+    if name in channel_names(options.bads, inst.ch_names, "--bads"):
         raise ValueError(f"{name} is given as the reference and as bad. Choose one.")
     if constant_of(dataset, name) is None:
         warn(f"The reference {name} is not flat, so the data have another one. Check the name.")
@@ -125,13 +125,13 @@ def _named(inst: Instance, options: ReadingOptions) -> OwnReference:
     return OwnReference(f"{name} as given, which is flat and is kept as data", name)
 
 
-def _channel_names(given: Sequence[str], ch_names: list[str], option: str) -> list[str]:
+def channel_names(given: Sequence[str], ch_names: list[str], option: str) -> list[str]:
     """Return the data's own spelling of names, lists with commas, or files of names."""
     names: list[str] = []
     for item in given:
         if _spelled(item, ch_names) in ch_names:
             names.append(item)
-        elif Path(item).is_file():
+        elif os.path.isfile(item):
             listed = read_channel_list(item)
             if not listed:
                 warn(f"The file {item} lists no channels for {option}.")

@@ -39,6 +39,8 @@ class Selection:
     used: list[str] = field(default_factory=list)
     #: How many stimuli joined a condition although they have no marker.
     n_unmarked: int = 0
+    #: The conditions that are the sham.
+    shams: list[str] = field(default_factory=list)
 
     @property
     def stimuli(self) -> frozenset[Stimulus]:
@@ -47,31 +49,42 @@ class Selection:
 
 
 def select_in_recording(
-    stimuli: list[Stimulus], markings: Mapping[str, Marking], wanted: Sequence[str]
+    stimuli: list[Stimulus],
+    markings: Mapping[str, Marking],
+    wanted: Sequence[str],
+    sham: str | None = None,
 ) -> Selection:
     """Choose the conditions that are ``wanted`` or, with none, those that the markers give."""
     found = _by_markers(stimuli, markings)
+    known = {name: one.trials for name, one in markings.items()}
+    shams = _chosen([sham] if sham else [], known, found.conditions, markings, "--sham")
     if wanted:
-        known = {name: one.trials for name, one in markings.items()}
         selection = _chosen(wanted, known, found.conditions, markings)
-        _check_chosen(selection, markings, has_pulses=bool(stimuli))
-    elif not stimuli or _is_ambiguous(found, markings):
+        _check_chosen(selection, markings, bool(stimuli), shams.used)
+    elif not stimuli or _is_ambiguous(found, markings, shams.used):
         _refuse(bool(stimuli), markings)
     else:
         selection = found
         selection.conditions = _by_pattern(selection.conditions)
-    selection.left_out |= _strays(selection.used, markings)
+    _set_apart(shams, selection)
+    strays = _strays(selection.used, markings)
+    selection.left_out |= {one: why for one, why in strays.items() if one not in shams.stimuli}
     return selection
 
 
 def select_in_trials(
-    own: Conditions, further: Conditions, markings: Mapping[str, Marking], wanted: Sequence[str]
+    own: Conditions,
+    further: Conditions,
+    markings: Mapping[str, Marking],
+    wanted: Sequence[str],
+    sham: str | None = None,
 ) -> Selection:
     """Choose among cut trials by their ``own`` events or, if wanted, by ``further`` markers."""
     if wanted:
         selection = _chosen(wanted, own | further, {}, markings)
     else:
         selection = Selection(_by_pattern(own), used=list(own))
+    _set_apart(_chosen([sham] if sham else [], own | further, {}, markings, "--sham"), selection)
     _warn_of_other_zeros([name for name in selection.used if name in own], markings)
     return selection
 
@@ -184,7 +197,11 @@ def _by_pattern(conditions: Conditions) -> Conditions:
 
 
 def _chosen(
-    wanted: Sequence[str], known: Conditions, found: Conditions, markings: Mapping[str, Marking]
+    wanted: Sequence[str],
+    known: Conditions,
+    found: Conditions,
+    markings: Mapping[str, Marking],
+    option: str = "--event",
 ) -> Selection:
     """Return the wanted ones among the markers, the conditions found, and their patterns."""
     whole = known | {name: own for name, own in found.items() if name not in known}
@@ -193,7 +210,7 @@ def _chosen(
         name: markings[name].count if name in markings else len(own)
         for name, own in choices.items()
     }
-    names = match_events(wanted, counts)
+    names = match_events(wanted, counts, option)
     selection = Selection(_by_pattern({name: choices[name] for name in names}))
     if sum(map(len, selection.conditions.values())) > len(selection.stimuli):
         raise ValueError(
@@ -203,8 +220,23 @@ def _chosen(
     return selection
 
 
-def _check_chosen(selection: Selection, markings: Mapping[str, Marking], has_pulses: bool) -> None:
-    pulseless = [name for name in selection.used if markings[name].is_own_zero]
+def _set_apart(shams: Selection, selection: Selection) -> None:
+    """Add the sham's conditions, and take their stimuli out of any that shares their trigger."""
+    if not shams.conditions:
+        return
+    real = {name: own - shams.stimuli for name, own in selection.conditions.items()}
+    real = {name: own for name, own in real.items() if own}
+    selection.conditions, selection.shams = real | shams.conditions, list(shams.conditions)
+    selection.used = list(dict.fromkeys([*selection.used, *shams.used]))
+    for stimulus in shams.stimuli:
+        selection.left_out.pop(stimulus, None)
+
+
+def _check_chosen(
+    selection: Selection, markings: Mapping[str, Marking], has_pulses: bool, shams: list[str]
+) -> None:
+    real = [name for name in selection.used if name not in shams]
+    pulseless = [name for name in real if markings[name].is_own_zero]
     if pulseless and has_pulses:
         warn(
             f"The chosen event {listing(map(repr, pulseless))} has no pulse, and is itself time "
@@ -232,9 +264,10 @@ def _strays(used: list[str], markings: Mapping[str, Marking]) -> dict[Stimulus, 
     return dict.fromkeys(_union(one.missed for one in triggers or related), NO_PULSE)
 
 
-def _is_ambiguous(found: Selection, markings: Mapping[str, Marking]) -> bool:
+def _is_ambiguous(found: Selection, markings: Mapping[str, Marking], shams: list[str]) -> bool:
     """Tell whether several triggers share out the pulses, with none that is common to all."""
-    triggers = [markings[name].stimuli for name in found.used if markings[name].role == "trigger"]
+    real = [name for name in found.used if name not in shams]
+    triggers = [markings[name].stimuli for name in real if markings[name].role == "trigger"]
     if len(triggers) < 2:
         return False
     return not any(all(own & other for other in triggers) for own in triggers)

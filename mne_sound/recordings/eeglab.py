@@ -10,21 +10,37 @@ import numpy as np
 from .._containers.events import is_break
 from .._types import Array
 
-_HEADER = ("EEG", "event", "trials", "pnts", "srate", "xmin")
+_HEADER = ("event", "trials", "pnts", "srate", "xmin")
 
 
 def read_eeglab(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
     """Read a ``.set`` file of any MATLAB version, continuous or in trials."""
-    from pymatreader import read_mat
-
-    content = read_mat(str(path), variable_names=list(_HEADER))
-    header = {name: value for name, value in content.get("EEG", content).items() if name in _HEADER}
-    del content
+    header = _read_fields(path, _HEADER)
     if "pnts" not in header:
         raise ValueError("it is a MATLAB file, but holds no EEGLAB dataset")
     if int(header.get("trials", 1)) <= 1:
         return mne.io.read_raw_eeglab(path)
     return _read_trials(path, header)
+
+
+def count_trials(path: Path) -> int:
+    """Return the number of trials; 1 for a continuous recording."""
+    return int(_read_fields(path, ("trials",)).get("trials", 1))
+
+
+def data_file_of(path: Path) -> Path | None:
+    """Return the ``.fdt`` file that a ``.set`` file names, unless it holds the data itself."""
+    if not any(one.suffix.lower() == ".fdt" for one in path.parent.iterdir()):
+        return None
+    data = _read_fields(path, ("data",)).get("data")
+    return path.parent / data if isinstance(data, str) else None
+
+
+def _read_fields(path: Path, names: tuple[str, ...]) -> dict[str, Any]:
+    from pymatreader import read_mat
+
+    content = read_mat(str(path), variable_names=["EEG", *names])
+    return {name: value for name, value in content.get("EEG", content).items() if name in names}
 
 
 def _read_trials(path: Path, header: dict[str, Any]) -> mne.BaseEpochs:

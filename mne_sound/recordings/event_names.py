@@ -12,7 +12,9 @@ _REFERENCE = re.compile(r"&#(\d{3,7})[;\x01]")
 _MOST_CHOICES = 100
 
 
-def match_events(wanted: Sequence[str], counts: Mapping[str, int]) -> list[str]:
+def match_events(
+    wanted: Sequence[str], counts: Mapping[str, int], option: str = "--event"
+) -> list[str]:
     """Return the one name that each wanted one means. A name never takes in its tags.
 
     Where no name is the same, letter case and spaces do not count, and the last part of a
@@ -20,14 +22,19 @@ def match_events(wanted: Sequence[str], counts: Mapping[str, int]) -> list[str]:
     """
     names = []
     for one in wanted:
-        matches = _matches(one, list(counts)) or _matches(one.strip("'\""), list(counts))
+        matches = events_named(one, list(counts))
         if len(matches) != 1:
             problem = "fits several events" if matches else "is not in the file"
             raise ValueError(
-                f"The event '{one}' {problem}. The choices for --event are: {offer(counts)}."
+                f"The event '{one}' {problem}. The choices for {option} are: {offer(counts)}."
             )
         names += matches
     return list(dict.fromkeys(names))
+
+
+def events_named(wanted: str, names: list[str]) -> list[str]:
+    """Return the names that a typed one can mean."""
+    return _matches(wanted, names) or _matches(wanted.strip("'\""), names)
 
 
 def offer(counts: Mapping[str, int]) -> str:

@@ -1,5 +1,6 @@
 """What the user says about a recording."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -30,16 +31,19 @@ class ReadingOptions:
     unit: str | float | None = None
     #: With a forward model, the channels need no positions.
     forward: str | None = None
+    sham: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("event", "bads", "eog", "emg", "ecg"):
-            object.__setattr__(self, name, _names(name, getattr(self, name)))
+        object.__setattr__(self, "event", as_names("event", self.event))
+        for name in ("bads", "eog", "emg", "ecg"):
+            object.__setattr__(self, name, channels_or_files(name, getattr(self, name)))
         for name in ("montage", "forward"):
             object.__setattr__(self, name, _file_or_name(name, getattr(self, name)))
-        references = _names("reference", self.reference)
-        if len(references) > 1:
-            raise ValueError(f"reference={self.reference!r} is not valid. Name one electrode.")
-        object.__setattr__(self, "reference", references[0] if references else None)
+        for name, what in (("reference", "electrode"), ("sham", "event or task")):
+            given = as_names(name, getattr(self, name))
+            if len(given) > 1:
+                raise ValueError(f"{name}={getattr(self, name)!r} is not valid. Name one {what}.")
+            object.__setattr__(self, name, given[0] if given else None)
         check_option("time_zero", self.time_zero, TIME_ZEROS)
         if self.unit is not None:
             unit_factor(self.unit)
@@ -56,7 +60,17 @@ def _check_time(name: str, value: Any, sign: int) -> None:
         )
 
 
-def _names(setting: str, value: Any) -> tuple[str, ...]:
+def channels_or_files(setting: str, value: Any) -> tuple[str, ...]:
+    """Return names of channels as they are, and files of them with absolute paths."""
+    # A bare word may be a channel, although a file has the same name.
+    return tuple(
+        one if one.isalnum() else str(_file_or_name(setting, one))
+        for one in as_names(setting, value)
+    )
+
+
+def as_names(setting: str, value: Any) -> tuple[str, ...]:
+    """Return none, one or a list of names as a tuple."""
     values = [] if value is None else value if isinstance(value, list | tuple) else [value]
     if not all(isinstance(one, str | int | PathLike) for one in values):
         raise ValueError(f"{setting}={value!r} is not valid. Give a name or a list of names.")
@@ -72,5 +86,5 @@ def _file_or_name(setting: str, value: Any) -> str | None:
             f"{setting} must be a name or a path here, not {type(value).__name__}. Save it to a "
             "file first."
         )
-    path = Path(str(value).strip()).expanduser()
-    return str(path.resolve()) if path.is_file() else str(value).strip()
+    path = os.path.expanduser(str(value).strip())
+    return os.path.realpath(path) if os.path.isfile(path) else str(value).strip()

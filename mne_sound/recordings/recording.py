@@ -68,8 +68,11 @@ class Recording:
         self, inst: Instance, options: ReadingOptions, account: Account, whole: bool = False
     ) -> None:
         self.account, self.is_raw = account, isinstance(inst, mne.io.BaseRaw)
+        self.holds_averages = isinstance(inst, list)
         self.pulse_times: tuple[float, ...] = (0.0,)
         self.holds_pulses = False
+        #: Whether only markers speak for the pulses.
+        self.rests_on_markers = False
         parts = inst if isinstance(inst, list) else [inst]
         account.content = _describe_content(parts)
         if isinstance(inst, list):
@@ -81,6 +84,7 @@ class Recording:
         elif not whole:
             plan = plan_trials(inst, options, account)
             self.pulse_times, self.holds_pulses = plan.pulse_times, plan.timeline.holds_pulses
+            self.rests_on_markers = not plan.timeline.shows_pulses
             self._take = plan.cut
 
     @property
@@ -157,7 +161,8 @@ def read_trials(source: PathName | Instance, **options: Any) -> Trials:
         Anything that MNE reads, or its content, which is not changed.
     **options
         ``event``, ``tmin``, ``tmax``, ``time_zero``, ``bads``, ``montage``, ``reference``,
-        ``eog``, ``emg``, ``ecg`` and ``unit``, as in :class:`~mne_sound.study.Settings`.
+        ``eog``, ``emg``, ``ecg``, ``unit`` and ``sham``, as in
+        :class:`~mne_sound.study.Settings`.
 
     Returns
     -------
@@ -213,6 +218,11 @@ def _opened(source: PathName | Instance) -> Instance:
 
 
 def _chosen_averages(averages: list[mne.Evoked], options: ReadingOptions) -> list[mne.Evoked]:
+    if options.sham:
+        raise ValueError(
+            "--sham needs single trials, which show how much of the sham average is noise, and "
+            "this file holds averages. Give a recording or epochs."
+        )
     names = match_events(options.event, {one.comment: one.nave for one in averages})
     return [one for one in averages if one.comment in names or not options.event]
 

@@ -81,6 +81,11 @@ class Timeline:
         """The sampling rate in Hz."""
         return self.stimulation.dataset.sfreq
 
+    @property
+    def shows_pulses(self) -> bool:
+        """Whether the signal has any trace of pulses."""
+        return self.holds_pulses or self.pulses.witness != "nothing"
+
     def zeros_of(self, stimuli: Sequence[Stimulus], names: Sequence[str]) -> Array:
         """Return each time zero: the last pulse, or the named trigger that is exactly on it."""
         zeros = np.array([one.zero for one in stimuli], dtype=int)

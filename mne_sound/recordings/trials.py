@@ -105,10 +105,13 @@ class TrialPlan:
 
 def plan_trials(inst: Instance, options: ReadingOptions, account: Account) -> TrialPlan:
     """Find the trials of a Raw or Epochs, and enter in the account all that is found."""
-    timeline = Timeline.of(inst, options.event, options.time_zero)
+    wanted = [*options.event, options.sham] if options.event and options.sham else options.event
+    timeline = Timeline.of(inst, wanted, options.time_zero)
     account.pulses, account.triggers = timeline.describe_pulses(), timeline.describe_triggers(())
     if isinstance(inst, mne.io.BaseRaw):
-        selection = select_in_recording(timeline.stimuli, timeline.markings, options.event)
+        selection = select_in_recording(
+            timeline.stimuli, timeline.markings, options.event, options.sham
+        )
     else:
         selection = _select_among_trials(timeline, options)
     account.triggers = timeline.describe_triggers(selection.used)
@@ -148,7 +151,7 @@ def _select_among_trials(timeline: Timeline, options: ReadingOptions) -> Selecti
         stimulated, shams = markings[name].stimuli & all_own, markings[name].shams & all_idle
         if members := stimulated or shams or holding:
             further[name], idle[name] = members, shams - members
-    selection = select_in_trials(own, further, markings, options.event)
+    selection = select_in_trials(own, further, markings, options.event, options.sham)
     for name in selection.used:
         selection.left_out |= dict.fromkeys(idle[name] - selection.stimuli, NO_PULSE)
     selection.left_out |= _repeats(sorted(selection.stimuli), timeline)
@@ -189,6 +192,7 @@ def _span(
 def _enter(plan: TrialPlan, selection: Selection, account: Account) -> None:
     kept = list(plan.names.values())
     account.conditions = {name: kept.count(name) for name in selection.conditions}
+    account.shams = selection.shams
     account.trials = f"{len(kept)} from {plan.span[0]:g} to {plan.span[1]:g} s"
     if len(plan.pulse_times) > 1:
         account.trials += "; time zero is the last pulse of a pair or train, and each is filled"

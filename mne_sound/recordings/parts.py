@@ -1,0 +1,102 @@
+"""The files that make up one recording: header, data, markers and split parts."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import mne
+
+from .eeglab import data_file_of
+
+_CURRY = (".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo", ".dap", ".rs3", ".cef", ".ceo")
+#: What MNE's readers open beside a file, under the same stem.
+_BESIDE = {
+    ".ahdr": (".amrk", ".eeg"),
+    ".cdt": _CURRY,
+    ".cnt": (".evt", ".seg", ".sen", ".trg"),
+    ".dat": _CURRY,
+    ".data": (".head",),
+    ".eeg": (".21e", ".log", ".pnt"),
+    ".lay": (".dat",),
+    ".set": (".fdt",),
+    ".vhdr": (".vmrk", ".eeg"),
+}
+_NAMED_IN_HEADER = re.compile(rb"^\s*(?:DataFile|MarkerFile|File)\s*=(.+)$", re.I | re.M)
+_NAMED_IN_FIF = re.compile(r"FIFF_REF_FILE_NAME .*? = (.+) \.\.\. str len")
+_LIKE_A_PART = re.compile(r"(-\d+\.fif|split-\d+.*\.fif)(\.gz)?$|\.(eeg|dat|vmrk|fdt)$", re.I)
+_SHORTEST_SAMPLE, _FLOAT_SAMPLE = 2, 4
+
+
+def files_of(path: Path) -> list[Path]:
+    """Return ``path`` and every other file that is read with it and exists."""
+    if path.is_dir():
+        return sorted(one for one in path.rglob("*") if one.is_file())
+    ending = path.suffix.lower()
+    others = [
+        path.with_name(path.stem + spelling)
+        for one in _BESIDE.get(ending, ())
+        for spelling in (one, one.upper())
+    ]
+    # If this fails, reading the recording will too, and say why.
+    with suppress(Exception):
+        others += _named_inside(path)
+    existing = [one for one in (path, *others) if one.is_file()]
+    distinct: list[Path] = []
+    for one in existing:
+        if not any(map(one.samefile, distinct)):
+            distinct.append(one)
+    return distinct
+
+
+def without_parts(paths: list[Path]) -> list[Path]:
+    """Leave out the files that are read as part of another, as ``*.fif`` or ``*`` lists them."""
+    if not any(_LIKE_A_PART.search(path.name) for path in paths):
+        return paths
+    parts = {one.resolve() for path in paths if path.is_file() for one in files_of(path)[1:]}
+    return [path for path in paths if path.resolve() not in parts]
+
+
+def count_samples(path: Path) -> int:
+    """Return at least the number of values in a recording, from the sizes of its files."""
+    name = path.name.lower()
+    holds_floats = name.endswith((".fif", ".set")) or (
+        name.endswith(".vhdr") and path.is_file() and b"_32" in path.read_bytes()
+    )
+    size = sum(one.stat().st_size for one in files_of(path))
+    return size // (_FLOAT_SAMPLE if holds_floats else _SHORTEST_SAMPLE)
+
+
+def _named_inside(path: Path) -> list[Path]:
+    name = path.name.lower()
+    if name.endswith((".fif", ".fif.gz")):
+        return _later_parts(path)
+    if name.endswith((".vhdr", ".ahdr", ".lay")):
+        named = [one.strip() for one in _NAMED_IN_HEADER.findall(path.read_bytes())]
+        # Older headers are in a code page.
+        texts = [one.decode(code, "replace") for one in named for code in ("utf-8", "cp1252")]
+        return [path.parent / text for text in texts]
+    data_file = data_file_of(path) if name.endswith(".set") else None
+    return [] if data_file is None else [data_file]
+
+
+def _later_parts(path: Path) -> list[Path]:
+    try:
+        raw = mne.io.read_raw_fif(
+            path, allow_maxshield=True, on_split_missing="ignore", verbose="error"
+        )
+    except ValueError:
+        return _later_parts_of_epochs(path)
+    return [Path(one) for one in raw.filenames[1:]]
+
+
+def _later_parts_of_epochs(path: Path) -> list[Path]:
+    """Epochs do not tell their parts, but each file names the next."""
+    parts = [path]
+    while parts[-1].is_file():
+        tags = mne.io.show_fiff(parts[-1], read_limit=4096, max_str=4096, verbose="error")
+        named = [path.parent / name for name in _NAMED_IN_FIF.findall(tags)]
+        following = [one for one in named if one not in parts]
+        if not following:
+            break
+        parts.append(following[0])
+    return parts[1:]

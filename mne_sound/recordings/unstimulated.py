@@ -1,0 +1,30 @@
+"""Telling a run without TMS, such as one at rest, from a run whose pulses do not show."""
+
+import re
+
+import mne
+
+from .event_names import events_named, offer
+from .options import ReadingOptions
+from .timeline import Timeline
+
+#: Fewer markers than this mark a start or an end, and no pulses.
+_LEAST_TRIGGERS = 3
+_AT_REST = re.compile(r"(?<![a-z])rest(ing)?(?![a-z])|task-rest", re.IGNORECASE)
+
+
+def why_unstimulated(raw: mne.io.BaseRaw, options: ReadingOptions, name: str) -> str | None:
+    """Say why a recording counts as one without pulses, or return None if it has some."""
+    timeline = Timeline.of(raw, (), "auto")
+    counts = {marker: len(at) for marker, at in timeline.markers.events.items()}
+    if timeline.shows_pulses and timeline.stimuli:
+        return None
+    if options.event:
+        has_triggers = any(events_named(one, list(counts)) for one in options.event)
+    else:
+        has_triggers = len(timeline.stimuli) >= _LEAST_TRIGGERS and not _AT_REST.search(name)
+    if has_triggers:
+        return None
+    if not counts:
+        return "No pulses show in the signal, and there are no events."
+    return f"No pulses show in the signal. If one of {offer(counts)} marks them, give --event."
