@@ -1,0 +1,49 @@
+"""How much memory a job takes, and how much there is."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from ..recordings.parts import count_samples
+from .jobs import Job
+
+#: A worker with its libraries and a report's figures, in bytes.
+_WORKER = 500e6
+#: The most that is held at once for each sample of a recording: two copies as float64.
+_BYTES_A_SAMPLE = 16
+#: For control groups of each version: the folder, and the file with the limit.
+_CONTROL_GROUPS = {
+    "": ("/sys/fs/cgroup", "memory.max"),
+    "memory": ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
+}
+
+
+def memory_for(job: Job) -> float:
+    """Return an estimate of the most bytes that a worker holds for a job."""
+    try:
+        return _WORKER + _BYTES_A_SAMPLE * sum(count_samples(one.path) for one in job.members)
+    # The job will fail on the same file, and say why.
+    except OSError:
+        return _WORKER
+
+
+def free_memory() -> float:
+    """Return the bytes that workers may take, within the limit of a container or cluster job."""
+    own = psutil.Process().memory_info().rss
+    return min([psutil.virtual_memory().available, *(limit - own for limit in _limits())])
+
+
+def _limits() -> list[int]:
+    """Return the limits of this process's control groups, and of those above them."""
+    listed = Path("/proc/self/cgroup")
+    limits = []
+    for line in listed.read_text().splitlines() if listed.exists() else []:
+        _, controller, group = line.split(":", 2)
+        if controller in _CONTROL_GROUPS:
+            root, name = _CONTROL_GROUPS[controller]
+            inside = Path(group.lstrip("/"))
+            for folder in (inside, *inside.parents):
+                with suppress(OSError, ValueError):
+                    limits.append(int(Path(root, folder, name).read_text()))
+    return limits
