@@ -1,21 +1,33 @@
-"""Where the results of one recording go, and how they get there all or not at all."""
+"""The names and the place of one recording's results."""
 
 import os
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-#: The ending of each kind of result: plain, and as a BIDS derivative.
-_ENDINGS = {
-    "epochs": ("_clean-epo.fif", "_desc-clean_epo.fif"),
-    "average": ("_clean-ave.fif", "_desc-clean_ave.fif"),
-    "emg": ("_emg-epo.fif", "_desc-emg_epo.fif"),
-    "raw": ("_clean_raw.fif", "_desc-clean_eeg.fif"),
-    "measures": ("_measures.csv", "_desc-clean_measures.csv"),
-    "report": ("_report.html", "_desc-clean_report.html"),
-    "parameters": ("_parameters.json", "_desc-clean_parameters.json"),
+from .entities import entities_of, join_entities
+from .file_set import FileSet
+
+#: The name of each kind of result: its plain ending, and its BIDS description and ending.
+_NAMES = {
+    "epochs": ("_clean-epo.fif", "clean", "epo.fif"),
+    "average": ("_clean-ave.fif", "clean", "ave.fif"),
+    "emg": ("_emg-epo.fif", "emg", "epo.fif"),
+    "raw": ("_clean_raw.fif", "clean", "eeg.fif"),
+    "sham_removed_epochs": ("_shamremoved-epo.fif", "shamremoved", "epo.fif"),
+    "sham_removed_average": ("_shamremoved-ave.fif", "shamremoved", "ave.fif"),
+    "measures": ("_measures.csv", "clean", "measures.csv"),
+    "report": ("_report.html", "clean", "report.html"),
+    "parameters": ("_parameters.json", "clean", "parameters.json"),
+}
+#: BIDS allows one format for a name, so each export has a description of its own.
+_EXPORTS = {
+    "eeglab": ("_clean.set", "cleanEEGLAB", "eeg.set"),
+    "brainvision": ("_clean.vhdr", "cleanBrainVision", "eeg.vhdr"),
+    "sham_removed_eeglab": ("_shamremoved.set", "shamremovedEEGLAB", "eeg.set"),
+    "sham_removed_brainvision": ("_shamremoved.vhdr", "shamremovedBrainVision", "eeg.vhdr"),
 }
 
 
@@ -27,47 +39,49 @@ class Destination:
     stem: str
     bids: bool = False
 
-    def path(self, kind: str) -> Path:
-        """Return the path of one kind of result."""
-        return self.folder / (self.stem + _ENDINGS[kind][self.bids])
+    def path(self, kind: str, ending: str | None = None) -> Path:
+        """Return the path of one kind of result or, with an ``ending``, of its BIDS sidecar."""
+        plain, description, own_ending = (_NAMES | _EXPORTS)[kind]
+        if not self.bids:
+            return self.folder / (self.stem + plain)
+        entities = entities_of(self.stem)
+        earlier = entities.pop("desc", "")
+        if earlier:
+            description = earlier + description[0].upper() + description[1:]
+        name = join_entities(entities) or self.stem
+        return self.folder / f"{name}_desc-{description}_{ending or own_ending}"
 
     def existing(self) -> list[str]:
-        """Return the kinds of result that are there."""
-        return [kind for kind in _ENDINGS if self.path(kind).exists()]
+        """Return the kinds of result that are there, without exports."""
+        return [kind for kind in _NAMES if os.path.lexists(self.path(kind))]
 
-    def check_free(self) -> None:
-        """Refuse to replace results."""
-        for kind in self.existing():
+    def files(self, exports: Iterable[str] = ()) -> list[Path]:
+        """Return the files that have the name of a result, of a part of one, or of an export."""
+        kinds = [*_NAMES, *(kind for kind in _EXPORTS if kind.split("_")[-1] in exports)]
+        names = [re.escape(self.path(kind).name) for kind in kinds]
+        pattern = "|".join(names).replace(r"\.fif", r"(-\d+)?\.fif")
+        pattern = pattern.replace(r"\.vhdr", r"\.(vhdr|vmrk|eeg)")
+        present = os.listdir(self.folder) if self.folder.is_dir() else []
+        return [self.folder / name for name in sorted(present) if re.fullmatch(pattern, name)]
+
+    def check_free(self, exports: Iterable[str] = (), own: Iterable[Path] = ()) -> None:
+        """Refuse to replace files, other than the ``own`` ones of an earlier run."""
+        for path in sorted(set(self.files(exports)) - set(own)):
             raise FileExistsError(
-                f"{self.path(kind)} exists. Use --overwrite to replace it, or another --out."
+                f"{path} exists. Use --overwrite to replace it, or another --out."
             )
+
+    @property
+    def file_set(self) -> FileSet:
+        """The results as files that are replaced all at once."""
+        return FileSet(self.folder, self.stem, self.path("parameters").name)
 
     @contextmanager
     def staging(self) -> Iterator["Destination"]:
         """Yield a hidden place to write to, whose files move here once all are written."""
-        is_new, writing = not self.folder.exists(), self._hidden("writing")
-        shutil.rmtree(writing, ignore_errors=True)
-        writing.mkdir(parents=True)
-        try:
-            yield Destination(writing, self.stem, self.bids)
-            self.finish_moves()
-            # From this rename on, the next run finishes the moves if this one is killed.
-            writing.rename(self._hidden("written"))
-        except BaseException:
-            shutil.rmtree(writing, ignore_errors=True)
-            if is_new:
-                with suppress(OSError):
-                    self.folder.rmdir()
-            raise
-        self.finish_moves()
+        with self.file_set.reserved(), self.file_set.replacing() as folder:
+            yield Destination(folder, self.stem, self.bids)
 
     def finish_moves(self) -> None:
-        """Move completely written results into place, the parameters last."""
-        written = self._hidden("written")
-        if written.is_dir():
-            for path in sorted(written.iterdir(), key=lambda path: path.suffix == ".json"):
-                os.replace(path, self.folder / path.name)
-            written.rmdir()
-
-    def _hidden(self, state: str) -> Path:
-        return self.folder / f".{self.stem}.{state}"
+        """Settle what a killed run left."""
+        self.file_set.tidy()
