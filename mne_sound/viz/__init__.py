@@ -7,6 +7,7 @@ pyplot, and :func:`rendered` one that needs no display.
 from .brain import draw_overcorrection, draw_resolution, draw_side_by_side
 from .cleaner import draw_cleaner, draw_topographies
 from .figure import rendered, shown
+from .group import draw_conditions, draw_group
 from .noise import draw_noise_map
 from .responses import draw_before_after, draw_responses, draw_time_frequency
 from .steps import draw_decays, draw_eyes, draw_repairs, draw_spikes, draw_tension
@@ -14,8 +15,10 @@ from .steps import draw_decays, draw_eyes, draw_repairs, draw_spikes, draw_tensi
 __all__ = [
     "draw_before_after",
     "draw_cleaner",
+    "draw_conditions",
     "draw_decays",
     "draw_eyes",
+    "draw_group",
     "draw_noise_map",
     "draw_overcorrection",
     "draw_repairs",

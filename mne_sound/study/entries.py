@@ -1,0 +1,114 @@
+"""The averages of a study on disk, each with its subject and its condition."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import mne
+
+from ..recordings.readers import read_recording
+from .entities import entities_of, join_entities
+from .outcome import Outcome
+from .sham import without_sham_name
+
+_AVERAGES = ("average", "sham_removed_average")
+#: The subject of files without BIDS names that one filter has cleaned.
+_ONE_SITTING = "sitting"
+
+
+class Condition(NamedTuple):
+    """What averages share if they may be averaged over runs and subjects."""
+
+    #: The session, the task and any other entity but subject and run, as in a BIDS name.
+    context: str
+    event: str
+
+    def __str__(self) -> str:
+        return f"{self.context}: {self.event}" if self.context else self.event
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One recording with averages. Its paths start at the folder of the study's results."""
+
+    stem: str
+    entities: dict[str, str]
+    averages: list[str]
+    report: str
+    #: The conditions that are the sham, and the recording's own channels near the coil.
+    shams: list[str]
+    local: list[str]
+    context: str = ""
+
+    @property
+    def subject(self) -> str:
+        """The label of the subject."""
+        return self.entities["sub"]
+
+    def read(self, out: Path) -> Iterator[tuple[Condition, mne.Evoked]]:
+        """Yield each average of EEG with its condition."""
+        seen: set[str] = set()
+        for name in self.averages:
+            for number, evoked in enumerate(read_recording(out / name), start=1):
+                event = f"{evoked.comment} ({number})" if evoked.comment in seen else evoked.comment
+                seen.add(event)
+                if "eeg" in evoked:
+                    yield Condition(self.context, event), evoked
+
+    def is_sham(self, condition: Condition) -> bool:
+        """Tell whether one of its conditions is the sham."""
+        return condition.event in self.shams
+
+
+def list_entries(out: Path, stems: Sequence[str], outcomes: Sequence[Outcome]) -> list[Entry]:
+    """Return the recordings that have averages."""
+    entries = [
+        Entry(
+            stem,
+            _labels(stem, one.record),
+            [
+                one.files[kind].relative_to(out).as_posix()
+                for kind in _AVERAGES
+                if kind in one.files
+            ],
+            one.files["report"].relative_to(out).as_posix(),
+            one.record.get("account", {}).get("shams", []),
+            one.record.get("local_channels", []),
+        )
+        for stem, one in zip(stems, outcomes)
+        if "average" in one.files
+    ]
+    ignored = ("sub", "run") if _sessions_are_conditions(entries) else ("sub", "run", "ses")
+    return [
+        replace(
+            one,
+            context=join_entities({k: v for k, v in one.entities.items() if k not in ignored}),
+        )
+        for one in entries
+    ]
+
+
+def before_sham_removal(condition: Condition, among: Sequence[Condition]) -> Condition | None:
+    """Return the condition from which this one came by the removal of the sham, if any."""
+    for other in among:
+        if condition == (other.context, without_sham_name(other.event)):
+            return other
+    return None
+
+
+def _labels(stem: str, record: dict[str, Any]) -> dict[str, str]:
+    if entities := entities_of(stem):
+        return entities
+    is_alone = len(record.get("cleaned_together", [])) < 2
+    return {"sub": stem} if is_alone else {"sub": _ONE_SITTING, "task": stem}
+
+
+def _sessions_are_conditions(entries: list[Entry]) -> bool:
+    """Tell "pre" and "post" from the date of each subject's only visit."""
+    subjects = defaultdict(set)
+    for one in entries:
+        subjects[one.entities.get("ses")].add(one.subject)
+    n_sittings, n_subjects = sum(map(len, subjects.values())), len({one.subject for one in entries})
+    return not n_sittings == n_subjects == len(subjects)
