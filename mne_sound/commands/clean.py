@@ -1,22 +1,28 @@
 """Clean recordings, epochs or a BIDS dataset, and write a report on each."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..recordings.readers import stem_of
-from ..study import Settings, clean_files
-from ..study.bids import is_bids_root
+from ..study import Outcome, Settings
+from ..study.batch import clean_plan, sum_up
 from ..study.destination import Destination
+from ..study.group import FOLDER, STUDY_FILE
+from ..study.inputs import Plan
 from ..study.one_file import clean_file
+from ..study.settings import EXPORTS, read_parameters
+from ..study.signals import tidy_on_sigterm
 from .options import (
     add_cleaning,
     add_head,
     add_output,
+    add_selection,
     add_trials,
-    chosen_files,
+    chosen_plan,
     chosen_settings,
     fail,
+    is_a_study,
     warn,
 )
 
@@ -25,6 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Add this subcommand's arguments."""
     add_output(parser)
     add_cleaning(parser)
+    add_selection(parser)
     add_trials(parser)
     add_head(parser)
     parser.add_argument(
@@ -33,19 +40,31 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--scheduler", metavar="ADDRESS", help="clean on the workers of this Dask scheduler"
     )
+    parser.add_argument(
+        "--roi",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="the channels of the local measures, or a file of them (default: near the coil)",
+    )
+    parser.add_argument(
+        "--export",
+        action="append",
+        metavar="FORMAT",
+        help=f"write the cleaned data as {' or '.join(EXPORTS)} too; repeat for both",
+    )
 
 
 def run(options: Namespace) -> int:
     """Clean one file or a study."""
-    settings = chosen_settings(options)
-    files = chosen_files(options)
-    if len(files) > 1 or is_bids_root(files[0]) or options.scheduler:
-        return _clean_study(files, settings, options)
-    destination = Destination(options.out, stem_of(files[0]))
-    announce(
-        clean_file(files[0].expanduser(), destination, settings, options.overwrite)["record"],
-        destination,
-    )
+    settings, out = chosen_settings(options), options.out.absolute()
+    plan = chosen_plan(options, out, settings)
+    path, place = next(iter(plan.items()))
+    with tidy_on_sigterm():
+        if is_a_study(plan, options) or options.scheduler:
+            return _clean_study(plan, out, settings, options)
+        place = replace(place, folder=options.out)
+        announce(clean_file(path, place, settings, options.overwrite)["record"], place)
     return 0
 
 
@@ -62,23 +81,18 @@ def announce(record: dict[str, Any], destination: Destination) -> None:
     warn(record["warnings"])
 
 
-def _clean_study(files: list[Path], settings: Settings, options: Namespace) -> int:
-    outcomes = clean_files(
-        files,
-        options.out,
-        settings,
-        n_jobs=options.jobs,
-        scheduler=options.scheduler,
-        overwrite=options.overwrite,
+def _clean_study(plan: Plan, out: Path, settings: Settings, options: Namespace) -> int:
+    outcomes = clean_plan(
+        plan, out, settings, options.jobs, options.scheduler, options.overwrite, progress=True
     )
     for outcome in outcomes:
-        if outcome.status == "failed":
-            fail(f"{outcome.path}: {outcome.message}")
-        warn(f"{outcome.path.name}: {text}" for text in outcome.record.get("warnings", []))
-    for note in dict.fromkeys(
-        note for one in outcomes for note in one.record.get("notes", []) if " position" in note
-    ):
+        _tell(outcome)
+    notes = [note for one in outcomes for note in one.record.get("notes", [])]
+    outcomes = sum_up(plan, out, settings, outcomes)
+    for note in dict.fromkeys(note for note in notes if " position" in note):
         print(note)
+    for note in read_parameters(out / FOLDER / STUDY_FILE)["record"]["notes"]:
+        print(f"Group: {note}")
     counts = ", ".join(
         f"{sum(one.status == status for one in outcomes)} {status}"
         for status in ("cleaned", "skipped", "failed")
@@ -88,3 +102,12 @@ def _clean_study(files: list[Path], settings: Settings, options: Namespace) -> i
         f"{options.out / 'summary.html'}"
     )
     return int(any(one.status == "failed" for one in outcomes))
+
+
+def _tell(outcome: Outcome) -> None:
+    if outcome.status == "failed":
+        fail(f"{outcome.path}: {outcome.message}")
+    elif outcome.message:
+        what = "Skipped" if outcome.status == "skipped" else "Cleaned again"
+        print(f"{what}: {outcome.path.name}: {outcome.message}")
+    warn(f"{outcome.path.name}: {text}" for text in outcome.record.get("warnings", []))

@@ -6,17 +6,27 @@ from pathlib import Path
 
 import mne
 
-from .._files import replacing
 from ..pipelines import RECIPES, compare_pipelines
-from ..recordings import Trials
+from ..recordings import Account, Trials
 from ..recordings.event_names import offer
-from ..recordings.readers import Reader
 from ..study import Settings
-from ..study.inputs import list_inputs, plan_files
+from ..study.file_set import FileSet, check_writable
+from ..study.inputs import Plan, plan_files
+from ..study.jobs import Member, UnstimulatedError, open_if_stimulated
 from ..study.messages import collected_warnings
 from ..study.recipe_choice import as_trials, recipe_for
+from ..study.signals import tidy_on_sigterm
 from ..study.tables import write_table
-from .options import add_head, add_output, add_trials, given_settings, warn
+from .options import (
+    add_head,
+    add_output,
+    add_selection,
+    add_trials,
+    given_selection,
+    given_settings,
+    is_a_study,
+    warn,
+)
 
 _RESULTS = ("comparison_report.html", "comparison_measures.csv", "comparison_tests.csv")
 
@@ -39,6 +49,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME",
         help=f"from {', '.join(RECIPES)} (default: all)",
     )
+    add_selection(parser)
     add_trials(parser)
     add_head(parser)
 
@@ -51,14 +62,15 @@ def run(options: Namespace) -> int:
             raise FileExistsError(
                 f"{path} exists. Use --overwrite to replace it, or another --out."
             )
-    settings, plan = (Settings(**given_settings(options)), plan_files(options.files, options.out))
+    check_writable(options.out)
+    settings = Settings(**given_settings(options))
+    plan = plan_files(options.files, options.out, given_selection(options))
     names = [
         name.strip().lower() for item in options.pipelines or RECIPES for name in item.split(",")
     ]
     with collected_warnings() as warned:
-        subjects = [
-            _trials_of(path, read, settings) for path, read in list_inputs(options.files).items()
-        ]
+        by_stem = _trials_by_stem(plan, settings, is_a_study(plan, options))
+        stems, subjects = list(by_stem), list(by_stem.values())
         pulse_times = tuple(sorted({at for one in subjects for at in one.pulse_times}))
         references = {one.reference for one in subjects}
         reference = references.pop() if len(references) == 1 else None
@@ -68,20 +80,16 @@ def run(options: Namespace) -> int:
         )
         report = mne.Report(title="Comparison of pipelines")
         comparison.add_to_report(report)
-    stems = [place.stem for place in plan.values()]
     tables = (
         [row | {"subject": stems[row["subject"]]} for row in comparison.table()],
         comparison.statistics(),
     )
-    options.out.mkdir(parents=True, exist_ok=True)
-    with replacing(paths[0], overwrite=True) as written:
-        report.save(written, open_browser=False, verbose="error")
-    for path, rows in zip(paths[1:], tables):
-        if rows:
-            with replacing(path, overwrite=True) as written:
-                write_table(written, list(rows[0]), [list(row.values()) for row in rows])
-        else:
-            path.unlink(missing_ok=True)
+    files = FileSet(options.out, "comparison-results")
+    with tidy_on_sigterm(), files.reserved(), files.replacing(paths) as folder:
+        report.save(folder / _RESULTS[0], open_browser=False, verbose="error")
+        for name, rows in zip(_RESULTS[1:], tables):
+            if rows:
+                write_table(folder / name, list(rows[0]), [list(row.values()) for row in rows])
     print(
         *(f"{stem}: {note}" for stem, one in zip(stems, subjects) for note in one.notes),
         *(f"Wrote {path}" for path in paths if path.exists()),
@@ -91,11 +99,26 @@ def run(options: Namespace) -> int:
     return 0
 
 
-def _trials_of(path: Path, read: Reader, settings: Settings) -> Trials:
-    inst = read(path)
+def _trials_by_stem(plan: Plan, settings: Settings, is_study: bool) -> dict[str, Trials]:
+    trials = {}
+    for path, place in plan.items():
+        try:
+            trials[place.stem] = _trials_of(Member(path, place), settings, is_study)
+        except UnstimulatedError as error:
+            print(f"Skipped: {path.name}: {error}")
+    if not trials:
+        raise ValueError("No recording has pulses. Give recordings with TMS.")
+    return trials
+
+
+def _trials_of(member: Member, settings: Settings, is_study: bool) -> Trials:
+    path, inst = member.path, member.read()
     if isinstance(inst, list):
         raise ValueError(f"{path} holds averages. Give a recording or epochs.")
-    trials = as_trials(inst, settings)
+    if is_study:
+        trials = open_if_stimulated(inst, member.place.stem, settings, Account()).load()
+    else:
+        trials = as_trials(inst, settings)
     if len(trials.account.conditions) > 1:
         warnings.warn(
             f"The comparison averages the conditions of {path.name} together: "

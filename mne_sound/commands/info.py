@@ -1,42 +1,66 @@
 """Say what a file holds and what clean would do with it, without cleaning."""
 
+import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from .._checks import one_line
 from ..recordings import Account
-from ..recordings.readers import Reader
+from ..recordings.recording import Recording
 from ..study import Settings
-from ..study.inputs import list_inputs
+from ..study.jobs import Job, Member, UnstimulatedError, plan_jobs
 from ..study.messages import collected_warnings
 from ..study.recipe_choice import choose_pipeline, open_for_cleaning
-from .options import add_cleaning, add_head, add_trials, chosen_files, chosen_settings, fail, warn
+from .options import (
+    add_cleaning,
+    add_head,
+    add_selection,
+    add_trials,
+    chosen_plan,
+    chosen_settings,
+    fail,
+    is_a_study,
+    warn,
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Add this subcommand's arguments."""
     add_cleaning(parser)
+    add_selection(parser)
     add_trials(parser)
     add_head(parser)
 
 
 def run(options: Namespace) -> int:
     """Print the account of each file. The status is 1 if any would be refused."""
-    settings, inputs = chosen_settings(options), list_inputs(chosen_files(options))
-    refused = [not _describe(path, read, settings) for path, read in inputs.items()]
+    settings = chosen_settings(options)
+    plan = chosen_plan(options, Path(os.devnull), settings)
+    is_study, refused = is_a_study(plan, options), []
+    for job in plan_jobs(plan, settings):
+        opened: list[Recording] = []
+        refused += [not _describe(job, one, settings, opened, is_study) for one in job.members]
     return int(any(refused))
 
 
-def _describe(path: Path, read: Reader, settings: Settings) -> bool:
+def _describe(
+    job: Job, member: Member, settings: Settings, opened: list[Recording], is_study: bool
+) -> bool:
     account, refusal = Account(), None
     lines: list[str] = []
     with collected_warnings() as warned:
         try:
-            recording = open_for_cleaning(read(path), settings, account)
-            lines = choose_pipeline(recording, settings)[1]
+            opened.append(
+                job.open(member, settings, account, opened)
+                if is_study
+                else open_for_cleaning(member.read(), settings, account)
+            )
+            lines = choose_pipeline(opened[-1:], settings)[1]
+        except UnstimulatedError as error:
+            lines = [f"Skipped: {error}"]
         except (ValueError, OSError) as error:
             refusal = one_line(error)
-    print(f"File: {path}", *account.lines(), *lines, "", sep="\n", flush=True)
+    print(f"File: {member.path}", *account.lines(), *lines, "", sep="\n", flush=True)
     warn(warned)
     if refusal:
         fail(refusal)

@@ -11,7 +11,8 @@ from typing import Any
 from ..pipelines import RECIPES
 from ..recordings.options import TIME_ZEROS
 from ..study import Settings, read_settings
-from ..study.settings import read_parameters
+from ..study.entities import KEYS
+from ..study.inputs import Plan, plan_files, recorded_inputs
 
 
 def add_output(parser: ArgumentParser) -> None:
@@ -36,6 +37,15 @@ def add_cleaning(parser: ArgumentParser) -> None:
         "--continuous", action="store_true", default=None, help="run SOUND over the whole recording"
     )
     parser.add_argument(
+        "--together",
+        action="store_true",
+        default=None,
+        help="clean the recordings of one sitting with one filter",
+    )
+    parser.add_argument(
+        "--sham", metavar="NAME", help="the event or task of a sham, whose response is removed"
+    )
+    parser.add_argument(
         "--set",
         action="append",
         default=[],
@@ -48,6 +58,20 @@ def add_cleaning(parser: ArgumentParser) -> None:
         metavar="JSON",
         help="take the settings from a _parameters.json; other options win",
     )
+
+
+def add_selection(parser: ArgumentParser) -> None:
+    """Add what chooses recordings from a BIDS root."""
+    for name in KEYS:
+        parser.add_argument(
+            f"--{name}",
+            nargs="+",
+            action="extend",
+            # Plain "run" is the subcommand's function.
+            dest=f"{name}s",
+            metavar="LABEL",
+            help=f"take only these {name}s from a BIDS root",
+        )
 
 
 def add_head(parser: ArgumentParser) -> None:
@@ -124,14 +148,23 @@ def chosen_settings(options: Namespace) -> Settings:
     return replace(settings, **given_settings(options), overrides=overrides)
 
 
-def chosen_files(options: Namespace) -> list[Path]:
-    """Return the files that are named, or else the input of ``--config``."""
-    if options.files:
-        return options.files
-    path = read_parameters(options.config).get("input", {}).get("path") if options.config else None
-    if not path:
+def given_selection(options: Namespace) -> dict[str, Any]:
+    """Return the labels that the command line chooses from a BIDS root."""
+    return {name: getattr(options, f"{name}s", None) for name in KEYS}
+
+
+def chosen_plan(options: Namespace, out: Path, settings: Settings) -> Plan:
+    """Return the recordings that are named, or else those of ``--config``."""
+    is_repeat = options.config and not options.files
+    files, only = recorded_inputs(options.config) if is_repeat else (options.files, [])
+    if not files:
         raise ValueError("There is no file to clean. Name one: mne-sound clean FILE --out DIR.")
-    return [Path(path)]
+    return plan_files(files, out, given_selection(options), settings.sham, only)
+
+
+def is_a_study(plan: Plan, options: Namespace) -> bool:
+    """Tell several files or a BIDS root from one file, which is cleaned or refused."""
+    return max(len(plan), len(options.files)) > 1 or any(place.bids for place in plan.values())
 
 
 def fail(text: str) -> None:

@@ -1,6 +1,8 @@
 """From many recordings to results on disk."""
 
-from .batch import Outcome, clean_files
+from .batch import clean_files
+from .group import GroupResponse, read_group
+from .outcome import Outcome
 from .settings import Settings, read_settings
 
-__all__ = ["Outcome", "Settings", "clean_files", "read_settings"]
+__all__ = ["GroupResponse", "Outcome", "Settings", "clean_files", "read_group", "read_settings"]

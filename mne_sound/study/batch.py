@@ -1,8 +1,9 @@
 """Cleaning many files: in parallel, one failure at a time, and resumable."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,15 +11,23 @@ from typing import Any
 import joblib
 import mne
 
-from .._checks import import_extra, one_line
 from .._types import PathName
-from .bids import describe_derivative
-from .destination import Destination
-from .inputs import plan_files, reader_for
-from .one_file import clean_file, fingerprint
+from .bids import root_of
+from .cluster import run_on_cluster
+from .derivative import describe_derivative
+from .export import check_writers
+from .file_set import check_writable
+from .inputs import Plan, plan_files
+from .jobs import Member, plan_jobs
+from .one_job import run_job
+from .origin import describe_inputs
 from .outcome import Outcome
-from .settings import Settings, read_parameters
+from .settings import Settings
+from .signals import tidy_on_sigterm
 from .summary import write_overview
+from .workers import run_in_processes
+
+Labels = str | int | Sequence[str | int] | None
 
 
 def clean_files(
@@ -30,24 +39,29 @@ def clean_files(
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    subject: Labels = None,
+    session: Labels = None,
+    task: Labels = None,
+    run: Labels = None,
     **changes: Any,
 ) -> list[Outcome]:
-    """Clean recordings, and write their results and a ``summary.html``.
+    """Clean recordings, and write their results, a ``summary.html`` and the group's results.
 
     A file that fails does not stop the others. Each file's results appear whole or not
-    at all, and a second call skips what is done, so a killed run can be resumed.
+    at all, and a second call skips those that still hold, so a killed run can be resumed.
+    See :doc:`/study`.
 
     Parameters
     ----------
     files : list of path-like, or path-like
         Anything that MNE reads, or the root of a BIDS dataset (needs the ``bids`` extra).
-        Files with the same stem get their folder's name in front.
+        Wildcards are expanded. Files with the same stem get their folder's name in front.
     out : path-like
         The folder for the results; for BIDS, the root of the derivative.
     settings : Settings or None
         How to clean.
     n_jobs : int
-        How many files to clean at once; -1 for one a core.
+        How many files to clean at once; -1 for one a core. Fewer run if memory is short.
     scheduler : str or None
         The address of a Dask scheduler whose workers see the same files (needs the
         ``cluster`` extra).
@@ -55,6 +69,8 @@ def clean_files(
         Whether to clean everything again, replacing earlier results.
     progress : bool
         Whether to show a progress bar.
+    subject, session, task, run : str, list of str or None
+        The recordings to choose from a BIDS root; by default all.
     **changes
         Fields of :class:`Settings`, such as ``pipeline="mutanen"``.
 
@@ -69,83 +85,62 @@ def clean_files(
     >>> files = ["s01.vhdr", "s02.vhdr"]
     >>> outcomes = clean_files(files, "clean", event="TMS", n_jobs=2)  # doctest: +SKIP
     """
-    settings, out = (replace(settings or Settings(), **changes), Path(out).expanduser().absolute())
+    settings, out = replace(settings or Settings(), **changes), Path(out).expanduser().absolute()
+    selection = {"subject": subject, "session": session, "task": task, "run": run}
+    named = [files] if isinstance(files, str | PathLike) else list(files)
+    plan = plan_files(named, out, selection, settings.sham)
+    with tidy_on_sigterm():
+        outcomes = clean_plan(plan, out, settings, n_jobs, scheduler, overwrite, progress)
+        return sum_up(plan, out, settings, outcomes)
+
+
+def clean_plan(
+    plan: Plan,
+    out: Path,
+    settings: Settings,
+    n_jobs: int,
+    scheduler: str | None,
+    overwrite: bool,
+    progress: bool,
+) -> list[Outcome]:
+    """Clean the planned recordings, and return their outcomes in order."""
     if not isinstance(n_jobs, int) or n_jobs == 0:
         raise ValueError(
             f"n_jobs={n_jobs!r} is not valid. Give the number of files to clean at once, or -1."
         )
-    plan = plan_files([files] if isinstance(files, str | PathLike) else list(files), out)
-    done = {}
-    with _backend(scheduler):
-        parallel = joblib.Parallel(
-            -1 if scheduler and n_jobs == 1 else n_jobs,
-            return_as="generator_unordered",
-            batch_size=1,
-        )
-        with mne.use_log_level("info" if progress else "warning"):
-            bar = mne.utils.ProgressBar(len(plan), mesg="Cleaning")
-        for outcome in parallel(
-            joblib.delayed(_clean_one)(path, place, settings, overwrite)
-            for path, place in plan.items()
-        ):
-            done[outcome.path] = outcome
-            bar.update(len(done))
-    out.mkdir(parents=True, exist_ok=True)
-    if any(place.bids for place in plan.values()):
-        describe_derivative(out)
-    outcomes = [done[path] for path in plan]
-    concerns = write_overview(out, [place.stem for place in plan.values()], outcomes)
+    check_writable(out)
+    check_writers(settings.export)
+    jobs, work = plan_jobs(plan, settings), partial(run_job, settings=settings, overwrite=overwrite)
+    done: dict[Path, Outcome] = {}
+    with mne.use_log_level("info" if progress else "warning"):
+        bar = mne.utils.ProgressBar(len(plan), mesg="Cleaning")
+
+    def receive(outcomes: list[Outcome]) -> None:
+        done.update((one.path, one) for one in outcomes)
+        bar.update(len(done))
+
+    n_workers = joblib.effective_n_jobs(n_jobs)
+    try:
+        if scheduler is not None:
+            run_on_cluster(work, jobs, scheduler, receive)
+        elif n_workers > 1:
+            run_in_processes(work, jobs, n_workers, receive)
+        else:
+            for job in jobs:
+                receive(work(job))
+    finally:
+        # A killed worker could not tidy up itself.
+        for place in plan.values():
+            with suppress(OSError):
+                place.finish_moves()
+    return [done[path] for path in plan]
+
+
+def sum_up(plan: Plan, out: Path, settings: Settings, outcomes: list[Outcome]) -> list[Outcome]:
+    """Write the summary and the group's results, and return the outcomes with their concerns."""
+    members = [Member(path, place) for path, place in plan.items()]
+    if members[0].place.bids:
+        describe_derivative(out, root_of(members[0].path))
+    stems = [place.stem for place in plan.values()]
+    concerns = write_overview(out, stems, outcomes, settings, describe_inputs(members))
     return [replace(outcome, concerns=tuple(own)) for outcome, own in zip(outcomes, concerns)]
-
-
-def _clean_one(path: Path, place: Destination, settings: Settings, overwrite: bool) -> Outcome:
-    try:
-        place.finish_moves()
-        status, content = ("skipped", None if overwrite else _earlier_run(path, place, settings))
-        if content is None:
-            read = reader_for(place)
-            status, content = ("cleaned", clean_file(path, place, settings, overwrite, read))
-    except Exception as error:
-        return Outcome(path, "failed", one_line(error), {}, {})
-    return Outcome(
-        path,
-        status,
-        "",
-        {kind: place.path(kind) for kind in content["record"]["files"]},
-        content["record"],
-    )
-
-
-def _earlier_run(path: Path, place: Destination, settings: Settings) -> dict[str, Any] | None:
-    """Return the parameters of a complete run on the same input with the same settings."""
-    if not (place.path("parameters").exists() and path.exists()):
-        return None
-    content = read_parameters(place.path("parameters"))
-    # Settings that the file does not name have their defaults.
-    is_same = Settings().as_json() | content["settings"] == settings.as_json() and content[
-        "input"
-    ] == fingerprint(path)
-    return (
-        content
-        if is_same and all(place.path(kind).exists() for kind in content["record"]["files"])
-        else None
-    )
-
-
-@contextmanager
-def _backend(scheduler: str | None) -> Iterator[None]:
-    if scheduler is None:
-        yield
-        return
-    distributed = import_extra("distributed", "cluster", "A Dask scheduler")
-    try:
-        client = distributed.Client(scheduler, timeout=10)
-    except OSError as error:
-        raise ConnectionError(
-            f"No Dask scheduler answers at {scheduler}. Start it, or check the address."
-        ) from error
-    with client, joblib.parallel_config(backend="dask") as config:
-        # Told of a single worker thread, joblib would do the work in this process.
-        n_threads = max(sum(client.nthreads().values()), 2)
-        config["backend"].effective_n_jobs = lambda n_jobs: n_threads
-        yield

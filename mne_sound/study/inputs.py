@@ -1,40 +1,115 @@
 """From what the user names to recordings, each with a place for its results."""
 
+import glob
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from .._types import PathName
-from ..recordings.readers import Reader, read_recording, stem_of
-from .bids import find_recordings, is_bids_root, read_bids_recording
+from ..recordings.parts import without_parts
+from ..recordings.readers import stem_of
+from .bids import check_distinct, find_recordings, is_bids_root
 from .destination import Destination
+from .entities import entities_of, labels_meant, select
+from .settings import EXPORTS, read_parameters
+
+Plan = dict[Path, Destination]
 
 
-def plan_files(files: Sequence[PathName], out: Path) -> dict[Path, Destination]:
-    """Return each distinct input with a destination of its own."""
-    paths = list(
-        {
-            path.resolve(): path for path in (Path(one).expanduser().absolute() for one in files)
-        }.values()
-    )
+def plan_files(
+    files: Sequence[PathName],
+    out: Path,
+    selection: Mapping[str, Any] | None = None,
+    sham: str | None = None,
+    only: Sequence[str] = (),
+) -> Plan:
+    """Return each distinct input with a destination of its own.
+
+    In a BIDS root, ``only`` names recordings by their paths in it, ``selection`` chooses by
+    entities, and a ``sham`` task of the chosen sittings is taken too.
+    """
+    selection = {name: given for name, given in (selection or {}).items() if given is not None}
+    paths = list({path.resolve(): path for path in expand_wildcards(files)}.values())
     if not paths:
         raise ValueError("There are no files to clean. Give at least one.")
     if any(map(is_bids_root, paths)):
         if len(paths) > 1:
             raise ValueError("A BIDS root cannot be mixed with other inputs. Give it alone.")
-        return find_recordings(paths[0], out)
+        return _plan_dataset(paths[0], out, selection, sham, only)
+    if selection:
+        raise ValueError(
+            f"--{next(iter(selection))} chooses from a BIDS root, and {paths[0]} is none. Give "
+            "the folder that holds dataset_description.json, or leave the option out."
+        )
+    paths = _without_results(without_parts(paths), out)
     return {path: Destination(out, stem) for path, stem in zip(paths, _distinct_stems(paths))}
 
 
-def list_inputs(files: Sequence[PathName]) -> dict[Path, Reader]:
-    """Return each distinct input with its reader."""
-    plan = plan_files(files, Path(os.devnull))
-    return {path: reader_for(place) for path, place in plan.items()}
+def recorded_inputs(config: PathName) -> tuple[list[Path], list[str]]:
+    """Return the files of a parameters file, or its BIDS root and the recordings in that."""
+    origin = read_parameters(config).get("input", {})
+    if "bids_root" in origin:
+        return [Path(origin["bids_root"])], origin["recordings"]
+    paths = [Path(one) for one in origin.get("recordings") or [origin.get("path")] if one]
+    # Earlier releases told a run on a BIDS root only by the names of its results.
+    if paths and "recordings" not in origin and str(config).endswith("_desc-clean_parameters.json"):
+        for root in filter(is_bids_root, paths[0].parents[2:4]):
+            return [root], [paths[0].relative_to(root).as_posix()]
+    return paths, []
 
 
-def reader_for(place: Destination) -> Reader:
-    return read_bids_recording if place.bids else read_recording
+def expand_wildcards(files: Iterable[PathName]) -> list[Path]:
+    """Return absolute paths, with wildcards expanded where the shell has not done so."""
+    paths = []
+    for one in files:
+        text = os.path.expanduser(one)
+        # Brackets are more likely part of a folder's name than a set of characters.
+        patterns = () if os.path.lexists(text) else (text.replace("[", "[[]"), text)
+        matches = (sorted(glob.glob(pattern, recursive=True)) for pattern in patterns)
+        paths += [Path(match).absolute() for match in next(filter(None, matches), [text])]
+    return paths
+
+
+def sitting_of(stem: str) -> tuple[str, str]:
+    """Return the subject and the session in a name; both are empty if it has none."""
+    entities = entities_of(stem)
+    return entities.get("sub", ""), entities.get("ses", "")
+
+
+def sham_recordings(plan: Plan, sham: str | None) -> list[Path]:
+    """Return the recordings that ``sham`` names by their task or stem; none if it is an event."""
+    if sham is None:
+        return []
+    tasks = {path: entities_of(place.stem).get("task", place.stem) for path, place in plan.items()}
+    meant = labels_meant(sham, "task", set(tasks.values()))
+    return [path for path, task in tasks.items() if task in meant]
+
+
+def _plan_dataset(
+    root: Path, out: Path, selection: Mapping[str, Any], sham: str | None, only: Sequence[str]
+) -> Plan:
+    found = find_recordings(root, out)
+    for name in only:
+        if root / name not in found:
+            raise FileNotFoundError(f"The recording {root / name} does not exist. Check the path.")
+    chosen = select([root / name for name in only] or list(found), selection)
+    sittings = {sitting_of(path.name) for path in chosen}
+    shams = [] if only else sham_recordings(found, sham)
+    chosen = [*chosen, *(path for path in shams if sitting_of(path.name) in sittings)]
+    plan = {path: found[path] for path in sorted(chosen)}
+    check_distinct(plan)
+    return plan
+
+
+def _without_results(paths: list[Path], out: Path) -> list[Path]:
+    """Leave out the results of other inputs, which a wildcard finds if they lie beside them."""
+    beside = [path for path in paths if path.parent.resolve() == out.resolve()]
+    places = [Destination(path.parent, stem_of(path)) for path in beside]
+    done = [place for place in places if place.path("parameters").exists()]
+    results = {path for place in done for path in place.files(EXPORTS)}
+    return [path for path in paths if path not in results]
 
 
 def _distinct_stems(paths: list[Path]) -> list[str]:

@@ -4,17 +4,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import mne
-
-from .._files import existing_path
 from .._types import Instance
 from ..recordings.readers import Reader, read_recording
+from .cleaning import clean_instance
 from .destination import Destination
+from .export import check_writers
+from .file_set import check_writable
+from .jobs import Job, Member
 from .messages import collected_warnings
-from .recipe_choice import clean_instance
-from .record import make_record
-from .results import write_results
-from .settings import FORMAT, FORMAT_VERSION, Settings
+from .one_job import Finished, write_all
+from .origin import origins_of
+from .resuming import EarlierRun
+from .settings import Settings
 
 
 def clean_file(
@@ -25,10 +26,9 @@ def clean_file(
     read: Reader = read_recording,
 ) -> dict[str, Any]:
     """Clean a file, write its results, and return the content of its parameters file."""
-    if not overwrite:
-        destination.check_free()
-    origin = fingerprint(existing_path(path, "recording"))
-    return clean_and_write(lambda: read(path), origin, destination, settings)[0]
+    check_writable(destination.folder)
+    (origin,) = origins_of(Job((Member(path, destination),)), settings)
+    return clean_and_write(lambda: read(path), origin, destination, settings, overwrite)[0]
 
 
 def clean_and_write(
@@ -36,24 +36,15 @@ def clean_and_write(
     origin: dict[str, Any],
     destination: Destination,
     settings: Settings,
+    overwrite: bool = True,
 ) -> tuple[dict[str, Any], Instance]:
     """Return the content of the parameters file, and the cleaned data."""
-    with collected_warnings() as warned:
-        cleaning = clean_instance(read(), settings)
-    with mne.use_log_level("error"):
-        record = make_record(cleaning, warned)
-        content = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "input": origin,
-            "settings": settings.as_json(),
-            "record": record,
-        }
-        write_results(cleaning, destination, content)
+    check_writers(settings.export)
+    with destination.file_set.reserved():
+        if not overwrite:
+            destination.check_free(settings.export)
+        with collected_warnings() as warned:
+            cleaning = clean_instance(read(), settings)
+        finished = Finished(EarlierRun.at(destination), origin, cleaning, warned)
+        (content,) = write_all([finished], settings, {})
     return content, cleaning.cleaned
-
-
-def fingerprint(path: Path) -> dict[str, Any]:
-    """Return what tells whether an input has changed since it was cleaned."""
-    status = path.stat()
-    return {"path": str(path.resolve()), "bytes": status.st_size, "modified": status.st_mtime}

@@ -14,14 +14,15 @@ class Outcome:
     path : pathlib.Path
         The input.
     status : "cleaned", "skipped" or "failed"
-        A file is skipped if it was cleaned before with the same settings.
+        A file is skipped if its results still hold, or if it has no pulses.
     message : str
-        Why it failed.
+        Why it failed, was cleaned again, or has no results.
     files : dict
         The results that exist, by kind: ``"epochs"``, ``"average"``, ``"emg"``, ``"raw"``,
-        ``"measures"``, ``"report"`` and ``"parameters"``.
+        ``"measures"``, ``"report"``, ``"parameters"``, ``"eeglab"`` and ``"brainvision"``. With a
+        sham, the epochs, the average and the exports come again with ``sham_removed_`` in front.
     record : dict
-        The ``record`` of its parameters file; empty if it failed.
+        The ``record`` of its parameters file; empty if it has no results.
     concerns : tuple of str
         Why it needs a look.
 

@@ -1,38 +1,17 @@
-"""Which pipeline the content of a file gets, and running it."""
-
-from dataclasses import dataclass, field
+"""Which pipeline the content of a file gets."""
 
 import mne
-import numpy as np
 from sklearn.pipeline import Pipeline
 
 from .._checks import listing
 from .._types import Instance
 from ..cleaners import SOUND, SSPSIR
 from ..pipelines.recipes import Steps, make_tms_pipeline
-from ..preprocessing import ReferenceRestorer, find_pulses
+from ..preprocessing import ReferenceRestorer
 from ..recordings import Account, Trials
 from ..recordings.recording import Recording
-from ..report.excerpts import excerpt
 from .settings import Settings
-
-#: The time around a pulse that does not count as channel noise, in s.
-_PULSE_SPAN = (-0.005, 0.1)
-_PULSE_MARK = "BAD_pulse, while SOUND is fitted"
-
-
-@dataclass(frozen=True)
-class Cleaning:
-    """A fitted pipeline, what went in (in brief), and what came out."""
-
-    pipeline: Pipeline
-    before: Instance
-    cleaned: Instance
-    notes: list[str]
-    n_trials_before: int | None = None
-    account: Account = field(default_factory=Account)
-    #: The EMG of the cleaned trials, as it was recorded.
-    emg: mne.BaseEpochs | None = None
+from .sham import PREFIX
 
 
 def open_for_cleaning(inst: Instance, settings: Settings, account: Account) -> Recording:
@@ -45,10 +24,10 @@ def open_for_cleaning(inst: Instance, settings: Settings, account: Account) -> R
     return Recording(inst, settings.for_reading(), account, whole=settings.continuous)
 
 
-def choose_pipeline(recording: Recording, settings: Settings) -> tuple[Pipeline, list[str]]:
-    """Return the unfitted steps for a recording, and lines that say what they are."""
-    name = settings.pipeline
-    if name is None and (recording.is_raw or recording.holds_pulses):
+def choose_pipeline(recordings: list[Recording], settings: Settings) -> tuple[Pipeline, list[str]]:
+    """Return the unfitted steps for alike recordings, and lines that say what they are."""
+    name, recording = settings.pipeline, recordings[0]
+    if name is None and any(one.is_raw or one.holds_pulses for one in recordings):
         name = "default"
     if settings.continuous:
         notes = ["Cleaning: SOUND over the whole recording"]
@@ -60,27 +39,14 @@ def choose_pipeline(recording: Recording, settings: Settings) -> tuple[Pipeline,
         pipeline = _after_reference(steps, recording.reference)
     else:
         notes = [f"Cleaning: the recipe '{name}'"]
-        pipeline = recipe_for(name, settings, recording.pulse_times, recording.reference)
+        pulse_times = tuple(sorted({at for one in recordings for at in one.pulse_times}))
+        pipeline = recipe_for(name, settings, pulse_times, recording.reference)
+    if len(recordings) > 1:
+        # Another site or intensity has other artifacts, which the pooled average would blur.
+        combining = [key for key in pipeline.get_params() if key.endswith("__combine")]
+        pipeline.set_params(**dict.fromkeys(combining, "union"))
     _override(pipeline, settings)
     return pipeline, notes
-
-
-def clean_instance(inst: Instance, settings: Settings) -> Cleaning:
-    """Clean a Raw, Epochs or list of Evoked, using it up to spare memory."""
-    recording = open_for_cleaning(inst, settings, Account())
-    pipeline, choice = choose_pipeline(recording, settings)
-    data, account = recording.load().epochs, recording.account
-    notes = [*account.lines(), *choice]
-    if settings.continuous:
-        return _clean_continuous(data, pipeline, notes, account)
-    if isinstance(data, list):
-        before = [one.copy() for one in data]
-        return Cleaning(pipeline, before, pipeline.fit_transform(data), notes, None, account)
-    before, n_trials, emg = excerpt(data), len(data), _recorded_emg(data)
-    cleaned = pipeline.fit_transform(data)
-    if emg is not None:
-        emg.drop(~np.isin(emg.selection, cleaned.selection), verbose="error")
-    return Cleaning(pipeline, before, cleaned, notes, n_trials, account, emg)
 
 
 def as_trials(inst: Instance, settings: Settings) -> Trials:
@@ -99,25 +65,6 @@ def recipe_for(
         pulse_times=pulse_times,
         reference=reference,
         copy=False,
-    )
-
-
-def _recorded_emg(epochs: mne.BaseEpochs) -> mne.BaseEpochs | None:
-    """Return a copy of the EMG channels alone, without copying the others on the way."""
-    if "emg" not in epochs:
-        return None
-    rows = mne.pick_types(epochs.info, emg=True, exclude=())
-    info = mne.pick_info(epochs.info, rows, verbose="error")
-    info["projs"].clear()
-    return mne.EpochsArray(
-        epochs.get_data(rows),
-        info,
-        epochs.events.copy(),
-        epochs.tmin,
-        dict(epochs.event_id),
-        selection=epochs.selection,
-        drop_log=epochs.drop_log,
-        verbose="error",
     )
 
 
@@ -149,31 +96,18 @@ def _sound_and_sspsir(info: mne.Info, settings: Settings, notes: list[str]) -> S
     return steps
 
 
-def _clean_continuous(
-    raw: mne.io.BaseRaw, pipeline: Pipeline, notes: list[str], account: Account
-) -> Cleaning:
-    before = excerpt(raw)
-    pulses = find_pulses(raw)[:, 0] if "eeg" in raw else np.empty(0)
-    for pulse in pulses:
-        raw.annotations.append(
-            pulse / raw.info["sfreq"] + _PULSE_SPAN[0], _PULSE_SPAN[1] - _PULSE_SPAN[0], _PULSE_MARK
-        )
-    if len(pulses):
-        notes.append(
-            f"{len(pulses)} pulses are left out of the noise estimate, and stay in the data."
-        )
-    cleaned = pipeline.fit_transform(raw)
-    cleaned.annotations.delete(np.flatnonzero(cleaned.annotations.description == _PULSE_MARK))
-    return Cleaning(pipeline, before, cleaned, notes, None, account)
-
-
 def _override(pipeline: Pipeline, settings: Settings) -> None:
     known = [name for name in pipeline.get_params() if name.split("__")[0] in pipeline.named_steps]
-    for name, value in settings.overrides.items():
+    overrides = {
+        name: value
+        for name, value in settings.overrides.items()
+        if not (settings.sham and name.startswith(PREFIX))
+    }
+    for name, value in overrides.items():
         if name not in known or ("__" not in name and value != "passthrough"):
             own = [one for one in known if one.startswith(f"{name.split('__')[0]}__")]
             raise ValueError(
                 f"{name}={value!r} sets no parameter of a step. Use STEP__PARAMETER=VALUE or "
                 f"STEP=passthrough, with {listing(own or pipeline.named_steps, 30)}."
             )
-    pipeline.set_params(**settings.overrides)
+    pipeline.set_params(**overrides)

@@ -9,7 +9,8 @@ from ..diagnostics import compute_overcorrection
 from ..pipelines.tep_summary import dimensions_removed
 from ..report import provenance
 from ..report.provenance import findings, parameters, versions
-from .recipe_choice import Cleaning
+from .cleaning import Cleaning
+from .origin import code_checksum
 
 
 def make_record(cleaning: Cleaning, warned: list[str]) -> dict[str, Any]:
@@ -24,6 +25,13 @@ def make_record(cleaning: Cleaning, warned: list[str]) -> dict[str, Any]:
         notes.append(
             f"The EMG is among the cleaned trials at {cleaned.info['sfreq']:g} Hz, and untouched "
             f"at {cleaning.emg.info['sfreq']:g} Hz in a file of its own. Measure MEPs there."
+        )
+    steps = [(name, step) for name, step in pipeline.steps if step != "passthrough"]
+    if cleaning.sham_removal is not None:
+        steps.append(("sham", cleaning.sham_removal.cleaner))
+        notes.append(
+            f"The response of {cleaning.sham_removal.n_sham_trials} sham trials is removed from a "
+            "copy of the results. The overcorrection is that of the cleaning before it."
         )
     return {
         "account": cleaning.account.as_json(),
@@ -45,8 +53,8 @@ def make_record(cleaning: Cleaning, warned: list[str]) -> dict[str, Any]:
                 "parameters": parameters(step),
                 "found": findings(step),
             }
-            for name, step in pipeline.steps
-            if step != "passthrough"
+            for name, step in steps
         ],
         "versions": versions(),
+        "code_checksum": code_checksum(),
     }

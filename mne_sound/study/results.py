@@ -1,61 +1,126 @@
 """Writing the results of one recording: data, measures, report and parameters."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
+from .._checks import listing
 from .._types import Instance
-from ..pipelines.tep_summary import local_channels, tep_measures
+from ..pipelines.tep_summary import local_channels, measure_rows
 from ..recordings.event_names import for_fif
 from ..report import add_to_report
 from ..report.html import Section, paragraph, table
+from .cleaning import Cleaning
+from .derivative import write_sidecars
 from .destination import Destination
-from .recipe_choice import Cleaning
+from .export import export
+from .origin import checksum
+from .settings import Settings, write_parameters
 from .tables import write_table
 
 _MEASURE_COLUMNS = ("recording", "condition", "trials", "measure", "value", "channels")
 
 
-def write_results(cleaning: Cleaning, destination: Destination, content: dict[str, Any]) -> None:
-    """Write the data, the measures, the report and the parameters."""
-    cleaned, averages = cleaning.cleaned, _averages(cleaning.cleaned)
-    rows = _measure_rows(destination.stem, averages)
-    report, record = mne.Report(title=destination.stem), content["record"]
-    _add_recording(report, cleaning, content)
-    add_to_report(report, cleaning.pipeline, cleaning.before, cleaned=cleaned, title="Cleaning")
+def near_the_coil(cleaning: Cleaning) -> list[str]:
+    """Return the channels of the local measures; none if there is no real response in the EEG."""
+    real = [one for one in _averages(cleaning.cleaned) if one.comment not in cleaning.account.shams]
+    return cleaning.roi or (local_channels(real[0]) if real and "eeg" in real[0] else [])
+
+
+def write_results(
+    cleaning: Cleaning,
+    place: Destination,
+    origin: dict[str, Any],
+    settings: Settings,
+    record: dict[str, Any],
+    local: list[str],
+) -> dict[str, Any]:
+    """Write all into an empty folder, and return the content of the parameters file."""
+    data = _data_by_kind(cleaning)
+    averages = [*data.get("average", []), *data.get("sham_removed_average", [])]
+    rows = [
+        (place.stem, one.comment, one.nave, *row)
+        for one in (averages if local else [])
+        for row in measure_rows(one, local)
+    ]
+    record["local_channels"] = local
+    if rows:
+        why = "as asked" if cleaning.roi else "around the largest early response"
+        record["notes"].append(f"The local measures are over {listing(local, 30)}, {why}.")
+        write_table(place.path("measures"), _MEASURE_COLUMNS, rows)
+    report = _report(cleaning, place.stem, origin, record, rows)
+    report.save(place.path("report"), open_browser=False)
+    exported = _export(cleaning, place, origin, settings)
+    for kind, inst in data.items():
+        _save(inst, place.path(kind))
+        if place.bids:
+            write_sidecars(inst, place, kind, origin.get("recordings", []))
+    record["files"] = [*place.existing(), *exported, "parameters"]
+    record["checksums"] = {path.name: checksum(path) for path in sorted(place.folder.iterdir())}
+    return write_parameters(place.path("parameters"), origin, settings, record)
+
+
+def _data_by_kind(cleaning: Cleaning) -> dict[str, Instance]:
+    cleaned = cleaning.cleaned
+    if isinstance(cleaned, mne.io.BaseRaw):
+        return {"raw": cleaned}
+    data = {"average": _averages(cleaned)}
+    if isinstance(cleaned, mne.BaseEpochs):
+        data["epochs"] = cleaned
+    if cleaning.emg is not None:
+        data["emg"] = cleaning.emg
+    if cleaning.sham_removal is not None:
+        data["sham_removed_epochs"] = cleaning.sham_removal.cleaned
+        data["sham_removed_average"] = _averages(cleaning.sham_removal.cleaned)
+    return data
+
+
+def _export(
+    cleaning: Cleaning, place: Destination, origin: dict[str, Any], settings: Settings
+) -> list[str]:
+    """Write the further formats, and return their kinds."""
+    versions = {"": cleaning.cleaned}
+    if cleaning.sham_removal is not None:
+        versions["sham_removed_"] = cleaning.sham_removal.cleaned
+    kinds = []
+    for prefix, data in versions.items():
+        for name in settings.export:
+            kinds.append(prefix + name)
+            written = export(data, name, place.path(kinds[-1]))
+            if place.bids:
+                sources = origin.get("recordings", [])
+                write_sidecars(data, place, kinds[-1], sources, exported=written)
+    return kinds
+
+
+def _report(
+    cleaning: Cleaning,
+    title: str,
+    origin: dict[str, Any],
+    record: dict[str, Any],
+    rows: list[tuple[Any, ...]],
+) -> "mne.Report":
+    report, told = mne.Report(title=title), cleaning.account.lines()
+    source = Path(origin.get("path", "a simulation")).name
+    section = Section(report, "Recording")
+    section.add_html("What was read", table(["Input", source], cleaning.account.rows()))
+    notes = [note for note in record["notes"] if note not in told]
+    warnings = [f"Warning: {text}" for text in record["warnings"]]
+    section.add_html("What was done", *map(paragraph, [*notes, *warnings]))
+    add_to_report(
+        report, cleaning.pipeline, cleaning.before, cleaned=cleaning.cleaned, title="Cleaning"
+    )
+    if (sham := cleaning.sham_removal) is not None:
+        add_to_report(report, sham.cleaner, sham.before, cleaned=sham.cleaned, title="Sham removal")
     if rows:
         Section(report, "Response").add_html(
             "Measures",
             paragraph("A dash marks a peak that is absent."),
             table([name.capitalize() for name in _MEASURE_COLUMNS[1:]], [row[1:] for row in rows]),
         )
-    with destination.staging() as staged:
-        if averages:
-            _save(averages, staged.path("average"))
-        if not isinstance(cleaned, list):
-            _save(cleaned, staged.path("raw" if isinstance(cleaned, mne.io.BaseRaw) else "epochs"))
-        if cleaning.emg is not None:
-            _save(cleaning.emg, staged.path("emg"))
-        if rows:
-            write_table(staged.path("measures"), _MEASURE_COLUMNS, rows)
-        report.save(staged.path("report"), open_browser=False)
-        record["files"] = [*staged.existing(), "parameters"]
-        staged.path("parameters").write_text(
-            json.dumps(content, indent=2, ensure_ascii=False) + "\n", encoding="utf-8"
-        )
-
-
-def _add_recording(report: "mne.Report", cleaning: Cleaning, content: dict[str, Any]) -> None:
-    record, told = content["record"], cleaning.account.lines()
-    source = Path(content["input"].get("path", "a simulation")).name
-    section = Section(report, "Recording")
-    section.add_html("What was read", table(["Input", source], cleaning.account.rows()))
-    notes = [note for note in record["notes"] if note not in told]
-    warnings = [f"Warning: {text}" for text in record["warnings"]]
-    section.add_html("What was done", *map(paragraph, [*notes, *warnings]))
+    return report
 
 
 def _averages(cleaned: Instance) -> list[mne.Evoked]:
@@ -69,24 +134,6 @@ def _averages(cleaned: Instance) -> list[mne.Evoked]:
                 averages[-1].comment = name
         return averages
     return cleaned if isinstance(cleaned, list) else []
-
-
-def _measure_rows(stem: str, averages: list[mne.Evoked]) -> list[tuple[Any, ...]]:
-    if not averages or "eeg" not in averages[0]:
-        return []
-    local = local_channels(averages[0])
-    return [
-        (
-            stem,
-            one.comment,
-            one.nave,
-            name,
-            value,
-            " ".join(local) if name.startswith("LMFP") else "all",
-        )
-        for one in averages
-        for name, value in tep_measures(one, local).items()
-    ]
 
 
 def _save(inst: Instance, path: Path) -> None:

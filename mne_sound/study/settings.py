@@ -3,16 +3,18 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 from .._checks import check_option, check_positive, listing
 from .._files import existing_path, read_text
 from .._types import PathName
 from ..pipelines.recipes import RECIPES
-from ..recordings.options import ReadingOptions
+from ..recordings.options import ReadingOptions, as_names, channels_or_files
 
 FORMAT = "mne-sound parameters"
 FORMAT_VERSION = 1
+EXPORTS = ("eeglab", "brainvision")
 _RECORD_KEYS = ("format", "format_version", "input", "record")
 
 
@@ -51,6 +53,14 @@ class Settings:
     time_zero : "auto", "trigger" or "signal"
         Whether to use triggers and signal together, the triggers as they are, or every
         spike in the signal.
+    together : bool
+        Whether to clean the recordings of one sitting with one filter.
+    sham : str or None
+        The event or the task of a sham, whose response :class:`~mne_sound.ShamCleaner` removes.
+    roi : list of str
+        The channels of the local measures; by default those near the coil are found.
+    export : list of str
+        Further formats for the cleaned data: ``"eeglab"`` and ``"brainvision"``.
 
     Examples
     --------
@@ -75,12 +85,19 @@ class Settings:
     ecg: Sequence[str] = ()
     unit: str | float | None = None
     time_zero: str = "auto"
+    together: bool = False
+    sham: str | None = None
+    roi: Sequence[str] = ()
+    export: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         for name, value in vars(self.for_reading()).items():
             object.__setattr__(self, name, value)
         if isinstance(self.pipeline, str):
             object.__setattr__(self, "pipeline", self.pipeline.strip().lower())
+        formats = ",".join(as_names("export", self.export)).lower().replace(",", " ").split()
+        object.__setattr__(self, "export", tuple(sorted(set(formats))))
+        object.__setattr__(self, "roi", channels_or_files("roi", self.roi))
         self._check()
 
     def for_reading(self) -> ReadingOptions:
@@ -97,13 +114,17 @@ class Settings:
         if self.pipeline is not None:
             check_option("pipeline", self.pipeline, RECIPES)
         check_positive("line_freq", self.line_freq, also=[None])
-        if not isinstance(self.continuous, bool) or not isinstance(self.overrides, Mapping):
+        for name in self.export:
+            check_option("export", name, EXPORTS)
+        are_flags = isinstance(self.continuous, bool) and isinstance(self.together, bool)
+        if not (are_flags and isinstance(self.overrides, Mapping)):
             raise ValueError(
-                "continuous must be true or false, and overrides must map names to values."
+                "continuous and together must be true or false, and overrides must map names to "
+                "values."
             )
         unused = [
             name
-            for name in ("pipeline", "event", "tmin", "tmax", "line_freq")
+            for name in ("pipeline", "event", "tmin", "tmax", "line_freq", "sham", "roi")
             if getattr(self, name)
         ]
         if self.time_zero != "auto":
@@ -172,6 +193,23 @@ def read_parameters(fname: PathName) -> dict[str, Any]:
             f"{path} has format version {version!r}, newer than this mne-sound reads. Upgrade "
             "mne-sound."
         )
+    return content
+
+
+def write_parameters(
+    path: Path, origin: dict[str, Any], settings: Settings, record: dict[str, Any]
+) -> dict[str, Any]:
+    """Write a parameters file, and return its content."""
+    content = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "input": origin,
+        "settings": settings.as_json(),
+        "record": record,
+    }
+    text = json.dumps(content, indent=2, ensure_ascii=False) + "\n"
+    # A file's name need not be valid Unicode; JSON has the same escape for it.
+    path.write_text(text, encoding="utf-8", errors="backslashreplace")
     return content
 
 

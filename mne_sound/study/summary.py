@@ -1,7 +1,8 @@
-"""The summary page of a study, which says who needs a look."""
+"""The summary page of a study, which says who needs a look, and the group's results beside it."""
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,14 @@ import mne
 import numpy as np
 
 from .._algorithms.artifacts import in_windows
-from .._files import replacing
-from ..diagnostics import find_outlier_subjects
 from ..report.html import Link, Section, paragraph, table
+from .entities import entities_of
+from .entries import list_entries
+from .file_set import FileSet
+from .group import FOLDER, STUDY_FILE, Group
+from .group_results import MEASURES, REPORT, GroupFindings, write_group
+from .outcome import Outcome
+from .settings import Settings, read_parameters, write_parameters
 from .tables import write_table
 
 _COLUMNS = (
@@ -22,46 +28,84 @@ _COLUMNS = (
     "Bad channels",
     "Dimensions removed",
     "Median relative error",
+    "Note",
 )
 _FEW_TRIALS = 20
 _RESIDUAL_VOLTS = 30e-6
 
 
-def write_overview(out: Path, stems: Sequence[str], outcomes: Sequence[Any]) -> list[list[str]]:
-    """Write ``summary.html`` and ``summary.csv``, and return each outcome's concerns."""
-    averages = {
-        index: mne.read_evokeds(one.files["average"], verbose="error")[0]
-        for index, one in enumerate(outcomes)
-        if "average" in one.files
-    }
-    concerns = [_concerns(one, averages.get(index)) for index, one in enumerate(outcomes)]
-    # Too few recordings, or ones that share no channels, cannot be compared.
-    with suppress(ValueError):
-        for outlier in find_outlier_subjects(list(averages.values())):
-            concerns[list(averages)[outlier]].append("its response is unlike the others'")
+def write_overview(
+    out: Path,
+    stems: Sequence[str],
+    outcomes: Sequence[Outcome],
+    settings: Settings | None = None,
+    origin: dict[str, Any] | None = None,
+) -> list[list[str]]:
+    """Write the summary and the group's results all at once, and return each outcome's concerns."""
+    settings, files = settings or Settings(), FileSet(out, "study-summary", STUDY_FILE)
+    with mne.use_log_level("error"), files.reserved(), files.replacing(_earlier(out)) as folder:
+        group = Group(out, list_entries(out, stems, outcomes), has_roi=bool(settings.roi))
+        (folder / FOLDER).mkdir()
+        findings = write_group(group, folder / FOLDER)
+        stimulated = {entities_of(one.stem).get("task") for one in group.entries} - {None}
+        concerns = [
+            _concerns(one, entities_of(stem).get("task") in stimulated, stem in findings.unlike)
+            for stem, one in zip(stems, outcomes)
+        ]
+        _write_summary(folder, out, stems, outcomes, concerns, findings)
+        record = {
+            "notes": findings.notes,
+            "files": sorted(path.name for path in (folder / FOLDER).iterdir()),
+            "recordings": [asdict(one) for one in group.entries],
+        }
+        write_parameters(folder / FOLDER / STUDY_FILE, origin or {}, settings, record)
+    return concerns
+
+
+def _earlier(out: Path) -> list[Path]:
+    """Return the group's files of the last run. Users may keep their own beside them."""
+    names = [MEASURES, REPORT]
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        names += read_parameters(out / FOLDER / STUDY_FILE)["record"]["files"]
+    return [out / FOLDER / Path(name).name for name in names]
+
+
+def _write_summary(
+    folder: Path,
+    out: Path,
+    stems: Sequence[str],
+    outcomes: Sequence[Outcome],
+    concerns: list[list[str]],
+    findings: GroupFindings,
+) -> None:
     order = sorted(range(len(outcomes)), key=lambda index: not concerns[index])
     rows = {index: _row(outcomes[index], concerns[index]) for index in order}
-    with replacing(out / "summary.csv", overwrite=True) as path:
-        write_table(path, _COLUMNS, [(stems[index], *row) for index, row in rows.items()])
+    write_table(folder / "summary.csv", _COLUMNS, [(stems[at], *row) for at, row in rows.items()])
     links = [
         Link(stem, one.files["report"].relative_to(out).as_posix()) if one.files else stem
         for stem, one in zip(stems, outcomes)
     ]
-    report = mne.Report(title="Study summary", verbose="error")
-    headline = paragraph(
-        f"{sum(map(bool, concerns))} of {len(outcomes)} recordings need a look. They come first."
-    )
-    Section(report, "Study").add_html(
+    report = mne.Report(title="Study summary")
+    section, n_concerned = Section(report, "Study"), sum(map(bool, concerns))
+    section.add_html(
         "Recordings",
-        headline,
+        paragraph(f"{n_concerned} of {len(outcomes)} recordings need a look. They come first."),
         table(_COLUMNS, [(links[index], *row) for index, row in rows.items()]),
     )
-    with replacing(out / "summary.html", overwrite=True) as path:
-        report.save(path, open_browser=False, verbose="error")
-    return concerns
+    contents = {REPORT: "Grand averages, and each subject", MEASURES: "All measures in one table"}
+    results = [
+        (Link(f"{FOLDER}/{name}", f"{FOLDER}/{name}"), content)
+        for name, content in contents.items()
+        if (folder / FOLDER / name).exists()
+    ]
+    if results:
+        section.add_html(
+            "Group", *map(paragraph, findings.notes), table(["File", "Content"], results)
+        )
+    report.save(folder / "summary.html", open_browser=False)
 
 
-def _row(outcome: Any, concerns: list[str]) -> tuple[Any, ...]:
+def _row(outcome: Outcome, concerns: list[str]) -> tuple[Any, ...]:
     record = outcome.record
     error = record.get("median_overcorrection", {}).get("relative_error")
     return (
@@ -71,13 +115,19 @@ def _row(outcome: Any, concerns: list[str]) -> tuple[Any, ...]:
         " ".join(record.get("bad_channels", [])),
         record.get("dimensions_removed"),
         error,
+        "" if outcome.status == "failed" else outcome.message,
     )
 
 
-def _concerns(outcome: Any, average: mne.Evoked | None) -> list[str]:
+def _concerns(outcome: Outcome, has_stimulated_task: bool, is_unlike: bool) -> list[str]:
     if outcome.status == "failed":
         return [outcome.message]
-    record = outcome.record
+    if not outcome.files:
+        odd = ["it has no pulses, though others of its task do"] if has_stimulated_task else []
+        return [*odd, *outcome.concerns]
+    record, average = outcome.record, None
+    if "average" in outcome.files:
+        average = mne.read_evokeds(outcome.files["average"], 0)
     kept, found = record["trials_kept"], record["trials_found"]
     early = np.zeros(1)
     if average is not None and "eeg" in average:
@@ -90,4 +140,5 @@ def _concerns(outcome: Any, average: mne.Evoked | None) -> list[str]:
         "the overcorrection is large": record["median_overcorrection"]["relative_error"] > 0.3,
         "over 30 µV remain from 10 to 50 ms": np.abs(early).max(initial=0.0) > _RESIDUAL_VOLTS,
     }
-    return [text for text, holds in rules.items() if holds] + record["warnings"]
+    concerns = [text for text, holds in rules.items() if holds] + record["warnings"]
+    return [*concerns, "its response is unlike the others'"] if is_unlike else concerns

@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]
     """Write a CSV file in which a spreadsheet takes no text for a formula."""
     # The byte-order mark tells spreadsheets that the text is UTF-8.
     with path.open("w", newline="", encoding="utf-8-sig") as file:
-        csv.writer(file).writerows([_cell(value) for value in row] for row in [header, *rows])
+        csv.writer(file).writerows(map(_cell, row) for row in chain([header], rows))
 
 
 def _cell(value: Any) -> Any:

@@ -82,7 +82,7 @@ def test_other_settings_or_a_changed_input_are_not_taken_for_done(files, tmp_pat
     simulated(8, n_channels=19)[0].save(files[1], overwrite=True)
     assert [one.status for one in clean_files(files, tmp_path, progress=False)] == [
         "skipped",
-        "failed",
+        "cleaned",
     ]
     assert (
         "only 8 trials" in clean_files(files, tmp_path, overwrite=True, progress=False)[1].concerns

@@ -1,0 +1,198 @@
+"""Running one pipeline on one recording, or on those of a sitting."""
+
+from dataclasses import dataclass, field, replace
+
+import mne
+import numpy as np
+from sklearn.pipeline import Pipeline
+
+from .._checks import listing, warn
+from .._types import Instance
+from ..preprocessing import find_pulses
+from ..recordings import Account
+from ..recordings.channels import channel_names
+from ..recordings.recording import Recording
+from ..report.excerpts import excerpt
+from .recipe_choice import choose_pipeline, open_for_cleaning
+from .settings import Settings
+from .sham import ShamRemoval, make_sham_cleaner, remove_sham
+
+#: Recordings further apart than this are hardly of one sitting, in s.
+_LONGEST_SITTING = 12 * 3600
+#: The time around a pulse that does not count as channel noise, in s.
+_PULSE_SPAN = (-0.005, 0.1)
+_PULSE_MARK = "BAD_pulse, while SOUND is fitted"
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """A fitted pipeline, what went in (in brief), and what came out."""
+
+    pipeline: Pipeline
+    before: Instance
+    cleaned: Instance
+    notes: list[str]
+    n_trials_before: int | None = None
+    account: Account = field(default_factory=Account)
+    #: The EMG of the cleaned trials, as it was recorded.
+    emg: mne.BaseEpochs | None = None
+    sham_removal: ShamRemoval | None = None
+    #: The channels of the local measures, if the user named them.
+    roi: list[str] = field(default_factory=list)
+
+
+def clean_instance(inst: Instance, settings: Settings) -> Cleaning:
+    """Clean a Raw, Epochs or list of Evoked, using it up to spare memory."""
+    return clean_recordings({"": open_for_cleaning(inst, settings, Account())}, settings)[0]
+
+
+def clean_recordings(named: dict[str, Recording], settings: Settings) -> list[Cleaning]:
+    """Clean recordings with one filter, using them up to spare memory."""
+    recordings = list(named.values())
+    _check_alike(named)
+    shams = [one.account.shams for one in recordings]
+    if settings.sham:
+        _check_sham(recordings, settings.sham)
+        sham_cleaner = make_sham_cleaner(settings.overrides)
+    pipeline, choice = choose_pipeline(recordings, settings)
+    if len(named) > 1:
+        choice.append(f"One filter cleans {listing(named)}.")
+    datasets = [one.load().epochs for one in recordings]
+    _share_bads(datasets)
+    started = [
+        _start(data, pipeline, one.account, choice, settings)
+        for data, one in zip(datasets, recordings)
+    ]
+    cleanings = list(map(_finish, started, _fit_transform(pipeline, datasets)))
+    if not settings.sham:
+        return cleanings
+    removals = remove_sham(sham_cleaner, [one.cleaned for one in cleanings], shams)
+    return [replace(one, sham_removal=removal) for one, removal in zip(cleanings, removals)]
+
+
+def _check_alike(named: dict[str, Recording]) -> None:
+    (first_name, first), *others = named.items()
+    for name, other in others:
+        unshared = sorted(set(_cleaned_channels(first)) ^ set(_cleaned_channels(other)))
+        differences = {
+            f"only one has {listing(unshared)}": bool(unshared),
+            "their sampling rates differ": first.info["sfreq"] != other.info["sfreq"],
+            "their references differ": first.reference != other.reference,
+            "only one holds averages": first.holds_averages != other.holds_averages,
+        }
+        for difference, holds in differences.items():
+            if holds:
+                raise ValueError(
+                    f"One filter cannot clean {first_name} and {name}: {difference}. Clean them "
+                    "apart, or choose recordings of one sitting."
+                )
+    dates = [one.info["meas_date"] for one in named.values() if one.info["meas_date"]]
+    if dates and (max(dates) - min(dates)).total_seconds() > _LONGEST_SITTING:
+        warn(
+            f"One filter cleans recordings from {min(dates):%Y-%m-%d} to {max(dates):%Y-%m-%d}. "
+            "If the cap was taken off between them, clean them apart."
+        )
+
+
+def _cleaned_channels(recording: Recording) -> list[str]:
+    info = recording.info
+    return [info.ch_names[row] for row in mne.pick_types(info, meg=True, eeg=True, exclude=())]
+
+
+def _check_sham(recordings: list[Recording], sham: str) -> None:
+    accounts = [one.account for one in recordings]
+    if any(one.holds_averages for one in recordings):
+        raise ValueError("--sham needs single trials, and these are averages. Give epochs.")
+    if not any(one.shams for one in accounts):
+        raise ValueError(
+            f"This sitting has no recording of the sham '{sham}'. Clean it without --sham."
+        )
+    if all(set(one.conditions) <= set(one.shams) for one in accounts):
+        raise ValueError(
+            f"There are only trials of the sham '{sham}'. Name the real ones too, or omit --sham."
+        )
+
+
+def _parts(data: Instance) -> list[Instance]:
+    return data if isinstance(data, list) else [data]
+
+
+def _share_bads(datasets: list[Instance]) -> None:
+    """One filter leaves out the same channels in all."""
+    parts = [one for data in datasets for one in _parts(data)]
+    bads = list(dict.fromkeys(name for one in parts for name in one.info["bads"]))
+    for one in parts:
+        one.info["bads"] = [name for name in bads if name in one.ch_names]
+
+
+def _start(
+    data: Instance, pipeline: Pipeline, account: Account, choice: list[str], settings: Settings
+) -> Cleaning:
+    """Keep what the cleaning, which works in place, would use up."""
+    notes, roi = [*account.lines(), *choice], _roi_in(_parts(data)[0], settings)
+    if isinstance(data, list):
+        return Cleaning(pipeline, [one.copy() for one in data], data, notes, None, account, roi=roi)
+    if isinstance(data, mne.BaseEpochs):
+        emg = _recorded_emg(data)
+        return Cleaning(pipeline, excerpt(data), data, notes, len(data), account, emg, roi=roi)
+    before = excerpt(data)
+    n_pulses = _mark_pulses(data)
+    if n_pulses:
+        notes.append(f"{n_pulses} pulses are left out of the noise estimate, and stay in the data.")
+    return Cleaning(pipeline, before, data, notes, None, account)
+
+
+def _roi_in(inst: Instance, settings: Settings) -> list[str]:
+    names = list(dict.fromkeys(channel_names(settings.roi, inst.ch_names, "--roi")))
+    others = [
+        name for name in names if inst.get_channel_types([inst.ch_names.index(name)]) != ["eeg"]
+    ]
+    if others:
+        raise ValueError(f"--roi names channels that are no EEG: {listing(others)}. Omit them.")
+    return names
+
+
+def _fit_transform(pipeline: Pipeline, datasets: list[Instance]) -> list[Instance]:
+    if len(datasets) == 1:
+        return [pipeline.fit_transform(datasets[0])]
+    results = iter(pipeline.fit_transform([one for data in datasets for one in _parts(data)]))
+    return [
+        [next(results) for _ in data] if isinstance(data, list) else next(results)
+        for data in datasets
+    ]
+
+
+def _finish(started: Cleaning, cleaned: Instance) -> Cleaning:
+    if isinstance(cleaned, mne.io.BaseRaw):
+        cleaned.annotations.delete(np.flatnonzero(cleaned.annotations.description == _PULSE_MARK))
+    if started.emg is not None:
+        started.emg.drop(~np.isin(started.emg.selection, cleaned.selection), verbose="error")
+    return replace(started, cleaned=cleaned)
+
+
+def _mark_pulses(raw: mne.io.BaseRaw) -> int:
+    """Keep the pulses out of the fit, and return their number."""
+    pulses = find_pulses(raw)[:, 0] if "eeg" in raw else np.empty(0)
+    start, stop = _PULSE_SPAN
+    for pulse in pulses:
+        raw.annotations.append(pulse / raw.info["sfreq"] + start, stop - start, _PULSE_MARK)
+    return len(pulses)
+
+
+def _recorded_emg(epochs: mne.BaseEpochs) -> mne.BaseEpochs | None:
+    """Return a copy of the EMG channels alone, without copying the others on the way."""
+    if "emg" not in epochs:
+        return None
+    rows = mne.pick_types(epochs.info, emg=True, exclude=())
+    info = mne.pick_info(epochs.info, rows, verbose="error")
+    info["projs"].clear()
+    return mne.EpochsArray(
+        epochs.get_data(rows),
+        info,
+        epochs.events.copy(),
+        epochs.tmin,
+        dict(epochs.event_id),
+        selection=epochs.selection,
+        drop_log=epochs.drop_log,
+        verbose="error",
+    )

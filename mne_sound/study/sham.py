@@ -1,0 +1,85 @@
+"""Taking the sham's response out of cleaned trials, which stay as they are beside it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._checks import listing
+from ..cleaners import ShamCleaner
+
+PREFIX = "sham__"
+
+
+@dataclass(frozen=True)
+class ShamRemoval:
+    """The fitted filter, and one recording's real trials before and after it."""
+
+    cleaner: ShamCleaner
+    before: mne.Evoked
+    cleaned: mne.BaseEpochs
+    n_sham_trials: int
+
+
+def without_sham_name(condition: str) -> str:
+    """Return the name of a condition once the sham's response is removed."""
+    return f"{condition}, sham removed"
+
+
+def make_sham_cleaner(overrides: Mapping[str, Any]) -> ShamCleaner:
+    """Return the cleaner with the parameters that ``--set sham__NAME=VALUE`` gives."""
+    cleaner = ShamCleaner(copy=False)
+    given = {
+        name.removeprefix(PREFIX): value
+        for name, value in overrides.items()
+        if name.startswith(PREFIX)
+    }
+    known = ("length", "step", "window", "reg", "picks")
+    for name in given:
+        if name not in known:
+            raise ValueError(
+                f"{PREFIX}{name} is no parameter of the sham's filter. Use one of "
+                f"{listing(PREFIX + one for one in known)}."
+            )
+    return cleaner.set_params(**given)
+
+
+def remove_sham(
+    cleaner: ShamCleaner, recordings: list[mne.BaseEpochs], shams: list[list[str]]
+) -> list[ShamRemoval | None]:
+    """Fit one filter on all recordings, given the names of each one's sham conditions."""
+    masks = [_is_among(epochs, names) for epochs, names in zip(recordings, shams)]
+    sham = _joined([epochs[mask] for epochs, mask in zip(recordings, masks) if mask.any()])
+    real = {
+        index: epochs[~mask]
+        for index, (epochs, mask) in enumerate(zip(recordings, masks))
+        if not mask.all()
+    }
+    cleaner.set_params(sham=sham).fit(list(real.values()))
+    removals: list[ShamRemoval | None] = [None] * len(recordings)
+    for index, epochs in real.items():
+        before, cleaned = epochs.average(), cleaner.transform(epochs)
+        cleaned.event_id = {
+            without_sham_name(name): code for name, code in cleaned.event_id.items()
+        }
+        removals[index] = ShamRemoval(cleaner, before, cleaned, len(sham))
+    return removals
+
+
+def _is_among(epochs: mne.BaseEpochs, names: list[str]) -> np.ndarray:
+    codes = [code for name, code in epochs.event_id.items() if name in names]
+    return np.isin(epochs.events[:, 2], codes)
+
+
+def _joined(parts: list[mne.BaseEpochs]) -> mne.BaseEpochs:
+    if not parts:
+        raise ValueError("No sham trial is left after the cleaning. Check them, or omit --sham.")
+    if len(parts) == 1:
+        return parts[0]
+    start, stop = max(one.tmin for one in parts), min(one.tmax for one in parts)
+    names = [name for name in parts[0].ch_names if all(name in one.ch_names for one in parts)]
+    parts = [one.crop(start, stop, verbose="error").pick(names) for one in parts]
+    data = np.concatenate([one.get_data(copy=False) for one in parts])
+    return mne.EpochsArray(data, parts[0].info, tmin=parts[0].tmin, proj=False, verbose="error")
