@@ -35,12 +35,13 @@ def twitch_patterns(
 
     ``response`` is the covariance of a response, and ``white`` that of the average's noise
     from step to step. The ``ignored`` directions do not count as evidence; ``is_known`` says
-    that a twitch was found among them.
+    that a twitch was found among them. Of a stack of averages, each may have a twitch of its own.
     """
-    early = (times > 0) & (times < TWITCH_END)
+    averages = values.reshape(-1, *values.shape[-2:])
+    n_channels, early = averages.shape[1], (times > 0) & (times < TWITCH_END)
     times, axes = times[early], kept_axes(ignored)
     if len(times) < _LEAST_SAMPLES:
-        return values[:, :0]
+        return np.empty((n_channels, 0))
     decays = np.vstack(
         [
             power_laws(times, np.array([1.0, 1.5, 2.2])),
@@ -52,13 +53,18 @@ def twitch_patterns(
     in_time = add_to_diagonal(2 * wave_kernel(times), _ROUGHNESS)
     in_time = np.linalg.cholesky(unlike_decays.T @ in_time @ unlike_decays)
     in_space = np.linalg.cholesky(axes.T @ (response + white / _ROUGHNESS) @ axes)
-    surprises = solve_triangular(in_time, (values[:, early] @ unlike_decays).T, lower=True).T
+    surprises = np.hstack(
+        [
+            solve_triangular(in_time, (one[:, early] @ unlike_decays).T, lower=True).T
+            for one in averages
+        ]
+    )
     _, sizes, courses = np.linalg.svd(
         solve_triangular(in_space, axes.T @ surprises, lower=True), full_matrices=False
     )
-    chance = np.sqrt(len(values)) + np.sqrt(len(times))
-    patterns = surprises @ courses[: len(values) // 2].T
-    is_large = np.abs(values[:, early]).max() > _LARGE * np.sqrt(typical(response))
+    chance = np.sqrt(n_channels) + np.sqrt(len(averages) * len(times))
+    patterns = surprises @ courses[: n_channels // 2].T
+    is_large = np.abs(averages[..., early]).max() > _LARGE * np.sqrt(typical(response))
     is_sure = is_large and (is_known or sizes[0] > _SURE_MARGIN * chance)
     margin = _FURTHER_MARGIN if is_sure else _MARGIN
     margin *= _KNOWN_SHARE if is_large and is_known else 1.0

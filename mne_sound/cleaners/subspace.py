@@ -99,7 +99,7 @@ class SubspaceCleaner(BaseCleaner):
                     windows = (search.burst(),)
             found = found.plus(search.components(windows, self.n_components, self.combine))
         if twitch is not None and not given and isinstance(self.n_components, str):
-            found = twitch.completed(found)
+            found = twitch.completed(found, self.combine)
         if found.basis.shape[1] >= space.n_dimensions:
             raise ValueError(
                 f"{found.basis.shape[1]} topographies leave nothing of the data's "

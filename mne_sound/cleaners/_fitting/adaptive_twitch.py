@@ -57,8 +57,10 @@ class AdaptiveTwitch:
             [np.interp(times, one.times, channel) for channel in data.average(index)]
             for index, one in enumerate(data.datasets)
         ]
-        average = np.average(averages, axis=0, weights=data.weights)
-        self._average = space.reduce(_from_rest(average, times, self._calm_until))
+        self._averages = np.array(
+            [space.reduce(_from_rest(np.array(one), times, self._calm_until)) for one in averages]
+        )
+        self._average = np.average(self._averages, axis=0, weights=data.weights)
         self._response = self._later_moment(project_covariance(space.ignored, model))
 
     @property
@@ -66,17 +68,20 @@ class AdaptiveTwitch:
         """A second moment that a response might have after the high-pass."""
         return _FAST_SHARE * self._response
 
-    def completed(self, found: Components) -> Components:
+    def completed(self, found: Components, combine: str) -> Components:
         """Return the twitch's patterns from all frequencies, given those of the high-pass."""
         n_calm = int((self._times < self._calm_until).sum())
         is_elsewhere = self._windows and not in_windows(np.array([0.01]), self._windows)[0]
         if is_elsewhere or n_calm < max(MIN_SAMPLES, GUARD * self._data.sfreq):
             return found
         size = max(round(self._data.sfreq / 1000), 1)
-        average, times = bin_means(self._average, size), bin_means(self._times, size)
-        white = second_moment(np.diff(average[:, times < self._calm_until])) / 2
+        # In the pooled average, two twitches with like courses would pass for one.
+        searched = self._averages if combine == "union" else [self._average]
+        averages = np.array([bin_means(one, size) for one in searched])
+        times = bin_means(self._times, size)
+        white = second_moment(np.hstack(np.diff(averages[..., times < self._calm_until]))) / 2
         patterns = twitch_patterns(
-            average[:, times > _TWITCH_START],
+            averages[..., times > _TWITCH_START],
             times[times > _TWITCH_START],
             add_to_diagonal(self._response, _RESPONSE_RIDGE * np.median(np.diag(self._response))),
             add_to_diagonal(white, _NOISE_RIDGE * np.diag(white)),
