@@ -4,6 +4,7 @@ import re
 import tempfile
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import mne
@@ -31,24 +32,28 @@ def read_recording(path: Path) -> Instance:
     name = path.name.lower()
     readers: list[Reader] = [mne.io.read_raw]
     if name.endswith((".fif", ".fif.gz")):
-        # The first reader's error is the one that is told.
         named = {"epo": _read_epochs, "ave": _read_averages}.get(name.rpartition(".fif")[0][-3:])
         readers = list(
             dict.fromkeys([named or _read_raw_fif, _read_raw_fif, _read_epochs, _read_averages])
         )
     elif name.endswith(".set"):
         readers = [read_eeglab]
-    errors = []
-    for read in readers:
-        try:
-            return with_warnings(read, path)
-        # Readers fail in every way on a file that is not theirs.
-        except Exception as error:
-            errors.append(error)
-    reason = str(errors[0]).split("\n")[0].split(". ")[0] or type(errors[0]).__name__
-    raise ValueError(
-        f"MNE cannot read {path} ({reason}). Give a whole recording, epochs or averages."
-    ) from errors[0]
+    return _read_with_first(readers, path)
+
+
+def _read_with_first(readers: list[Reader], path: Path) -> Instance:
+    """Try the readers in turn. If all fail, the first one's error is told."""
+    try:
+        return with_warnings(readers[0], path)
+    # Readers fail in every way on a file that is not theirs.
+    except Exception as error:
+        for read in readers[1:]:
+            with suppress(Exception):
+                return with_warnings(read, path)
+        reason = str(error).split("\n")[0].split(". ")[0] or type(error).__name__
+        raise ValueError(
+            f"MNE cannot read {path} ({reason}). Give a whole recording, epochs or averages."
+        ) from error
 
 
 def with_warnings(read: Reader, path: Path) -> Instance:

@@ -1,5 +1,6 @@
 """Tables and paragraphs in which users' text stays text."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -50,15 +51,18 @@ class Section:
         # Imported here, so that importing the package does not import matplotlib.
         from .. import viz
 
-        figure = viz.rendered(getattr(viz, draw), *args)
-        self.report.add_figure(
-            figure,
-            title,
-            caption=caption,
-            section=self.title,
-            tags=("mne-sound",),
-            image_format="png",
-        )
+        with warnings.catch_warnings():
+            # A name in a script that the font lacks still stands in the page's text.
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            figure = viz.rendered(getattr(viz, draw), *args)
+            self.report.add_figure(
+                figure,
+                title,
+                caption=caption,
+                section=self.title,
+                tags=("mne-sound",),
+                image_format="png",
+            )
 
 
 def _cell(value: Any) -> str:

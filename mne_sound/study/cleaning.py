@@ -13,6 +13,7 @@ from ..recordings import Account
 from ..recordings.channels import channel_names
 from ..recordings.recording import Recording
 from ..report.excerpts import excerpt
+from .one_filter import fit_transform_together, parts_of
 from .recipe_choice import choose_pipeline, open_for_cleaning
 from .settings import Settings
 from .sham import ShamRemoval, make_sham_cleaner, remove_sham
@@ -63,7 +64,7 @@ def clean_recordings(named: dict[str, Recording], settings: Settings) -> list[Cl
         _start(data, pipeline, one.account, choice, settings)
         for data, one in zip(datasets, recordings)
     ]
-    cleanings = list(map(_finish, started, _fit_transform(pipeline, datasets)))
+    cleanings = list(map(_finish, started, *fit_transform_together(pipeline, datasets, shams)))
     if not settings.sham:
         return cleanings
     removals = remove_sham(sham_cleaner, [one.cleaned for one in cleanings], shams)
@@ -113,13 +114,9 @@ def _check_sham(recordings: list[Recording], sham: str) -> None:
         )
 
 
-def _parts(data: Instance) -> list[Instance]:
-    return data if isinstance(data, list) else [data]
-
-
 def _share_bads(datasets: list[Instance]) -> None:
     """One filter leaves out the same channels in all."""
-    parts = [one for data in datasets for one in _parts(data)]
+    parts = [one for data in datasets for one in parts_of(data)]
     bads = list(dict.fromkeys(name for one in parts for name in one.info["bads"]))
     for one in parts:
         one.info["bads"] = [name for name in bads if name in one.ch_names]
@@ -129,7 +126,7 @@ def _start(
     data: Instance, pipeline: Pipeline, account: Account, choice: list[str], settings: Settings
 ) -> Cleaning:
     """Keep what the cleaning, which works in place, would use up."""
-    notes, roi = [*account.lines(), *choice], _roi_in(_parts(data)[0], settings)
+    notes, roi = [*account.lines(), *choice], _roi_in(parts_of(data)[0], settings)
     if isinstance(data, list):
         return Cleaning(pipeline, [one.copy() for one in data], data, notes, None, account, roi=roi)
     if isinstance(data, mne.BaseEpochs):
@@ -152,22 +149,12 @@ def _roi_in(inst: Instance, settings: Settings) -> list[str]:
     return names
 
 
-def _fit_transform(pipeline: Pipeline, datasets: list[Instance]) -> list[Instance]:
-    if len(datasets) == 1:
-        return [pipeline.fit_transform(datasets[0])]
-    results = iter(pipeline.fit_transform([one for data in datasets for one in _parts(data)]))
-    return [
-        [next(results) for _ in data] if isinstance(data, list) else next(results)
-        for data in datasets
-    ]
-
-
-def _finish(started: Cleaning, cleaned: Instance) -> Cleaning:
+def _finish(started: Cleaning, pipeline: Pipeline, cleaned: Instance) -> Cleaning:
     if isinstance(cleaned, mne.io.BaseRaw):
         cleaned.annotations.delete(np.flatnonzero(cleaned.annotations.description == _PULSE_MARK))
     if started.emg is not None:
         started.emg.drop(~np.isin(started.emg.selection, cleaned.selection), verbose="error")
-    return replace(started, cleaned=cleaned)
+    return replace(started, pipeline=pipeline, cleaned=cleaned)
 
 
 def _mark_pulses(raw: mne.io.BaseRaw) -> int:

@@ -7,11 +7,13 @@ import mne
 import numpy as np
 
 from .._checks import import_extra
+from .._containers.datasets import raw_like
 from .._types import Instance
 
 _WRITERS = {"eeglab": "eeglabio", "brainvision": "pybv"}
 #: Both formats hold microvolts.
 _IN_VOLTS = ("eeg", "eog", "emg", "ecg")
+_INTO_THE_SAMPLE = 0.25
 
 
 def check_writers(formats: Sequence[str]) -> None:
@@ -29,10 +31,24 @@ def export(data: Instance, name: str, path: Path) -> mne.io.BaseRaw | mne.BaseEp
     if not all(kind in _IN_VOLTS for kind in types):
         rows = [row for row, kind in enumerate(types) if kind in _IN_VOLTS]
         written = (written.copy() if written is data else written).pick(rows)
-    if name == "brainvision" and isinstance(written, mne.BaseEpochs):
-        written = _end_to_end(written)
-    written.export(path, fmt=name, verbose="error")
-    return written
+    if name == "eeglab":
+        written.export(path, fmt=name, verbose="error")
+        return written
+    raw = written if isinstance(written, mne.io.BaseRaw) else _end_to_end(written)
+    _with_brainvision_markers(raw).export(path, fmt=name, verbose="error")
+    return raw
+
+
+def _with_brainvision_markers(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """Return a copy with markers that MNE writes at the right one, and readably."""
+    twin = raw_like(raw, raw.get_data(), raw.info)
+    notes, sfreq = twin.annotations, raw.info["sfreq"]
+    # MNE rounds times down, and does not escape the commas that end a field.
+    notes.onset[:] = (np.round(notes.onset * sfreq) + _INTO_THE_SAMPLE) / sfreq
+    notes.duration[:] = (np.round(notes.duration * sfreq) + _INTO_THE_SAMPLE) / sfreq
+    texts = set(map(str, notes.description))
+    notes.rename({text: " ".join(text.splitlines()).replace(",", r"\1") for text in texts})
+    return twin
 
 
 def _bare_trials(data: mne.BaseEpochs | list[mne.Evoked]) -> mne.BaseEpochs:

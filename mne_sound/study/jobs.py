@@ -119,8 +119,8 @@ def _open_sham(
         try:
             recording = open_for_cleaning(member.read(), replace(settings, event=event), account)
         except ValueError as error:
-            errors.append(error)
+            errors.append(one_line(error))
             continue
         account.shams = list(account.conditions)
         return recording
-    raise ValueError(f"The sham has no trials. {one_line(errors[0])}") from errors[0]
+    raise ValueError(f"The sham has no trials. {errors[0]}")

@@ -12,6 +12,7 @@ from .jobs import Job
 _WORKER = 500e6
 #: The most that is held at once for each sample of a recording: two copies as float64.
 _BYTES_A_SAMPLE = 16
+_OWN_GROUPS = Path("/proc/self/cgroup")
 #: For control groups of each version: the folder, and the file with the limit.
 _CONTROL_GROUPS = {
     "": ("/sys/fs/cgroup", "memory.max"),
@@ -36,9 +37,8 @@ def free_memory() -> float:
 
 def _limits() -> list[int]:
     """Return the limits of this process's control groups, and of those above them."""
-    listed = Path("/proc/self/cgroup")
     limits = []
-    for line in listed.read_text().splitlines() if listed.exists() else []:
+    for line in _OWN_GROUPS.read_text().splitlines() if _OWN_GROUPS.exists() else []:
         _, controller, group = line.split(":", 2)
         if controller in _CONTROL_GROUPS:
             root, name = _CONTROL_GROUPS[controller]

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from .._checks import listing
+from .._types import Array
 from ..cleaners import ShamCleaner
 
 PREFIX = "sham__"
@@ -50,7 +51,7 @@ def remove_sham(
     cleaner: ShamCleaner, recordings: list[mne.BaseEpochs], shams: list[list[str]]
 ) -> list[ShamRemoval | None]:
     """Fit one filter on all recordings, given the names of each one's sham conditions."""
-    masks = [_is_among(epochs, names) for epochs, names in zip(recordings, shams)]
+    masks = [is_among(epochs, names) for epochs, names in zip(recordings, shams)]
     sham = _joined([epochs[mask] for epochs, mask in zip(recordings, masks) if mask.any()])
     real = {
         index: epochs[~mask]
@@ -68,7 +69,8 @@ def remove_sham(
     return removals
 
 
-def _is_among(epochs: mne.BaseEpochs, names: list[str]) -> np.ndarray:
+def is_among(epochs: mne.BaseEpochs, names: list[str]) -> Array:
+    """Mark the trials of these conditions."""
     codes = [code for name, code in epochs.event_id.items() if name in names]
     return np.isin(epochs.events[:, 2], codes)
 

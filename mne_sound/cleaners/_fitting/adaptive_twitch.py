@@ -79,7 +79,8 @@ class AdaptiveTwitch:
         searched = self._averages if combine == "union" else [self._average]
         averages = np.array([bin_means(one, size) for one in searched])
         times = bin_means(self._times, size)
-        white = second_moment(np.hstack(np.diff(averages[..., times < self._calm_until]))) / 2
+        steps = [np.diff(one[:, times < self._calm_until]) for one in averages]
+        white = second_moment(np.hstack(steps)) / 2
         patterns = twitch_patterns(
             averages[..., times > _TWITCH_START],
             times[times > _TWITCH_START],
