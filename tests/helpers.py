@@ -1,6 +1,8 @@
 """Data and comparisons that several test modules use."""
 
+import csv
 import json
+import re
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -233,3 +235,42 @@ def band_limited(raw):
     sos, data = butter(4, 0.5, output="sos"), raw.get_data()
     raw[:, :] = sosfilt(sos, data, zi=sosfilt_zi(sos)[:, None] * data[None, :, :1])[0]
     return raw
+
+
+def write_bids(raw, root, subject, task="tms", **entities):
+    """Add a recording to a BIDS dataset, and return the path of its header."""
+    import mne_bids
+
+    raw.info["line_freq"] = 50
+    path = mne_bids.BIDSPath(subject, task=task, datatype="eeg", root=root, **entities)
+    names = sorted(set(raw.annotations.description))
+    event_id = {name: code for code, name in enumerate(names, start=1)} or None
+    written = mne_bids.write_raw_bids(
+        raw, path, format="BrainVision", allow_preload=True, event_id=event_id, verbose="error"
+    )
+    return written.fpath
+
+
+def at_rest(**options):
+    """Return a recording with neither pulses nor markers."""
+    return small_recording(artifacts=("channel_noise",), tep=0, **options).set_annotations(None)
+
+
+def read_table(path):
+    return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+
+
+def contents(folder):
+    """Return the bytes of every file below a folder, hidden ones too."""
+    paths = sorted(path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+
+
+def mirrored(inst):
+    """Swap the data of the left and the right electrodes, in place."""
+
+    def opposite(name):
+        return re.sub(r"\d+", lambda number: str(((int(number[0]) - 1) ^ 1) + 1), name)
+
+    rows = [inst.ch_names.index(opposite(name)) for name in inst.ch_names]
+    return inst.apply_function(lambda data: data[..., rows, :], channel_wise=False)
