@@ -1,0 +1,91 @@
+"""Kill the command at many moments, run it again, and check what is on disk each time.
+
+A process of its own, because it forks: every run is real, and none waits for the imports.
+Usage: killed_runs.py SIGNAL STRIDE FOLDER FILE...
+"""
+
+import itertools
+import json
+import os
+import shutil
+import signal
+import sys
+from pathlib import Path
+
+import mne
+
+from mne_sound.commands import main
+from mne_sound.report.html import Section
+
+CHANGES = ("os.rename", "os.mkdir", "os.remove", "os.rmdir", "open")
+STEMS = ("anna_tep", "bo_tep")
+NEW = ["--bads", "Cz"]
+
+
+def command(out, *options):
+    return main(["clean", *FILES, "--out", str(out), *options])
+
+
+def killed_at(moment, out):
+    """Run until the disk is about to change for that time. Return whether the end came first."""
+    if pid := os.fork():
+        return os.waitpid(pid, 0)[1] == 0
+    counter = itertools.count()
+
+    def watch(event, arguments):
+        is_change = event in CHANGES and str(arguments[0]).startswith(str(out))
+        is_read = event == "open" and not arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if is_change and not is_read and next(counter) == moment:
+            signal.raise_signal(SIGNAL)
+
+    sys.addaudithook(watch)
+    os._exit(command(out, *NEW, "--overwrite"))
+
+
+def content(path):
+    """Return a file without the times and random numbers that each run writes anew."""
+    if path.name.endswith("-epo.fif"):
+        return mne.read_epochs(path).get_data().tobytes()
+    if path.name.endswith("-ave.fif"):
+        return mne.read_evokeds(path)[0].data.tobytes()
+    if path.suffix == ".json":
+        return json.loads(path.read_text(encoding="utf-8"))["settings"]
+    if path.suffix == ".html":
+        text = path.read_text(encoding="utf-8")
+        return "Marked as bad" in text, text.endswith("</html>")
+    # The summary tells which recordings had been done before.
+    return path.read_bytes().replace(b"skipped", b"cleaned")
+
+
+def state(out, start=""):
+    paths = [path for path in out.rglob("*") if path.is_file()]
+    names = {path.relative_to(out).as_posix(): path for path in paths}
+    return {name: content(path) for name, path in names.items() if name.startswith(start)}
+
+
+def check(folder, stride):
+    assert command(folder / "old", "--export", "brainvision") == command(folder / "new", *NEW) == 0
+    for moment in itertools.count(0, stride):
+        out = shutil.copytree(folder / "old", folder / str(moment))
+        if killed_at(moment, out):
+            return moment // stride
+        for stem in STEMS:
+            own, versions = state(out, stem), [state(folder / age, stem) for age in ("old", "new")]
+            is_unmixed = any(own.items() <= one.items() for one in versions)
+            may_be_partial = SIGNAL == signal.SIGKILL and f"{stem}_parameters.json" not in own
+            assert own in versions or (may_be_partial and is_unmixed), (moment, sorted(own))
+        assert SIGNAL == signal.SIGKILL or not list(out.glob(".*")), moment
+        # Results that are still old have other settings, and so must be overwritten.
+        if command(out, *NEW) != 0:
+            assert any(state(out, stem) == state(folder / "old", stem) for stem in STEMS), moment
+            assert command(out, *NEW, "--overwrite") == 0
+        assert not list(out.glob(".*")), moment
+        assert state(out) == state(folder / "new"), moment
+
+
+if __name__ == "__main__":
+    SIGNAL, FILES = signal.Signals[sys.argv[1]], sys.argv[4:]
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    Section.add_drawing = lambda *args: None
+    mne.set_log_level("error")
+    print(check(Path(sys.argv[3]), int(sys.argv[2])))
