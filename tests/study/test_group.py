@@ -1,0 +1,123 @@
+"""Grand averages, the group's report and its table."""
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import error, mirrored, simulated
+from scipy import stats
+
+from mne_sound.study import clean_files, read_group
+
+QUICKLY = {"overrides": {"sspsir": "passthrough"}, "progress": False}
+
+
+def save(folder, name, seed, n_trials=12, scale=1.0, change=lambda epochs: epochs):
+    epochs = simulated(n_trials, artifacts=(), ongoing=2e-6, seed=seed)[0]
+    epochs.get_data(copy=False)[:] *= scale
+    change(epochs).save(folder / f"{name}-epo.fif")
+
+
+def cleaned(outcomes):
+    return [mne.read_evokeds(one.files["average"])[0] for one in outcomes]
+
+
+def test_runs_weigh_by_trials_and_subjects_alike_on_common_channels(tmp_path, no_drawings):
+    save(tmp_path, "sub-01_task-a_run-1", 0, 20)
+    save(tmp_path, "sub-01_task-a_run-2", 1, 5, scale=3)
+    save(tmp_path, "sub-02_task-a", 2, change=lambda one: one.drop_channels(["O1"]).crop(-0.1))
+    save(
+        tmp_path,
+        "sub-03_task-a",
+        3,
+        change=lambda one: one.reorder_channels(one.ch_names[::-1]).rename_channels({"T7": "t3"}),
+    )
+    outcomes = clean_files(tmp_path / "*.fif", tmp_path / "out", **QUICKLY)
+    first, second, *others = cleaned(outcomes)
+    others[1].rename_channels({"t3": "T7"})
+    subjects = [mne.combine_evoked([first, second], "nave"), *others]
+    names = [name for name in first.ch_names if name != "O1"]
+    subjects = [one.pick(names).crop(-0.1).set_eeg_reference() for one in subjects]
+    (stored,) = mne.read_evokeds(tmp_path / "out" / "group" / "task-a_TMS-ave.fif")
+    assert (stored.nave, stored.ch_names, stored.comment) == (3, names, "task-a: TMS")
+    assert np.allclose(stored.times, subjects[0].times, atol=1e-6)
+    assert error(stored.data, mne.grand_average(subjects).data) < 1e-5
+    (response,) = read_group(tmp_path / "out").values()
+    assert (response.subjects, response.n_trials) == (["01", "02", "03"], [25, 12, 12])
+    traces = np.array([one.get_data(response.local).mean(axis=0) for one in subjects])
+    bounds = stats.ttest_1samp(traces, 0).confidence_interval()
+    assert error(response.interval(), np.array(bounds)) < 1e-4
+    assert "left out are O1" in (tmp_path / "out" / "group" / "report.html").read_text("utf-8")
+
+
+def test_the_table_has_a_row_for_each_measure_of_each_average(tmp_path, no_drawings):
+    for seed, name in enumerate(["sub-01_ses-pre_task-a_acq-x_run-1", "sub-01_ses-post_task-a"]):
+        save(tmp_path, name, seed)
+    outcomes = clean_files(tmp_path / "*.fif", tmp_path / "out", roi="c3, fc1", **QUICKLY)
+    table = pd.read_csv(tmp_path / "out" / "group" / "measures.csv", dtype={"subject": str})
+    keys = ["subject", "session", "task", "run", "condition", "measure"]
+    assert not table.duplicated(keys).any()
+    row = table.set_index(keys).loc["01", "pre", "a", 1, "TMS", "P30 local mean (µV)"]
+    expected = cleaned(outcomes)[1].copy().pick(["C3", "FC1"]).crop(0.02, 0.037).data.mean()
+    assert (row.channels, row.trials, row.acq) == ("C3 FC1", 12, "x")
+    assert row.value == pytest.approx(1e6 * expected, rel=1e-4)
+
+
+def test_an_roi_is_checked_and_may_be_one_channel(files, tmp_path, no_drawings):
+    assert "Check --roi" in clean_files(files, tmp_path, roi="Q9", progress=False)[0].message
+    clean_files(files, tmp_path, roi="C3", progress=False)
+    values = pd.read_csv(tmp_path / "group" / "measures.csv").set_index("measure").value
+    assert values["LMFP early (µV)"].isna().all()
+    assert values["N100 local mean (µV)"].notna().all()
+
+
+def test_each_site_has_its_own_channels_and_its_intensities_share_them(tmp_path, no_drawings):
+    for seed in range(2):
+        save(tmp_path, f"sub-{seed}_task-left", seed)
+        save(tmp_path, f"sub-{seed}_task-weak", seed + 2, scale=0.5)
+        save(tmp_path, f"sub-{seed}_task-right", seed, change=mirrored)
+    clean_files(tmp_path / "*.fif", tmp_path / "out", **QUICKLY)
+    left, right, weak = (one.local for one in read_group(tmp_path / "out").values())
+    assert (left[0], right[0], weak) == ("C3", "C4", left)
+
+
+@pytest.mark.parametrize(
+    ("sessions", "expected"),
+    [
+        (["20260301", "20260302", "20260309"], ["TMS"]),
+        (["drug", "drug", "none"], ["ses-drug: TMS"]),
+    ],
+)
+def test_sessions_are_conditions_unless_each_is_one_subjects(
+    sessions, expected, tmp_path, no_drawings
+):
+    for seed, session in enumerate(sessions):
+        save(tmp_path, f"sub-{seed}_ses-{session}", seed)
+    clean_files(tmp_path / "*.fif", tmp_path / "out", **QUICKLY)
+    assert list(read_group(tmp_path / "out")) == expected
+
+
+def test_the_report_names_who_is_unlike_and_a_new_group_replaces_the_old(tmp_path, capsys):
+    name, out = "<b>$x$/ä中", tmp_path / "out"
+    for seed in range(5):
+        evoked = simulated(12, artifacts=(), ongoing=2e-6, n_channels=19, seed=seed)[0].average()
+        evoked.comment = name.replace("中", "&#020013;")
+        evoked.data *= -1 if seed == 3 else 1
+        evoked.save(tmp_path / f"s{seed}-ave.fif")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("mne_sound.study.results.add_to_report", lambda *args, **kwargs: None)
+        outcomes = clean_files(tmp_path / "*.fif", out, **QUICKLY)
+    is_unlike = ["its response is unlike the others'" in one.concerns for one in outcomes]
+    assert is_unlike == [False, False, False, True, False]
+    page = (out / "group" / "report.html").read_text("utf-8")
+    assert "<b>$x" not in page
+    assert "Each file counts as one subject" in page
+    assert page.count("data:image/png") >= 1
+    assert read_group(out)[name].unlike == ["s3"]
+    (out / "group" / "mine-ave.fif").write_text("mine")
+    clean_files(tmp_path / "s0-ave.fif", out, **QUICKLY)
+    assert sorted(path.name for path in (out / "group").iterdir()) == [
+        "measures.csv",
+        "mine-ave.fif",
+        "study.json",
+    ]

@@ -1,0 +1,191 @@
+"""One filter for a sitting, and the sham."""
+
+import mne
+import numpy as np
+import pytest
+from helpers import (
+    at_rest,
+    error,
+    mirrored,
+    read_table,
+    run,
+    simulated,
+    small_recording,
+    write_bids,
+)
+
+from mne_sound import SOUND, SSPSIR, ShamCleaner
+from mne_sound.simulation import relative_error, simulate_tms_raw
+from mne_sound.study import clean_files
+
+pytestmark = pytest.mark.usefixtures("no_drawings")
+
+
+def average(outcome, kind="average"):
+    return mne.read_evokeds(outcome.files[kind])[0]
+
+
+def test_together_is_one_filter_and_an_average_for_each(files, tmp_path):
+    epochs = [mne.read_epochs(path) for path in files]
+    epochs[1].info["bads"] = ["O1"]
+    epochs[1].save(files[1], overwrite=True)
+    outcomes = clean_files(files, tmp_path / "out", together=True, progress=False)
+    expected = SSPSIR(combine="union").fit_transform(SOUND(prior="learned").fit_transform(epochs))
+    for outcome, own in zip(outcomes, expected):
+        assert error(average(outcome).data, own.average().data) < 1e-5
+        assert outcome.record["bad_channels"] == ["O1"]
+    # They are one subject's.
+    assert not list((tmp_path / "out" / "group").glob("*.fif"))
+    assert run("clean", "--config", outcomes[0].files["parameters"], "--out", tmp_path / "2") == 0
+    again = mne.read_evokeds(tmp_path / "2" / "anna_tep_clean-ave.fif")[0]
+    assert np.array_equal(again.data, average(outcomes[0]).data)
+
+
+def test_two_sites_keep_their_own_decays_and_twitches_under_one_filter(tmp_path):
+    artifacts = ("pulse", "muscle", "discharge", "recharge", "channel_noise")
+    paths, truths = [tmp_path / "left_raw.fif", tmp_path / "right_raw.fif"], []
+    for seed, path in enumerate(paths):
+        pair = simulate_tms_raw(
+            20, n_channels=32, sfreq=2000.0, interval=1.5, artifacts=artifacts, seed=seed
+        )
+        pair = [mirrored(one) for one in pair] if seed else pair
+        pair[0].save(path)
+        truths.append(mne.Epochs(pair[1], tmin=-0.1, tmax=0.3, baseline=(-0.1, -0.01)).average())
+    apart, together = (
+        clean_files(paths, tmp_path / str(flag), together=flag, progress=False)
+        for flag in (False, True)
+    )
+    for truth, alone, shared in zip(truths, apart, together):
+        errors = [
+            relative_error(average(one), truth, window=(0.015, 0.06)) for one in (alone, shared)
+        ]
+        # The filter lacks the dimensions of both twitches, which has its price.
+        assert errors[1] < 1.5 * errors[0] < 0.8
+
+
+def test_sittings_are_a_subject_and_a_session_and_resume_as_one(tmp_path):
+    root, out = tmp_path / "bids", tmp_path / "out"
+    for seed, (session, task) in enumerate([("a", "m1"), ("a", "pfc"), ("b", "m1")]):
+        write_bids(small_recording(seed=seed), root, "01", task, session=session)
+    write_bids(at_rest(), root, "01", "rest", session="a")
+    first = clean_files(root, out, together=True, progress=False)
+    assert [len(one.record.get("cleaned_together", [])) for one in first] == [2, 2, 0, 1]
+    assert {one.status for one in clean_files(root, out, together=True, progress=False)} == {
+        "skipped"
+    }
+    first[1].files["epochs"].unlink()
+    again = clean_files(root, out, together=True, progress=False)
+    assert [one.status for one in again] == ["cleaned", "cleaned", "skipped", "skipped"]
+    assert "shares its filter" in again[0].message
+
+
+def test_unlike_recordings_get_no_common_filter(files, tmp_path):
+    mne.read_epochs(files[1]).drop_channels(["O1"]).save(files[1], overwrite=True)
+    outcomes = clean_files(files, tmp_path / "out", together=True, progress=False)
+    assert all("only one has O1" in one.message for one in outcomes)
+    files[1].write_text("junk")
+    outcomes = clean_files(files, tmp_path / "out", together=True, progress=False)
+    assert all(str(files[1]) in one.message for one in outcomes)
+
+
+@pytest.fixture(scope="module")
+def with_sham():
+    """Return a recording with sham events between its pulses, and its direct response."""
+    raw, truth = simulate_tms_raw(
+        40,
+        n_channels=32,
+        sfreq=1000.0,
+        interval=1.5,
+        artifacts={"pulse": 5e-3, "sensory": 3e-5},
+        sham=True,
+    )
+    return raw, mne.Epochs(truth, tmin=-0.1, tmax=0.3, baseline=(-0.1, -0.01))["TMS"].average()
+
+
+def test_a_sham_event_is_removed_from_a_copy(with_sham, tmp_path):
+    raw, direct = with_sham
+    raw.save(tmp_path / "a_raw.fif")
+    assert (
+        run(
+            "clean",
+            tmp_path / "a_raw.fif",
+            "--out",
+            tmp_path,
+            "--sham",
+            "SHAM",
+            "--set",
+            "sham__reg=0.02",
+        )
+        == 0
+    )
+    kept, sham = mne.read_evokeds(tmp_path / "a_clean-ave.fif")
+    (removed,) = mne.read_evokeds(tmp_path / "a_shamremoved-ave.fif")
+    assert [one.comment for one in (kept, sham, removed)] == ["TMS", "sham", "TMS, sham removed"]
+    late = [relative_error(one, direct, window=(0.08, 0.25)) for one in (kept, removed)]
+    assert late[1] < 0.5 * late[0]
+    epochs = mne.read_epochs(tmp_path / "a_clean-epo.fif")
+    expected = ShamCleaner("sham", reg=0.02).fit(epochs).transform(epochs["TMS"]).average()
+    assert error(removed.data, expected.data) < 1e-3
+    rows = read_table(tmp_path / "a_measures.csv")
+    assert len({row["condition"] for row in rows}) == 3
+    assert len({row["channels"] for row in rows} - {"all"}) == 1
+
+
+def test_a_sham_task_serves_its_own_sitting(with_sham, tmp_path):
+    (raw, direct), root = with_sham, tmp_path / "bids"
+    real, sham = (raw.annotations[raw.annotations.description == name] for name in ("TMS", "sham"))
+    # A run of sham trials alone, which shows no pulses and has the real runs' marker.
+    trials = mne.Epochs(raw.copy().set_annotations(sham), tmin=-0.6, tmax=0.599, baseline=None)
+    quiet = mne.io.RawArray(np.hstack(trials.get_data()), raw.info)
+    quiet.set_annotations(mne.Annotations(0.6 + 1.2 * np.arange(len(trials)), 0, "TMS"))
+    write_bids(raw.copy().set_annotations(real), root, "01", "m1")
+    write_bids(quiet, root, "01", "click")
+    write_bids(small_recording(), root, "02", "m1")
+    click, first, second = clean_files(
+        root, tmp_path / "out", task="m1", sham="click", tmin=-0.4, tmax=0.5, progress=False
+    )
+    assert "sham_removed_average" not in click.files
+    late = [
+        relative_error(average(first, kind), direct, window=(0.08, 0.25))
+        for kind in ("average", "sham_removed_average")
+    ]
+    assert late[1] < 0.5 * late[0]
+    assert "no recording of the sham 'click'" in second.message
+    rows = read_table(tmp_path / "out" / "group" / "measures.csv")
+    assert len({row["channels"] for row in rows} - {"all"}) == 1
+
+
+@pytest.mark.parametrize("shares_trigger", [False, True])
+def test_a_sham_with_pulses_is_set_apart(shares_trigger, tmp_path):
+    raw = small_recording(8)
+    onsets = raw.annotations.onset
+    notes = mne.Annotations(onsets if shares_trigger else onsets[:5], 0, "TMS")
+    notes.append(onsets[5:] - 0.1 * shares_trigger, 0, "sham")
+    raw.set_annotations(notes).save(tmp_path / "a_raw.fif")
+    for event in ([], ["TMS"]):
+        (outcome,) = clean_files(
+            tmp_path / "a_raw.fif",
+            tmp_path,
+            sham="sham",
+            event=event,
+            overwrite=True,
+            progress=False,
+        )
+        assert outcome.record["account"]["conditions"] == {"TMS": 5, "sham": 3}
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("a-epo.fif", ["--sham", "click"], "choices for --sham are: 'TMS' (8), 'sham' (8)"),
+        ("a-epo.fif", ["--sham", "sham", "--event", "sham"], "only trials of the sham"),
+        ("a-epo.fif", ["--sham", "sham", "--set", "sham__size=1"], "sham__length"),
+        ("a-ave.fif", ["--sham", "sham"], "needs single trials"),
+    ],
+)
+def test_a_sham_that_cannot_work_is_refused(name, options, message, tmp_path, capsys):
+    epochs = simulated(8, sham=True)[0]
+    epochs.save(tmp_path / "a-epo.fif")
+    mne.write_evokeds(tmp_path / "a-ave.fif", epochs.average(by_event_type=True))
+    assert run("clean", tmp_path / name, "--out", tmp_path / "out", *options) == 1
+    assert message in capsys.readouterr().err
