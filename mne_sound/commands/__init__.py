@@ -8,10 +8,17 @@ from typing import NoReturn
 
 from .._checks import one_line
 from .._version import __version__
-from . import clean, compare, demo, info, stream
+from . import clean, compare, demo, group, info, stream
 from .options import fail
 
-_SUBCOMMANDS = {"demo": demo, "info": info, "clean": clean, "compare": compare, "stream": stream}
+_SUBCOMMANDS = {
+    "demo": demo,
+    "info": info,
+    "clean": clean,
+    "group": group,
+    "compare": compare,
+    "stream": stream,
+}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -17,6 +17,7 @@ from .options import (
     add_cleaning,
     add_head,
     add_output,
+    add_roi,
     add_selection,
     add_trials,
     chosen_plan,
@@ -40,13 +41,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--scheduler", metavar="ADDRESS", help="clean on the workers of this Dask scheduler"
     )
-    parser.add_argument(
-        "--roi",
-        nargs="+",
-        action="extend",
-        metavar="NAME",
-        help="the channels of the local measures, or a file of them (default: near the coil)",
-    )
+    add_roi(parser)
     parser.add_argument(
         "--export",
         action="append",
@@ -86,11 +81,15 @@ def _clean_study(plan: Plan, out: Path, settings: Settings, options: Namespace) 
         plan, out, settings, options.jobs, options.scheduler, options.overwrite, progress=True
     )
     for outcome in outcomes:
-        _tell(outcome)
+        tell(outcome)
     notes = [note for one in outcomes for note in one.record.get("notes", [])]
-    outcomes = sum_up(plan, out, settings, outcomes)
     for note in dict.fromkeys(note for note in notes if " position" in note):
         print(note)
+    return conclude(sum_up(plan, out, settings, outcomes), options.out)
+
+
+def conclude(outcomes: list[Outcome], out: Path) -> int:
+    """Print what became of the group and of the study, and return the exit status."""
     for note in read_parameters(out / FOLDER / STUDY_FILE)["record"]["notes"]:
         print(f"Group: {note}")
     counts = ", ".join(
@@ -99,12 +98,13 @@ def _clean_study(plan: Plan, out: Path, settings: Settings, options: Namespace) 
     )
     print(
         f"{counts}; {sum(bool(one.concerns) for one in outcomes)} need a look. See "
-        f"{options.out / 'summary.html'}"
+        f"{out / 'summary.html'}"
     )
     return int(any(one.status == "failed" for one in outcomes))
 
 
-def _tell(outcome: Outcome) -> None:
+def tell(outcome: Outcome) -> None:
+    """Print why a recording failed, was skipped or was cleaned again, and its warnings."""
     if outcome.status == "failed":
         fail(f"{outcome.path}: {outcome.message}")
     elif outcome.message:

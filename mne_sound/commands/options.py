@@ -74,6 +74,17 @@ def add_selection(parser: ArgumentParser) -> None:
         )
 
 
+def add_roi(parser: ArgumentParser) -> None:
+    """Add the channels of the local measures."""
+    parser.add_argument(
+        "--roi",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="the channels of the local measures, or a file of them (default: near the coil)",
+    )
+
+
 def add_head(parser: ArgumentParser) -> None:
     """Add what describes the channels and the head."""
     parser.add_argument(

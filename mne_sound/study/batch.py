@@ -1,6 +1,6 @@
 """Cleaning many files: in parallel, one failure at a time, and resumable."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -15,6 +15,7 @@ from .._types import PathName
 from .bids import root_of
 from .cluster import run_on_cluster
 from .derivative import describe_derivative
+from .entities import Labels
 from .export import check_writers
 from .file_set import check_writable
 from .inputs import Plan, plan_files
@@ -24,10 +25,8 @@ from .origin import describe_inputs
 from .outcome import Outcome
 from .settings import Settings
 from .signals import tidy_on_sigterm
-from .summary import write_overview
+from .summary import write_summary
 from .workers import run_in_processes
-
-Labels = str | int | Sequence[str | int] | None
 
 
 def clean_files(
@@ -142,5 +141,4 @@ def sum_up(plan: Plan, out: Path, settings: Settings, outcomes: list[Outcome]) -
     if members[0].place.bids:
         describe_derivative(out, root_of(members[0].path))
     stems = [place.stem for place in plan.values()]
-    concerns = write_overview(out, stems, outcomes, settings, describe_inputs(members))
-    return [replace(outcome, concerns=tuple(own)) for outcome, own in zip(outcomes, concerns)]
+    return write_summary(out, stems, outcomes, settings, describe_inputs(members))

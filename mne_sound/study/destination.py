@@ -39,6 +39,12 @@ class Destination:
     stem: str
     bids: bool = False
 
+    @classmethod
+    def of_parameters(cls, path: Path, bids: bool) -> "Destination":
+        """Return the destination that has this parameters file."""
+        stem = path.name.removesuffix(_NAMES["parameters"][0])
+        return cls(path.parent, re.sub("(_desc-clean|Clean)$", "", stem) if bids else stem, bids)
+
     def path(self, kind: str, ending: str | None = None) -> Path:
         """Return the path of one kind of result or, with an ``ending``, of its BIDS sidecar."""
         plain, description, own_ending = (_NAMES | _EXPORTS)[kind]

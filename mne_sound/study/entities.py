@@ -1,13 +1,14 @@
 """The parts of a BIDS name, such as ``sub-01_ses-pre_task-m1``, and choosing by them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from .._checks import listing
 from ..recordings.options import as_names
 
+Labels = str | int | Sequence[str | int] | None
 #: The entities that choose recordings, by the names of their options and columns.
 KEYS = {"subject": "sub", "session": "ses", "task": "task", "run": "run"}
 _ENTITY = re.compile(r"(?:^|_)([a-z]+)-([^_.]+)")
@@ -33,6 +34,7 @@ def labels_meant(typed: str, key: str, labels: set[str]) -> set[str]:
 
 def select(paths: list[Path], selection: Mapping[str, Any]) -> list[Path]:
     """Keep the recordings that have one of the wanted labels for each given entity."""
+    selection = {option: given for option, given in selection.items() if given is not None}
     chosen = paths
     for option, given in selection.items():
         key = KEYS[option]

@@ -10,6 +10,7 @@ import mne
 
 from ..recordings.readers import read_recording
 from .entities import entities_of, join_entities
+from .origin import checksum
 from .outcome import Outcome
 from .sham import without_sham_name
 
@@ -35,7 +36,8 @@ class Entry:
 
     stem: str
     entities: dict[str, str]
-    averages: list[str]
+    #: The checksum of each file of averages.
+    averages: dict[str, str]
     report: str
     #: The conditions that are the sham, and the recording's own channels near the coil.
     shams: list[str]
@@ -68,11 +70,11 @@ def list_entries(out: Path, stems: Sequence[str], outcomes: Sequence[Outcome]) -
         Entry(
             stem,
             _labels(stem, one.record),
-            [
-                one.files[kind].relative_to(out).as_posix()
+            {
+                one.files[kind].relative_to(out).as_posix(): checksum(one.files[kind])
                 for kind in _AVERAGES
                 if kind in one.files
-            ],
+            },
             one.files["report"].relative_to(out).as_posix(),
             one.record.get("account", {}).get("shams", []),
             one.record.get("local_channels", []),

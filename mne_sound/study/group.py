@@ -17,6 +17,7 @@ from ..measures import find_peaks
 from ..pipelines.tep_summary import around_the_largest, early_sizes
 from .entries import Condition, Entry, before_sham_removal
 from .grand_average import Pool, spelled_as_in
+from .origin import checksum
 from .settings import read_parameters, read_settings
 
 if TYPE_CHECKING:
@@ -123,6 +124,11 @@ def read_group(folder: PathName) -> dict[str, GroupResponse]:
             f"{out} holds no {FOLDER}/{STUDY_FILE}. Give the folder of a study's results."
         )
     entries = [Entry(**one) for one in read_parameters(path)["record"]["recordings"]]
+    for name, known in (item for one in entries for item in one.averages.items()):
+        if not (out / name).is_file() or checksum(out / name) != known:
+            raise ValueError(
+                f"{out / name} has changed since the group was made. Run: mne-sound group {out}"
+            )
     group = Group(out, entries, has_roi=bool(read_settings(path).roi))
     return {str(pool.condition): response for pool, response in group.responses()}
 

@@ -1,7 +1,7 @@
 """Writing the group's results: grand averages, a report, and one table of all measures."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from ..pipelines.tep_summary import measure_rows
 from ..recordings.event_names import for_fif
 from ..report.html import Link, Section, paragraph, table
 from .entities import KEYS
+from .entries import Entry
 from .grand_average import Pool, spelled_as_in
 from .group import CONFIDENCE, Group, GroupResponse, drawing_arguments
 from .tables import write_table
@@ -32,9 +33,9 @@ class GroupFindings:
     unlike: set[str] = field(default_factory=set)
 
 
-def write_group(group: Group, folder: Path) -> GroupFindings:
+def write_group(group: Group, folder: Path, notes: Sequence[str]) -> GroupFindings:
     """Write into an empty folder. With no two subjects in a condition, there is only the table."""
-    findings, report = GroupFindings(), mne.Report(title="Group")
+    findings, report = GroupFindings(list(notes)), mne.Report(title="Group")
     if group.pools:
         write_table(folder / MEASURES, *_tidy_table(group))
     responses = list(group.responses())
@@ -59,7 +60,7 @@ def write_group(group: Group, folder: Path) -> GroupFindings:
         saved = response.average.copy()
         saved.comment = for_fif(saved.comment)
         saved.save(_free_name(folder, str(pool.condition)))
-        _add_condition(Section(report, str(pool.condition)), pool, response)
+        _add_condition(Section(report, str(pool.condition)), pool, response, group.has_roi)
         findings.notes.append(
             f"'{pool.condition}': {len(response.subjects)} subjects; local measures over "
             f"{listing(response.local, 30) or 'no channel that is good in all'}."
@@ -133,7 +134,7 @@ def _add_overview(
         )
 
 
-def _add_condition(section: Section, pool: Pool, response: GroupResponse) -> None:
+def _add_condition(section: Section, pool: Pool, response: GroupResponse, has_roi: bool) -> None:
     caption = (
         f"Thin lines are subjects. The bands are {100 * CONFIDENCE:g} % intervals of their mean, "
         "at each time by itself. The maps are at the peaks of the grand average's GMFP."
@@ -142,10 +143,9 @@ def _add_condition(section: Section, pool: Pool, response: GroupResponse) -> Non
     rows = [
         (
             subject,
-            Link(entry.stem, f"../{entry.report}"),
             n_trials,
-            entry.local[0] if entry.local else None,
-            "unlike the rest" if subject in response.unlike else "",
+            Link(entry.stem, f"../{entry.report}"),
+            _remarks(entry, response, has_roi),
         )
         for subject, n_trials in zip(response.subjects, response.n_trials)
         for entry in pool.entries[subject]
@@ -153,5 +153,13 @@ def _add_condition(section: Section, pool: Pool, response: GroupResponse) -> Non
     common = f"{counted(len(pool.channels), 'channel')} are good in all recordings"
     if pool.left_out:
         common += f"; left out are {listing(pool.left_out, 300)}"
-    header = ["Subject", "Recording", "Subject's trials", "Own first local channel", "Remark"]
+    header = ["Subject", "Trials in all runs", "Recording", "Remarks"]
     section.add_html("Subjects", paragraph(f"{common}."), table(header, rows))
+
+
+def _remarks(entry: Entry, response: GroupResponse, has_roi: bool) -> str:
+    remarks = ["unlike the rest"] if entry.subject in response.unlike else []
+    largest = spelled_as_in(response.average, entry.local[:1])
+    if not has_roi and largest and largest[0] not in response.local:
+        remarks.append(f"its own early response is largest at {largest[0]}")
+    return "; ".join(remarks)

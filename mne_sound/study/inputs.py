@@ -30,7 +30,7 @@ def plan_files(
     In a BIDS root, ``only`` names recordings by their paths in it, ``selection`` chooses by
     entities, and a ``sham`` task of the chosen sittings is taken too.
     """
-    selection = {name: given for name, given in (selection or {}).items() if given is not None}
+    selection = selection or {}
     paths = list({path.resolve(): path for path in expand_wildcards(files)}.values())
     if not paths:
         raise ValueError("There are no files to clean. Give at least one.")
@@ -38,11 +38,12 @@ def plan_files(
         if len(paths) > 1:
             raise ValueError("A BIDS root cannot be mixed with other inputs. Give it alone.")
         return _plan_dataset(paths[0], out, selection, sham, only)
-    if selection:
-        raise ValueError(
-            f"--{next(iter(selection))} chooses from a BIDS root, and {paths[0]} is none. Give "
-            "the folder that holds dataset_description.json, or leave the option out."
-        )
+    for option, given in selection.items():
+        if given is not None:
+            raise ValueError(
+                f"--{option} chooses from a BIDS root, and {paths[0]} is none. Give the folder "
+                "that holds dataset_description.json, or leave the option out."
+            )
     paths = _without_results(without_parts(paths), out)
     return {path: Destination(out, stem) for path, stem in zip(paths, _distinct_stems(paths))}
 

@@ -13,7 +13,7 @@ from .cleaning import Cleaning, clean_recordings
 from .jobs import Job, Member, UnstimulatedError
 from .messages import collected_warnings
 from .origin import origins_of
-from .outcome import Outcome
+from .outcome import Outcome, with_results
 from .record import make_record
 from .results import near_the_coil, write_results
 from .resuming import EarlierRun
@@ -94,7 +94,10 @@ def _resume(job: Job, settings: Settings, overwrite: bool) -> list[Outcome]:
             for one, cleaning in zip(recordings, cleanings)
         ]
         for member, content in zip(recordings, write_all(finished, settings, unstimulated)):
-            done[member] = _with_results(member, "cleaned", _why_again(earlier[member]), content)
+            why = _why_again(earlier[member])
+            done[member] = with_results(
+                member.path, member.place, "cleaned", why, content["record"]
+            )
     return [
         done.get(member) or _without_pulses(member, unstimulated[member.place.stem])
         for member in job.members
@@ -103,14 +106,14 @@ def _resume(job: Job, settings: Settings, overwrite: bool) -> list[Outcome]:
 
 def _as_they_stand(earlier: dict[Member, EarlierRun]) -> list[Outcome] | None:
     """Return the outcomes of a job whose results all hold, and else None."""
-    holding = {member: run.content for member, run in earlier.items() if run.holds}
+    holding = {member: run.content["record"] for member, run in earlier.items() if run.holds}
     if not holding:
         return None
-    unstimulated = next(iter(holding.values()))["record"]["without_pulses"]
+    unstimulated = next(iter(holding.values()))["without_pulses"]
     if any(member not in holding and member.place.stem not in unstimulated for member in earlier):
         return None
     return [
-        _with_results(member, "skipped", "", holding[member])
+        with_results(member.path, member.place, "skipped", "", holding[member])
         if member in holding
         else _without_pulses(member, unstimulated[member.place.stem])
         for member in earlier
@@ -140,11 +143,6 @@ def _why_again(earlier: EarlierRun) -> str:
     if earlier.holds:
         return "it shares its filter with a recording that had to be cleaned"
     return earlier.changes
-
-
-def _with_results(member: Member, status: str, message: str, content: dict[str, Any]) -> Outcome:
-    files = {kind: member.place.path(kind) for kind in content["record"]["files"]}
-    return Outcome(member.path, status, message, files, content["record"])
 
 
 def _without_pulses(member: Member, reason: str) -> Outcome:

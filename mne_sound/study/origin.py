@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,10 +18,9 @@ _FILE_OPTIONS = ("montage", "forward", "bads", "eog", "emg", "ecg", "roi")
 
 def origins_of(job: Job, settings: Settings) -> list[dict[str, Any]]:
     """Return the ``input`` of each member's parameters file."""
-    checksums = _behind_options(settings)
     for member in job.members:
         existing_path(member.path, "recording")
-        checksums |= _behind_recording(member, is_alone=len(job.members) == 1)
+    checksums = _behind_recordings(job.members) | _behind_options(settings)
     shared = describe_inputs(list(job.members)) | {"checksums": checksums}
     return [fingerprint(member.path) | shared for member in job.members]
 
@@ -55,17 +55,21 @@ def code_checksum() -> str:
     return digest.hexdigest()
 
 
-def _behind_recording(member: Member, is_alone: bool) -> dict[str, str]:
-    path = member.path
-    if member.place.bids:
-        files, base, prefix = [*files_of(path), *sidecars_of(path)], root_of(path), ""
+def _behind_recordings(members: Sequence[Member]) -> dict[str, str]:
+    """Name the files from a folder above them all, so that a study can move."""
+    paths = [Path(os.path.abspath(member.path)) for member in members]
+    files = [one for path in paths for one in files_of(path)]
+    rows: dict[str, str] = {}
+    if members[0].place.bids:
+        base = root_of(paths[0])
+        for path in paths:
+            files += sidecars_of(path)
+            rows |= rows_about(path)
     else:
-        files, base = files_of(path), path.parent
-        prefix = "" if is_alone else f"{member.place.stem}: "
-    checksums = {
-        prefix + Path(os.path.relpath(one, base)).as_posix(): checksum(one) for one in files
-    }
-    return checksums | (rows_about(path) if member.place.bids else {})
+        above = (one for one in paths[0].parents if all(one in path.parents for path in paths))
+        base = next(above, paths[0].parent)
+    names = [one.relative_to(base) if one.is_relative_to(base) else one for one in files]
+    return {name.as_posix(): checksum(one) for name, one in dict(zip(names, files)).items()} | rows
 
 
 def _behind_options(settings: Settings) -> dict[str, str]:

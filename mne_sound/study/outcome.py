@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from .destination import Destination
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -41,3 +43,11 @@ class Outcome:
     files: dict[str, Path]
     record: dict[str, Any]
     concerns: tuple[str, ...] = ()
+
+
+def with_results(
+    path: Path, place: Destination, status: str, message: str, record: dict[str, Any]
+) -> Outcome:
+    """Return the outcome of a recording whose results lie at ``place``."""
+    files = {kind: place.path(kind) for kind in record["files"]}
+    return Outcome(path, status, message, files, record)

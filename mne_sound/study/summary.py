@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import mne
 import numpy as np
 
 from .._algorithms.artifacts import in_windows
+from .._checks import listing
 from ..report.html import Link, Section, paragraph, table
 from .entities import entities_of
 from .entries import list_entries
@@ -34,32 +35,41 @@ _FEW_TRIALS = 20
 _RESIDUAL_VOLTS = 30e-6
 
 
-def write_overview(
+def write_overview(out: Path, stems: Sequence[str], outcomes: Sequence[Outcome]) -> list[list[str]]:
+    """Write ``summary.html`` and ``summary.csv``, and return each outcome's concerns."""
+    return [list(one.concerns) for one in write_summary(out, stems, outcomes, Settings(), {})]
+
+
+def write_summary(
     out: Path,
     stems: Sequence[str],
     outcomes: Sequence[Outcome],
-    settings: Settings | None = None,
-    origin: dict[str, Any] | None = None,
-) -> list[list[str]]:
-    """Write the summary and the group's results all at once, and return each outcome's concerns."""
-    settings, files = settings or Settings(), FileSet(out, "study-summary", STUDY_FILE)
+    settings: Settings,
+    origin: dict[str, Any],
+    notes: Sequence[str] = (),
+) -> list[Outcome]:
+    """Write the summary and the group's results all at once, and add each outcome's concerns."""
+    failed = [stem for stem, one in zip(stems, outcomes) if one.status == "failed"]
+    if failed:
+        notes = [f"Left out, having failed: {listing(failed, 30)}.", *notes]
+    files = FileSet(out, "study-summary", STUDY_FILE)
     with mne.use_log_level("error"), files.reserved(), files.replacing(_earlier(out)) as folder:
         group = Group(out, list_entries(out, stems, outcomes), has_roi=bool(settings.roi))
         (folder / FOLDER).mkdir()
-        findings = write_group(group, folder / FOLDER)
+        findings = write_group(group, folder / FOLDER, notes)
         stimulated = {entities_of(one.stem).get("task") for one in group.entries} - {None}
         concerns = [
             _concerns(one, entities_of(stem).get("task") in stimulated, stem in findings.unlike)
             for stem, one in zip(stems, outcomes)
         ]
-        _write_summary(folder, out, stems, outcomes, concerns, findings)
+        _write_pages(folder, out, stems, outcomes, concerns, findings)
         record = {
             "notes": findings.notes,
             "files": sorted(path.name for path in (folder / FOLDER).iterdir()),
             "recordings": [asdict(one) for one in group.entries],
         }
-        write_parameters(folder / FOLDER / STUDY_FILE, origin or {}, settings, record)
-    return concerns
+        write_parameters(folder / FOLDER / STUDY_FILE, origin, settings, record)
+    return [replace(one, concerns=tuple(own)) for one, own in zip(outcomes, concerns)]
 
 
 def _earlier(out: Path) -> list[Path]:
@@ -70,7 +80,7 @@ def _earlier(out: Path) -> list[Path]:
     return [out / FOLDER / Path(name).name for name in names]
 
 
-def _write_summary(
+def _write_pages(
     folder: Path,
     out: Path,
     stems: Sequence[str],
@@ -87,11 +97,6 @@ def _write_summary(
     ]
     report = mne.Report(title="Study summary")
     section, n_concerned = Section(report, "Study"), sum(map(bool, concerns))
-    section.add_html(
-        "Recordings",
-        paragraph(f"{n_concerned} of {len(outcomes)} recordings need a look. They come first."),
-        table(_COLUMNS, [(links[index], *row) for index, row in rows.items()]),
-    )
     contents = {REPORT: "Grand averages, and each subject", MEASURES: "All measures in one table"}
     results = [
         (Link(f"{FOLDER}/{name}", f"{FOLDER}/{name}"), content)
@@ -102,6 +107,11 @@ def _write_summary(
         section.add_html(
             "Group", *map(paragraph, findings.notes), table(["File", "Content"], results)
         )
+    section.add_html(
+        "Recordings",
+        paragraph(f"{n_concerned} of {len(outcomes)} recordings need a look. They come first."),
+        table(_COLUMNS, [(links[index], *row) for index, row in rows.items()]),
+    )
     report.save(folder / "summary.html", open_browser=False)
 
 

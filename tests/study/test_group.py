@@ -4,10 +4,10 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import error, mirrored, simulated
+from helpers import error, mirrored, run, simulated, small_recording, write_bids
 from scipy import stats
 
-from mne_sound.study import clean_files, read_group
+from mne_sound.study import clean_files, gather_results, read_group
 
 QUICKLY = {"overrides": {"sspsir": "passthrough"}, "progress": False}
 
@@ -121,3 +121,30 @@ def test_the_report_names_who_is_unlike_and_a_new_group_replaces_the_old(tmp_pat
         "mine-ave.fif",
         "study.json",
     ]
+
+
+def test_subjects_with_settings_of_their_own_are_gathered(tmp_path, no_drawings, capsys):
+    root, out = tmp_path / "bids", tmp_path / "out"
+    for seed, bad in enumerate(["O1", "O2", "T8"]):
+        path = write_bids(small_recording(seed=seed), root, f"0{seed}", description="raw")
+        assert run("clean", root, "--out", out, "--subject", seed, "--bads", bad) == 0
+    assert read_group(out) == {}
+    assert run("group", out, "--roi", "cz", "Pz") == 0
+    assert "differ in the settings bads" in capsys.readouterr().out
+    (response,) = read_group(out).values()
+    assert (response.subjects, response.local) == (["00", "01", "02"], ["Cz", "Pz"])
+    small_recording(seed=9).export(path, overwrite=True, verbose="error")
+    assert run("group", out) == 1
+    assert "out of date (changed: sub-02" in capsys.readouterr().err
+    assert next(iter(read_group(out).values())).subjects == ["00", "01"]
+    assert "having failed: sub-02" in (out / "group" / "report.html").read_text("utf-8")
+    assert run("group", out, "--subject", "00", "01") == 0
+    next(out.glob("sub-00/eeg/*ave.fif")).write_bytes(b"")
+    with pytest.raises(ValueError, match="has changed since the group was made"):
+        read_group(out)
+
+
+def test_files_that_shared_a_filter_are_gathered(files, tmp_path, no_drawings):
+    clean_files(files, tmp_path / "out", together=True, progress=False)
+    gathered = gather_results(tmp_path / "out")
+    assert [(one.path, one.status) for one in gathered] == [(path, "skipped") for path in files]
