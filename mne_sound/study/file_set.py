@@ -8,8 +8,8 @@ next holder of the lock goes back if that rename had not happened, and on if it 
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,17 +28,23 @@ class FileSet:
     seal: str = ""
 
     @contextmanager
-    def reserved(self, wait: bool = True) -> Iterator[None]:
+    def reserved(self) -> Iterator[None]:
         """Keep other runs away, and settle what a killed one left."""
-        with locked(self._hidden("lock"), wait):
-            self._settle()
-            yield
+        try:
+            with locked(self._hidden("lock")):
+                self._settle()
+                yield
+        # An interruption may have come in the middle of the tidying.
+        except BaseException:
+            with suppress(OSError):
+                self.tidy()
+            raise
 
     def tidy(self) -> None:
         """Settle what a killed run left, unless another run is at work."""
         if any(self._hidden(state).exists() for state in _STATES):
-            with suppress(BlockingIOError), self.reserved(wait=False):
-                pass
+            with suppress(BlockingIOError), locked(self._hidden("lock"), wait=False):
+                self._settle()
 
     @contextmanager
     def replacing(self, old: Iterable[Path] = ()) -> Iterator[Path]:
@@ -46,40 +52,32 @@ class FileSet:
 
         The set must be reserved.
         """
-        writing = self._hidden("writing")
-        try:
-            try:
-                writing.mkdir()
-                yield writing
-            except OSError as error:
-                if error.errno is None:
-                    raise
-                raise OSError(
-                    f"The results cannot be written to {self.folder} ({error.strerror}). Make "
-                    "room there, or use another --out. Earlier results are kept."
-                ) from error
-            self._swap([path.relative_to(self.folder) for path in old])
-        finally:
-            self._settle()
+        with replacing_all({self: old}) as (folder,):
+            yield folder
 
-    def _swap(self, old: list[Path]) -> None:
-        writing, written, replaced = map(self._hidden, ("writing", "written", "replaced"))
-        new = self._files_in(writing)
-        leaving = [name for name in {*old, *new} if os.path.lexists(self.folder / name)]
-        for name in reversed(self._seal_last(leaving)):
+    def _set_aside(self, old: Iterable[Path]) -> list[Path]:
+        """Move the old files out of the way, and return the names of the new ones."""
+        new = self._files_in(self._hidden("writing"))
+        names = {*(path.relative_to(self.folder) for path in old), *new}
+        for name in reversed(self._seal_last(names)):
             if (self.folder / name).is_dir():
                 raise IsADirectoryError(f"{self.folder / name} is a folder. Move it away.")
-            _move(name, self.folder, replaced)
-        writing.rename(written)
-        try:
-            for name in new:
-                _move(name, written, self.folder)
-        except OSError:
+            if os.path.lexists(self.folder / name):
+                _move(name, self.folder, self._hidden("replaced"))
+        return new
+
+    def _bring_in(self, new: list[Path]) -> None:
+        self._hidden("writing").rename(self._hidden("written"))
+        for name in new:
+            _move(name, self._hidden("written"), self.folder)
+
+    def _take_back(self, new: list[Path]) -> None:
+        written = self._hidden("written")
+        if written.exists():
             for name in reversed(new):
                 if not (written / name).exists():
                     _move(name, self.folder, written)
-            written.rename(writing)
-            raise
+            written.rename(self._hidden("writing"))
 
     def _settle(self) -> None:
         writing, written, replaced = map(self._hidden, ("writing", "written", "replaced"))
@@ -99,6 +97,34 @@ class FileSet:
 
     def _hidden(self, state: str) -> Path:
         return self.folder / f".{self.name}.{state}"
+
+
+@contextmanager
+def replacing_all(old: Mapping[FileSet, Iterable[Path]]) -> Iterator[list[Path]]:
+    """Yield a folder for each reserved set. If one set cannot be replaced, none is."""
+    folders = [files._hidden("writing") for files in old]
+    with ExitStack() as stack:
+        for files in old:
+            stack.callback(files._settle)
+        try:
+            for folder in folders:
+                folder.mkdir()
+            yield folders
+        except OSError as error:
+            if error.errno is None:
+                raise
+            raise OSError(
+                f"The results cannot be written to {folders[0].parent} ({error.strerror}). Make "
+                "room there, or use another --out. Earlier results are kept."
+            ) from error
+        new = {files: files._set_aside(paths) for files, paths in old.items()}
+        try:
+            for files, names in new.items():
+                files._bring_in(names)
+        except BaseException:
+            for files, names in new.items():
+                files._take_back(names)
+            raise
 
 
 def check_writable(folder: Path) -> None:
