@@ -7,8 +7,7 @@ from typing import Any
 
 from ..study import Outcome, Settings
 from ..study.batch import clean_plan, sum_up
-from ..study.destination import Destination
-from ..study.group import FOLDER, STUDY_FILE
+from ..study.destination import FOLDER, STUDY_FILE, Destination
 from ..study.inputs import Plan
 from ..study.one_file import clean_file
 from ..study.settings import EXPORTS, read_parameters
@@ -24,6 +23,7 @@ from .options import (
     chosen_settings,
     fail,
     is_a_study,
+    repeated_run,
     warn,
 )
 
@@ -54,13 +54,18 @@ def run(options: Namespace) -> int:
     """Clean one file or a study."""
     settings, out = chosen_settings(options), options.out.absolute()
     plan = chosen_plan(options, out, settings)
-    path, place = next(iter(plan.items()))
+    (path, place), repeated = next(iter(plan.items())), repeated_run(options)
     with tidy_on_sigterm():
         if is_a_study(plan, options) or options.scheduler:
-            return _clean_study(plan, out, settings, options)
-        place = replace(place, folder=options.out)
-        announce(clean_file(path, place, settings, options.overwrite)["record"], place)
-    return 0
+            outcomes = _clean_study(plan, out, settings, options)
+            records, status = [one.record for one in outcomes], conclude(outcomes, options.out)
+        else:
+            place = replace(place, folder=options.out)
+            records, status = [clean_file(path, place, settings, options.overwrite)["record"]], 0
+            announce(records[0], place)
+    if repeated is not None:
+        warn(repeated.differences(records))
+    return status
 
 
 def announce(record: dict[str, Any], destination: Destination) -> None:
@@ -76,7 +81,7 @@ def announce(record: dict[str, Any], destination: Destination) -> None:
     warn(record["warnings"])
 
 
-def _clean_study(plan: Plan, out: Path, settings: Settings, options: Namespace) -> int:
+def _clean_study(plan: Plan, out: Path, settings: Settings, options: Namespace) -> list[Outcome]:
     outcomes = clean_plan(
         plan, out, settings, options.jobs, options.scheduler, options.overwrite, progress=True
     )
@@ -85,13 +90,16 @@ def _clean_study(plan: Plan, out: Path, settings: Settings, options: Namespace) 
     notes = [note for one in outcomes for note in one.record.get("notes", [])]
     for note in dict.fromkeys(note for note in notes if " position" in note):
         print(note)
-    return conclude(sum_up(plan, out, settings, outcomes), options.out)
+    return sum_up(plan, out, settings, outcomes)
 
 
 def conclude(outcomes: list[Outcome], out: Path) -> int:
     """Print what became of the group and of the study, and return the exit status."""
-    for note in read_parameters(out / FOLDER / STUDY_FILE)["record"]["notes"]:
-        print(f"Group: {note}")
+    if any("average" in one.files for one in outcomes):
+        for note in read_parameters(out / FOLDER / STUDY_FILE)["record"]["notes"]:
+            print(f"Group: {note}")
+    elif all(one.status == "skipped" and not one.files for one in outcomes):
+        warn(["No recording has pulses, so nothing was cleaned."])
     counts = ", ".join(
         f"{sum(one.status == status for one in outcomes)} {status}"
         for status in ("cleaned", "skipped", "failed")

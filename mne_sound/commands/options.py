@@ -12,7 +12,8 @@ from ..pipelines import RECIPES
 from ..recordings.options import TIME_ZEROS
 from ..study import Settings, read_settings
 from ..study.entities import KEYS
-from ..study.inputs import Plan, plan_files, recorded_inputs
+from ..study.inputs import Plan, plan_files
+from ..study.repeating import RecordedRun
 
 
 def add_output(parser: ArgumentParser) -> None:
@@ -164,10 +165,15 @@ def given_selection(options: Namespace) -> dict[str, Any]:
     return {name: getattr(options, f"{name}s", None) for name in KEYS}
 
 
+def repeated_run(options: Namespace) -> RecordedRun | None:
+    """Return the run that ``--config`` repeats, unless files are named."""
+    return RecordedRun.read(options.config) if options.config and not options.files else None
+
+
 def chosen_plan(options: Namespace, out: Path, settings: Settings) -> Plan:
     """Return the recordings that are named, or else those of ``--config``."""
-    is_repeat = options.config and not options.files
-    files, only = recorded_inputs(options.config) if is_repeat else (options.files, [])
+    run = repeated_run(options)
+    files, only = (options.files, []) if run is None else (run.files, run.names)
     if not files:
         raise ValueError("There is no file to clean. Name one: mne-sound clean FILE --out DIR.")
     return plan_files(files, out, given_selection(options), settings.sham, only)

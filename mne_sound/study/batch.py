@@ -11,10 +11,12 @@ from typing import Any
 import joblib
 import mne
 
+from .._checks import counted
 from .._types import PathName
 from .bids import root_of
 from .cluster import run_on_cluster
 from .derivative import describe_derivative
+from .destination import find_parameters
 from .entities import Labels
 from .export import check_writers
 from .file_set import check_writable
@@ -141,4 +143,11 @@ def sum_up(plan: Plan, out: Path, settings: Settings, outcomes: list[Outcome]) -
     if members[0].place.bids:
         describe_derivative(out, root_of(members[0].path))
     stems = [place.stem for place in plan.values()]
-    return write_summary(out, stems, outcomes, settings, describe_inputs(members))
+    others = set(find_parameters(out)) - {place.path("parameters") for place in plan.values()}
+    notes = []
+    if others:
+        notes.append(
+            f"The folder also holds the results of {counted(len(others), 'other recording')}. To "
+            "take in all, run mne-sound group on it."
+        )
+    return write_summary(out, stems, outcomes, settings, describe_inputs(members), notes)

@@ -13,7 +13,8 @@ from ..recordings import Account
 from ..recordings.channels import channel_names
 from ..recordings.recording import Recording
 from ..report.excerpts import excerpt
-from .one_filter import fit_transform_together, parts_of
+from .entities import Entities
+from .one_filter import Sites, find_sites, fit_transform_together, parts_of
 from .recipe_choice import choose_pipeline, open_for_cleaning
 from .settings import Settings
 from .sham import ShamRemoval, make_sham_cleaner, remove_sham
@@ -44,10 +45,12 @@ class Cleaning:
 
 def clean_instance(inst: Instance, settings: Settings) -> Cleaning:
     """Clean a Raw, Epochs or list of Evoked, using it up to spare memory."""
-    return clean_recordings({"": open_for_cleaning(inst, settings, Account())}, settings)[0]
+    return clean_recordings({"": open_for_cleaning(inst, settings, Account())}, settings, [{}])[0]
 
 
-def clean_recordings(named: dict[str, Recording], settings: Settings) -> list[Cleaning]:
+def clean_recordings(
+    named: dict[str, Recording], settings: Settings, labels: list[Entities]
+) -> list[Cleaning]:
     """Clean recordings with one filter, using them up to spare memory."""
     recordings = list(named.values())
     _check_alike(named)
@@ -60,14 +63,16 @@ def clean_recordings(named: dict[str, Recording], settings: Settings) -> list[Cl
         choice.append(f"One filter cleans {listing(named)}.")
     datasets = [one.load().epochs for one in recordings]
     _share_bads(datasets)
+    sites = [find_sites(pipeline, data, own) for data, own in zip(datasets, shams)]
     started = [
-        _start(data, pipeline, one.account, choice, settings)
-        for data, one in zip(datasets, recordings)
+        _start(data, pipeline, one.account, [*choice, *_site_notes(own, one.account)], settings)
+        for data, one, own in zip(datasets, recordings, sites)
     ]
-    cleanings = list(map(_finish, started, *fit_transform_together(pipeline, datasets, shams)))
+    fitted, results = fit_transform_together(pipeline, datasets, sites, settings.overrides)
+    cleanings = list(map(_finish, started, fitted, results))
     if not settings.sham:
         return cleanings
-    removals = remove_sham(sham_cleaner, [one.cleaned for one in cleanings], shams)
+    removals = remove_sham(sham_cleaner, results, shams, labels)
     return [replace(one, sham_removal=removal) for one, removal in zip(cleanings, removals)]
 
 
@@ -106,12 +111,22 @@ def _check_sham(recordings: list[Recording], sham: str) -> None:
         raise ValueError("--sham needs single trials, and these are averages. Give epochs.")
     if not any(one.shams for one in accounts):
         raise ValueError(
-            f"This sitting has no recording of the sham '{sham}'. Clean it without --sham."
+            f"This sitting has no trials of the sham '{sham}'. Clean it without --sham."
         )
     if all(set(one.conditions) <= set(one.shams) for one in accounts):
         raise ValueError(
             f"There are only trials of the sham '{sham}'. Name the real ones too, or omit --sham."
         )
+
+
+def _site_notes(sites: Sites, account: Account) -> list[str]:
+    real = [listing(map(repr, names)) for names in sites if names[0] not in account.shams]
+    if len(real) < 2:
+        return []
+    return [
+        f"The artifacts of {' and of '.join(real)} differ, as at different sites. Decays, spikes "
+        "and pops are fitted to each, and the report shows those of the first."
+    ]
 
 
 def _share_bads(datasets: list[Instance]) -> None:

@@ -7,9 +7,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from .entities import entities_of, join_entities
+from .entities import entities_of
 from .file_set import FileSet
 
+#: Where the group's results lie in a study's folder, and the file that describes them.
+FOLDER, STUDY_FILE = "group", "study.json"
 #: The name of each kind of result: its plain ending, and its BIDS description and ending.
 _NAMES = {
     "epochs": ("_clean-epo.fif", "clean", "epo.fif"),
@@ -50,11 +52,10 @@ class Destination:
         plain, description, own_ending = (_NAMES | _EXPORTS)[kind]
         if not self.bids:
             return self.folder / (self.stem + plain)
-        entities = entities_of(self.stem)
-        earlier = entities.pop("desc", "")
+        earlier = entities_of(self.stem).get("desc", "")
         if earlier:
             description = earlier + description[0].upper() + description[1:]
-        name = join_entities(entities) or self.stem
+        name = self.stem.replace(f"_desc-{earlier}", "")
         return self.folder / f"{name}_desc-{description}_{ending or own_ending}"
 
     def existing(self) -> list[str]:
@@ -91,3 +92,9 @@ class Destination:
     def finish_moves(self) -> None:
         """Settle what a killed run left."""
         self.file_set.tidy()
+
+
+def find_parameters(out: Path) -> list[Path]:
+    """Return the parameters file of each recording whose results a folder holds."""
+    folders = ("", "sub-*/eeg/", "sub-*/*/eeg/")
+    return sorted(path for one in folders for path in out.glob(f"{one}*_parameters.json"))

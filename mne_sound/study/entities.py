@@ -8,15 +8,27 @@ from typing import Any
 from .._checks import listing
 from ..recordings.options import as_names
 
+Entities = dict[str, str]
 Labels = str | int | Sequence[str | int] | None
 #: The entities that choose recordings, by the names of their options and columns.
 KEYS = {"subject": "sub", "session": "ses", "task": "task", "run": "run"}
-_ENTITY = re.compile(r"(?:^|_)([a-z]+)-([^_.]+)")
+_ENTITY = re.compile(r"([a-z]+)-(.+)")
 
 
-def entities_of(name: str) -> dict[str, str]:
-    """Return the entities of a BIDS name in their order; none for any other name."""
-    return dict(_ENTITY.findall(name)) if name.startswith("sub-") else {}
+def entities_of(name: str) -> Entities:
+    """Return the entities of a name in their order; none unless it has a subject's."""
+    matches = map(_ENTITY.fullmatch, name.split("_"))
+    entities = {match[1]: match[2] for match in matches if match}
+    return entities if "sub" in entities else {}
+
+
+def labels_of(stem: str) -> Entities:
+    """Return all that a stem says: in ``sub-01_left``, the rest is the task."""
+    entities = entities_of(stem)
+    if not entities:
+        return {"sub": stem}
+    rest = "_".join(part for part in stem.split("_") if not _ENTITY.fullmatch(part))
+    return entities | {"name" if "task" in entities else "task": rest} if rest else entities
 
 
 def join_entities(entities: Mapping[str, str]) -> str:

@@ -1,22 +1,22 @@
 """The averages of a study on disk, each with its subject and its condition."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mne
 
 from ..recordings.readers import read_recording
-from .entities import entities_of, join_entities
+from .entities import join_entities, labels_of
 from .origin import checksum
 from .outcome import Outcome
 from .sham import without_sham_name
 
 _AVERAGES = ("average", "sham_removed_average")
-#: The subject of files without BIDS names that one filter has cleaned.
-_ONE_SITTING = "sitting"
+_DATE = re.compile(r"\d{6}|\d\d-\d\d-\d\d")
 
 
 class Condition(NamedTuple):
@@ -69,7 +69,7 @@ def list_entries(out: Path, stems: Sequence[str], outcomes: Sequence[Outcome]) -
     entries = [
         Entry(
             stem,
-            _labels(stem, one.record),
+            one.record.get("labels") or labels_of(stem),
             {
                 one.files[kind].relative_to(out).as_posix(): checksum(one.files[kind])
                 for kind in _AVERAGES
@@ -82,7 +82,8 @@ def list_entries(out: Path, stems: Sequence[str], outcomes: Sequence[Outcome]) -
         for stem, one in zip(stems, outcomes)
         if "average" in one.files
     ]
-    ignored = ("sub", "run") if _sessions_are_conditions(entries) else ("sub", "run", "ses")
+    keys = {key for one in entries for key in one.entities}
+    ignored = {"sub", "run", *(key for key in keys if _is_date_of_visit(key, entries))}
     return [
         replace(
             one,
@@ -100,17 +101,9 @@ def before_sham_removal(condition: Condition, among: Sequence[Condition]) -> Con
     return None
 
 
-def _labels(stem: str, record: dict[str, Any]) -> dict[str, str]:
-    if entities := entities_of(stem):
-        return entities
-    is_alone = len(record.get("cleaned_together", [])) < 2
-    return {"sub": stem} if is_alone else {"sub": _ONE_SITTING, "task": stem}
-
-
-def _sessions_are_conditions(entries: list[Entry]) -> bool:
-    """Tell "pre" and "post" from the date of each subject's only visit."""
-    subjects = defaultdict(set)
+def _is_date_of_visit(key: str, entries: list[Entry]) -> bool:
+    """Tell the date of each subject's only visit from a label such as "pre" or "post"."""
+    visits = defaultdict(set)
     for one in entries:
-        subjects[one.entities.get("ses")].add(one.subject)
-    n_sittings, n_subjects = sum(map(len, subjects.values())), len({one.subject for one in entries})
-    return not n_sittings == n_subjects == len(subjects)
+        visits[one.subject].add(one.entities.get(key, ""))
+    return all(len(own) == 1 and _DATE.search(min(own)) for own in visits.values())

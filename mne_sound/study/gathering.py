@@ -9,19 +9,17 @@ from .._checks import listing, one_line
 from .._types import PathName
 from ..recordings.channels import channel_names
 from ..recordings.readers import read_recording
-from .destination import Destination
+from .destination import Destination, find_parameters
 from .entities import Labels, select
 from .file_set import check_writable
-from .inputs import recorded_inputs
 from .jobs import Job, Member
 from .origin import origins_of
 from .outcome import Outcome, with_results
+from .repeating import RecordedRun
 from .resuming import EarlierRun
 from .settings import Settings, read_settings
 from .signals import tidy_on_sigterm
 from .summary import write_summary
-
-_PATTERNS = ("*_parameters.json", "sub-*/eeg/*_parameters.json", "sub-*/*/eeg/*_parameters.json")
 
 
 def gather_results(
@@ -59,7 +57,7 @@ def gather_results(
     >>> outcomes = gather_results("results", roi=["C3", "FC1", "CP1"])  # doctest: +SKIP
     """
     out = Path(out).expanduser().absolute()
-    paths = sorted(path for pattern in _PATTERNS for path in out.glob(pattern))
+    paths = find_parameters(out)
     if not paths:
         raise FileNotFoundError(f"{out} holds no results. Give the --out of mne-sound clean.")
     check_writable(out)
@@ -81,8 +79,8 @@ def _check(place: Destination) -> tuple[Outcome, Settings | None]:
     path = place.path("parameters")
     try:
         with place.file_set.reserved():
-            settings, (files, names) = read_settings(path), recorded_inputs(path)
-            files = [files[0] / name for name in names] or files
+            settings, run = read_settings(path), RecordedRun.read(path)
+            files = [run.files[0] / name for name in run.names] or run.files
             if not files:
                 raise ValueError("It was not cleaned from a file.")
             origin = origins_of(Job(tuple(Member(one, place) for one in files)), settings)[0]

@@ -15,19 +15,21 @@ from .._types import Array, PathName
 from ..diagnostics import find_outlier_subjects
 from ..measures import find_peaks
 from ..pipelines.tep_summary import around_the_largest, early_sizes
+from .destination import FOLDER, STUDY_FILE
 from .entries import Condition, Entry, before_sham_removal
 from .grand_average import Pool, spelled_as_in
 from .origin import checksum
 from .settings import read_parameters, read_settings
+from .sittings import closest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: Where the group's results lie in a study's folder, and the file that describes them.
-FOLDER, STUDY_FILE = "group", "study.json"
 CONFIDENCE = 0.95
 #: Subjects are compared over these times, in s, in means over this length.
 _COMPARED, _COMPARED_STEP = (0.01, 0.4), 0.005
+#: The early response is also compared alone, since the later one is larger and alike in all.
+_EARLY_END = 0.08
 
 
 @dataclass(frozen=True)
@@ -180,7 +182,11 @@ class Group:
             for other, pool in self.pools.items()
             if subject in pool.entries and not pool.entries[subject][0].is_sham(other)
         ]
-        return min(real, key=lambda other: other.context != condition.context, default=None)
+        labels = {
+            index: self.pools[other].entries[subject][0].entities
+            for index, other in enumerate(real)
+        }
+        return real[closest(entry.entities, labels)[0]] if real else None
 
 
 @dataclass
@@ -215,10 +221,12 @@ def _response(pool: Pool, wanted: list[str]) -> GroupResponse:
         traces.append(data[rows].mean(axis=0) if rows else np.full(data.shape[1], np.nan))
         powers.append(data.std(axis=0))
         outlines.append(_outline(data, average))
-    unlike = []
-    # Too few subjects, channels or samples cannot be compared.
-    with suppress(ValueError):
-        unlike = [subjects[index] for index in find_outlier_subjects(outlines)]
+    outliers: set[int] = set()
+    for window in (None, (0.0, _EARLY_END - _COMPARED[0])):
+        # Too few subjects, channels or samples cannot be compared.
+        with suppress(ValueError):
+            outliers.update(find_outlier_subjects(outlines, window=window))
+    unlike = [subjects[index] for index in sorted(outliers)]
     return GroupResponse(
         average, subjects, counts, local, np.array(traces), np.array(powers), unlike
     )

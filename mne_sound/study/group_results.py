@@ -20,6 +20,7 @@ from .tables import write_table
 
 MEASURES, REPORT = "measures.csv", "report.html"
 _LONGEST_NAME = 80
+_LEAST_COMPARED = 4
 #: More curves than this in one figure cannot be told apart.
 _MOST_CURVES = 7
 
@@ -107,7 +108,8 @@ def _add_overview(
             len(one.subjects),
             len(one.average.ch_names),
             " ".join(one.local),
-            ", ".join(one.unlike),
+            ", ".join(one.unlike)
+            or ("none" if len(one.subjects) >= _LEAST_COMPARED else "too few to tell"),
         )
         for pool, one in responses
     ]

@@ -11,9 +11,10 @@ from .._types import PathName
 from ..recordings.parts import without_parts
 from ..recordings.readers import stem_of
 from .bids import check_distinct, find_recordings, is_bids_root
-from .destination import Destination
-from .entities import entities_of, labels_meant, select
-from .settings import EXPORTS, read_parameters
+from .destination import FOLDER, STUDY_FILE, Destination
+from .entities import entities_of, select
+from .settings import EXPORTS
+from .sittings import sham_recordings, sitting_of
 
 Plan = dict[Path, Destination]
 
@@ -44,21 +45,8 @@ def plan_files(
                 f"--{option} chooses from a BIDS root, and {paths[0]} is none. Give the folder "
                 "that holds dataset_description.json, or leave the option out."
             )
-    paths = _without_results(without_parts(paths), out)
+    paths = without_parts(_without_results(paths, out))
     return {path: Destination(out, stem) for path, stem in zip(paths, _distinct_stems(paths))}
-
-
-def recorded_inputs(config: PathName) -> tuple[list[Path], list[str]]:
-    """Return the files of a parameters file, or its BIDS root and the recordings in that."""
-    origin = read_parameters(config).get("input", {})
-    if "bids_root" in origin:
-        return [Path(origin["bids_root"])], origin["recordings"]
-    paths = [Path(one) for one in origin.get("recordings") or [origin.get("path")] if one]
-    # Earlier releases told a run on a BIDS root only by the names of its results.
-    if paths and "recordings" not in origin and str(config).endswith("_desc-clean_parameters.json"):
-        for root in filter(is_bids_root, paths[0].parents[2:4]):
-            return [root], [paths[0].relative_to(root).as_posix()]
-    return paths, []
 
 
 def expand_wildcards(files: Iterable[PathName]) -> list[Path]:
@@ -73,21 +61,6 @@ def expand_wildcards(files: Iterable[PathName]) -> list[Path]:
     return paths
 
 
-def sitting_of(stem: str) -> tuple[str, str]:
-    """Return the subject and the session in a name; both are empty if it has none."""
-    entities = entities_of(stem)
-    return entities.get("sub", ""), entities.get("ses", "")
-
-
-def sham_recordings(plan: Plan, sham: str | None) -> list[Path]:
-    """Return the recordings that ``sham`` names by their task or stem; none if it is an event."""
-    if sham is None:
-        return []
-    tasks = {path: entities_of(place.stem).get("task", place.stem) for path, place in plan.items()}
-    meant = labels_meant(sham, "task", set(tasks.values()))
-    return [path for path, task in tasks.items() if task in meant]
-
-
 def _plan_dataset(
     root: Path, out: Path, selection: Mapping[str, Any], sham: str | None, only: Sequence[str]
 ) -> Plan:
@@ -96,21 +69,24 @@ def _plan_dataset(
         if root / name not in found:
             raise FileNotFoundError(f"The recording {root / name} does not exist. Check the path.")
     chosen = select([root / name for name in only] or list(found), selection)
-    sittings = {sitting_of(path.name) for path in chosen}
+    sittings = {sitting_of(entities_of(path.name)) for path in chosen}
     shams = [] if only else sham_recordings(found, sham)
-    chosen = [*chosen, *(path for path in shams if sitting_of(path.name) in sittings)]
+    chosen = [*chosen, *(path for path in shams if sitting_of(entities_of(path.name)) in sittings)]
     plan = {path: found[path] for path in sorted(chosen)}
     check_distinct(plan)
     return plan
 
 
 def _without_results(paths: list[Path], out: Path) -> list[Path]:
-    """Leave out the results of other inputs, which a wildcard finds if they lie beside them."""
-    beside = [path for path in paths if path.parent.resolve() == out.resolve()]
-    places = [Destination(path.parent, stem_of(path)) for path in beside]
-    done = [place for place in places if place.path("parameters").exists()]
-    results = {path for place in done for path in place.files(EXPORTS)}
-    return [path for path in paths if path not in results]
+    """Leave out what earlier runs wrote to ``out``, which a wildcard finds too."""
+    out = out.resolve()
+    parameters = out.glob("*_parameters.json") if os.path.isdir(out) else ()
+    places = [Destination.of_parameters(path, bids=False) for path in parameters]
+    results = {out, *(path for place in places for path in place.files(EXPORTS))}
+    if os.path.isfile(out / FOLDER / STUDY_FILE):
+        results |= {out / FOLDER, *(out / FOLDER).iterdir(), *out.glob("summary.*")}
+    # Results that are named alone are meant.
+    return [path for path in paths if path.resolve() not in results] or paths
 
 
 def _distinct_stems(paths: list[Path]) -> list[str]:

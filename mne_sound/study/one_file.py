@@ -8,6 +8,7 @@ from .._types import Instance
 from ..recordings.readers import Reader, read_recording
 from .cleaning import clean_instance
 from .destination import Destination
+from .entities import labels_of
 from .export import check_writers
 from .file_set import check_writable
 from .jobs import Job, Member
@@ -45,6 +46,8 @@ def clean_and_write(
             destination.check_free(settings.export)
         with collected_warnings() as warned:
             cleaning = clean_instance(read(), settings)
-        finished = Finished(EarlierRun.at(destination), origin, cleaning, warned)
+        finished = Finished(
+            EarlierRun.at(destination), origin, cleaning, warned, labels_of(destination.stem)
+        )
         (content,) = write_all([finished], settings, {})
     return content, cleaning.cleaned

@@ -1,35 +1,51 @@
-"""Fitting one spatial filter on recordings whose artifacts differ."""
+"""Fitting one spatial filter on recordings and conditions whose artifacts differ."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from typing import Any
 
 import mne
-import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from .._types import Array, Instance
+from .._types import Instance
 from ..preprocessing import DecayRemover, RechargeRemover, TransientRemover
-from .sham import is_among
+from .sites import group_by_site, is_among
+
+#: The names of a recording's conditions in groups that were stimulated alike.
+Sites = list[list[str]]
 
 #: These model one way of stimulating from its average. Fitted on the average of two, they can
 #: leave an error larger than the response.
 _FITTED_APART = (DecayRemover, RechargeRemover, TransientRemover)
 
 
+def find_sites(pipeline: Pipeline, data: Instance, shams: list[str]) -> Sites:
+    """Return a recording's sites, if the pipeline has steps that are fitted to each."""
+    has_own_steps = any(isinstance(step, _FITTED_APART) for _, step in pipeline.steps)
+    return group_by_site(data, shams) if has_own_steps and isinstance(data, mne.BaseEpochs) else []
+
+
 def fit_transform_together(
-    pipeline: Pipeline, datasets: list[Instance], shams: Sequence[list[str]]
+    pipeline: Pipeline, datasets: list[Instance], sites: list[Sites], fixed: Collection[str]
 ) -> tuple[list[Pipeline], list[Instance]]:
     """Return each recording's fitted steps, of which it shares the spatial ones, and its data.
 
-    ``shams`` holds the names of each recording's sham conditions.
+    The parameters in ``fixed`` stay as the user has set them.
     """
+    combining = []
+    if len(datasets) > 1 or len(sites[0]) > 1:
+        # Another site or intensity has other twitches, which the pooled average would blur.
+        combining = [key for key in pipeline.get_params() if key.endswith("__combine")]
+        pipeline.set_params(**{key: "union" for key in combining if key not in fixed})
     steps: list[list[tuple[str, Any]]] = [[] for _ in datasets]
     for name, step in pipeline.steps:
         fitted = [step] * len(datasets)
         if isinstance(step, _FITTED_APART):
             fitted = [step, *(clone(step) for _ in datasets[1:])]
-            datasets = list(map(_fit_transform_apart, fitted, datasets, shams))
+            datasets = list(map(_fit_transform_apart, fitted, datasets, sites))
+        elif f"{name}__combine" in combining:
+            step.fit([one for data, own in zip(datasets, sites) for one in _by_site(data, own)])
+            datasets = [step.transform(data) for data in datasets]
         elif step != "passthrough":
             datasets = _fit_transform_all(step, datasets)
         for own, one in zip(steps, fitted):
@@ -42,6 +58,12 @@ def parts_of(data: Instance) -> list[Instance]:
     return data if isinstance(data, list) else [data]
 
 
+def _by_site(data: Instance, sites: Sites) -> list[Instance]:
+    if len(sites) < 2:
+        return parts_of(data)
+    return [data[chosen] for names in sites if (chosen := is_among(data, names)).any()]
+
+
 def _fit_transform_all(step: Any, datasets: list[Instance]) -> list[Instance]:
     if len(datasets) == 1:
         return [step.fit_transform(datasets[0])]
@@ -52,11 +74,11 @@ def _fit_transform_all(step: Any, datasets: list[Instance]) -> list[Instance]:
     ]
 
 
-def _fit_transform_apart(step: Any, data: Instance, shams: list[str]) -> Instance:
-    """Fit the step on the real trials, and a copy of it on any sham trials among them."""
-    is_sham: Array = is_among(data, shams) if isinstance(data, mne.BaseEpochs) else np.zeros(0)
-    if is_sham.all() or not is_sham.any():
+def _fit_transform_apart(step: Any, data: Instance, sites: Sites) -> Instance:
+    """Fit the step on the first site's trials, and a copy of it on each other's."""
+    if len(sites) < 2:
         return step.fit_transform(data)
-    for chosen, own in ((~is_sham, step), (is_sham, clone(step))):
+    for number, names in enumerate(sites):
+        own, chosen = clone(step) if number else step, is_among(data, names)
         data.get_data(copy=False)[chosen] = own.fit_transform(data[chosen]).get_data(copy=False)
     return data

@@ -10,14 +10,17 @@ from .._checks import one_line
 from ..recordings import Account
 from ..recordings.recording import Recording
 from .cleaning import Cleaning, clean_recordings
+from .entities import Entities
+from .file_set import replacing_all
 from .jobs import Job, Member, UnstimulatedError
 from .messages import collected_warnings
-from .origin import origins_of
+from .origin import checksum_of_all, origins_of
 from .outcome import Outcome, with_results
 from .record import make_record
 from .results import near_the_coil, write_results
 from .resuming import EarlierRun
 from .settings import Settings
+from .sittings import closest
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Finished:
     origin: dict[str, Any]
     cleaning: Cleaning
     warnings: list[str]
+    labels: Entities
 
 
 def run_job(job: Job, settings: Settings, overwrite: bool) -> list[Outcome]:
@@ -53,24 +57,24 @@ def write_all(
     """Write the results of reserved places, and replace none before all are written."""
     stems = [one.earlier.place.stem for one in recordings]
     sitting, contents = {"cleaned_together": stems, "without_pulses": unstimulated}, []
-    with mne.use_log_level("error"), ExitStack() as stack:
-        local = [near_the_coil(one.cleaning) for one in recordings]
-        for one, own in zip(recordings, local):
-            place = one.earlier.place
-            folder = stack.enter_context(place.file_set.replacing(one.earlier.files()))
-            record = make_record(one.cleaning, one.warnings) | sitting
-            # A sham is measured where the real pulses went.
-            contents.append(
-                write_results(
-                    one.cleaning,
-                    replace(place, folder=folder),
-                    one.origin,
-                    settings,
-                    record,
-                    own or local[0],
-                )
-            )
+    old = {one.earlier.place.file_set: one.earlier.files() for one in recordings}
+    with mne.use_log_level("error"), replacing_all(old) as folders:
+        for one, folder, local in zip(recordings, folders, _local_channels(recordings)):
+            record = make_record(one.cleaning, one.warnings) | sitting | {"labels": one.labels}
+            record["input_checksum"] = checksum_of_all(one.origin)
+            place = replace(one.earlier.place, folder=folder)
+            contents.append(write_results(one.cleaning, place, one.origin, settings, record, local))
     return contents
+
+
+def _local_channels(recordings: list[Finished]) -> list[list[str]]:
+    """Measure a sham recording where the real pulses went."""
+    local = [near_the_coil(one.cleaning) for one in recordings]
+    real = {index: one.labels for index, one in enumerate(recordings) if local[index]}
+    return [
+        own if own or not real else local[closest(one.labels, real)[0]]
+        for one, own in zip(recordings, local)
+    ]
 
 
 def _resume(job: Job, settings: Settings, overwrite: bool) -> list[Outcome]:
@@ -88,9 +92,15 @@ def _resume(job: Job, settings: Settings, overwrite: bool) -> list[Outcome]:
     if recordings:
         with collected_warnings() as shared:
             named = {member.place.stem: one for member, one in recordings.items()}
-            cleanings = clean_recordings(named, settings)
+            cleanings = clean_recordings(named, settings, [one.labels for one in recordings])
         finished = [
-            Finished(earlier[one], origins[one], cleaning, [*dict.fromkeys(warned[one] + shared)])
+            Finished(
+                earlier[one],
+                origins[one],
+                cleaning,
+                [*dict.fromkeys(warned[one] + shared)],
+                one.labels,
+            )
             for one, cleaning in zip(recordings, cleanings)
         ]
         for member, content in zip(recordings, write_all(finished, settings, unstimulated)):

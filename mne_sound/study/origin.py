@@ -46,6 +46,13 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def checksum_of_all(origin: dict[str, Any]) -> str:
+    """Return one checksum for all inputs of a result, whatever their names."""
+    return hashlib.sha256(
+        " ".join(sorted(origin.get("checksums", {}).values())).encode()
+    ).hexdigest()
+
+
 @cache
 def code_checksum() -> str:
     """Tell apart two states of mne-sound, which may have one version number."""

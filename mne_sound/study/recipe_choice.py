@@ -41,10 +41,6 @@ def choose_pipeline(recordings: list[Recording], settings: Settings) -> tuple[Pi
         notes = [f"Cleaning: the recipe '{name}'"]
         pulse_times = tuple(sorted({at for one in recordings for at in one.pulse_times}))
         pipeline = recipe_for(name, settings, pulse_times, recording.reference)
-    if len(recordings) > 1:
-        # Another site or intensity has other artifacts, which the pooled average would blur.
-        combining = [key for key in pipeline.get_params() if key.endswith("__combine")]
-        pipeline.set_params(**dict.fromkeys(combining, "union"))
     _override(pipeline, settings)
     return pipeline, notes
 

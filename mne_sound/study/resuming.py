@@ -86,11 +86,20 @@ def _objection(content: dict[str, Any], origin: dict[str, Any], settings: Settin
         then["export"] = now["export"]
     others = [f"{name}={json.dumps(then[name])}" for name in now if then[name] != now[name]]
     if others:
-        return f"were made with other settings ({listing(others, _MOST_NAMES)})"
+        return f"were made with other settings, namely {listing(others, _MOST_NAMES)}"
     earlier = content["input"]
     is_same_place = any(earlier.get(key, 0) == origin.get(key) for key in ("path", "bids_root"))
-    if not is_same_place and earlier.get("checksums") != origin["checksums"]:
+    if earlier.get("checksums") == origin["checksums"]:
+        return ""
+    if not is_same_place:
         return f"come from another recording ({earlier.get('path', 'a simulation')})"
+    unchosen = [
+        Path(name).name
+        for name in earlier.get("recordings", [])
+        if name not in origin["recordings"] and Path(earlier.get("bids_root", ""), name).exists()
+    ]
+    if unchosen and len(earlier["recordings"]) > 1:
+        return f"were cleaned together with {listing(unchosen, _MOST_NAMES)}, which this run omits"
     return ""
 
 

@@ -1,15 +1,19 @@
 """Taking the sham's response out of cleaned trials, which stay as they are beside it."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import mne
 import numpy as np
+from sklearn.base import clone
 
 from .._checks import listing
-from .._types import Array
 from ..cleaners import ShamCleaner
+from .entities import Entities
+from .sites import is_among
+from .sittings import closest
 
 PREFIX = "sham__"
 
@@ -48,36 +52,35 @@ def make_sham_cleaner(overrides: Mapping[str, Any]) -> ShamCleaner:
 
 
 def remove_sham(
-    cleaner: ShamCleaner, recordings: list[mne.BaseEpochs], shams: list[list[str]]
+    cleaner: ShamCleaner,
+    recordings: list[mne.BaseEpochs],
+    shams: list[list[str]],
+    labels: list[Entities],
 ) -> list[ShamRemoval | None]:
-    """Fit one filter on all recordings, given the names of each one's sham conditions."""
+    """Fit one filter on all recordings that share their shams, whose conditions are named."""
     masks = [is_among(epochs, names) for epochs, names in zip(recordings, shams)]
-    sham = _joined([epochs[mask] for epochs, mask in zip(recordings, masks) if mask.any()])
-    real = {
-        index: epochs[~mask]
-        for index, (epochs, mask) in enumerate(zip(recordings, masks))
-        if not mask.all()
-    }
-    cleaner.set_params(sham=sham).fit(list(real.values()))
+    with_sham = {index: labels[index] for index, mask in enumerate(masks) if mask.any()}
+    if not with_sham:
+        raise ValueError("No sham trial is left after the cleaning. Check them, or omit --sham.")
+    served = defaultdict(list)
+    for index, mask in enumerate(masks):
+        if not mask.all():
+            served[tuple(closest(labels[index], with_sham))].append(index)
     removals: list[ShamRemoval | None] = [None] * len(recordings)
-    for index, epochs in real.items():
-        before, cleaned = epochs.average(), cleaner.transform(epochs)
-        cleaned.event_id = {
-            without_sham_name(name): code for name, code in cleaned.event_id.items()
-        }
-        removals[index] = ShamRemoval(cleaner, before, cleaned, len(sham))
+    for sources, indices in served.items():
+        sham = _joined([recordings[index][masks[index]] for index in sources])
+        real = [recordings[index][~masks[index]] for index in indices]
+        fitted = clone(cleaner).set_params(sham=sham).fit(real)
+        for index, epochs in zip(indices, real):
+            before, cleaned = epochs.average(), fitted.transform(epochs)
+            cleaned.event_id = {
+                without_sham_name(name): code for name, code in cleaned.event_id.items()
+            }
+            removals[index] = ShamRemoval(fitted, before, cleaned, len(sham))
     return removals
 
 
-def is_among(epochs: mne.BaseEpochs, names: list[str]) -> Array:
-    """Mark the trials of these conditions."""
-    codes = [code for name, code in epochs.event_id.items() if name in names]
-    return np.isin(epochs.events[:, 2], codes)
-
-
 def _joined(parts: list[mne.BaseEpochs]) -> mne.BaseEpochs:
-    if not parts:
-        raise ValueError("No sham trial is left after the cleaning. Check them, or omit --sham.")
     if len(parts) == 1:
         return parts[0]
     start, stop = max(one.tmin for one in parts), min(one.tmax for one in parts)

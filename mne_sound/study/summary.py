@@ -12,11 +12,13 @@ import numpy as np
 from .._algorithms.artifacts import in_windows
 from .._checks import listing
 from ..report.html import Link, Section, paragraph, table
-from .entities import entities_of
+from .destination import FOLDER, STUDY_FILE
+from .entities import labels_of
 from .entries import list_entries
 from .file_set import FileSet
-from .group import FOLDER, STUDY_FILE, Group
+from .group import Group
 from .group_results import MEASURES, REPORT, GroupFindings, write_group
+from .origin import code_checksum
 from .outcome import Outcome
 from .settings import Settings, read_parameters, write_parameters
 from .tables import write_table
@@ -53,23 +55,36 @@ def write_summary(
     if failed:
         notes = [f"Left out, having failed: {listing(failed, 30)}.", *notes]
     files = FileSet(out, "study-summary", STUDY_FILE)
-    with mne.use_log_level("error"), files.reserved(), files.replacing(_earlier(out)) as folder:
+    with mne.use_log_level("error"), files.reserved():
         group = Group(out, list_entries(out, stems, outcomes), has_roi=bool(settings.roi))
-        (folder / FOLDER).mkdir()
-        findings = write_group(group, folder / FOLDER, notes)
-        stimulated = {entities_of(one.stem).get("task") for one in group.entries} - {None}
-        concerns = [
-            _concerns(one, entities_of(stem).get("task") in stimulated, stem in findings.unlike)
-            for stem, one in zip(stems, outcomes)
-        ]
-        _write_pages(folder, out, stems, outcomes, concerns, findings)
-        record = {
-            "notes": findings.notes,
-            "files": sorted(path.name for path in (folder / FOLDER).iterdir()),
-            "recordings": [asdict(one) for one in group.entries],
-        }
-        write_parameters(folder / FOLDER / STUDY_FILE, origin, settings, record)
+        # A run that was refused has changed no results, and so the group still holds.
+        keeps_group = bool(failed) and not group.entries
+        with files.replacing([] if keeps_group else _earlier(out)) as folder:
+            findings = GroupFindings()
+            if not keeps_group:
+                (folder / FOLDER).mkdir()
+                findings = write_group(group, folder / FOLDER, notes)
+                record = _record(group, folder / FOLDER, outcomes, findings)
+                write_parameters(folder / FOLDER / STUDY_FILE, origin, settings, record)
+            tasks = {one.entities.get("task") for one in group.entries} - {None}
+            concerns = [
+                _concerns(one, labels_of(stem).get("task") in tasks, stem in findings.unlike)
+                for stem, one in zip(stems, outcomes)
+            ]
+            _write_pages(folder, out, stems, outcomes, concerns, findings)
     return [replace(one, concerns=tuple(own)) for one, own in zip(outcomes, concerns)]
+
+
+def _record(
+    group: Group, folder: Path, outcomes: Sequence[Outcome], findings: GroupFindings
+) -> dict[str, Any]:
+    return {
+        "notes": findings.notes,
+        "files": sorted(path.name for path in folder.iterdir()),
+        "recordings": [asdict(one) for one in group.entries],
+        "code_checksum": code_checksum(),
+        "input_checksums": [one.record.get("input_checksum") for one in outcomes if one.files],
+    }
 
 
 def _earlier(out: Path) -> list[Path]:

@@ -74,7 +74,7 @@ def _draw_subjects(axes: Axes, response: Any, values: Array, bounds: Array) -> N
     axes.fill_between(
         times, *(_MICROVOLTS * bounds), color=BLUE, alpha=0.25, linewidth=0, label="95 % interval"
     )
-    _frame(axes, response.average.times, values)
+    _frame(axes, response.average.times, np.vstack([values, bounds]))
 
 
 def _frame(axes: Axes, times: Array, values: Array) -> None:
