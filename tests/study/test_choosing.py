@@ -151,3 +151,18 @@ def test_a_split_recording_in_a_root_is_one(tmp_path):
     (outcome,) = clean_files(folder.parents[1], tmp_path / "out", progress=False)
     assert outcome.record["trials_found"] == 12
     assert outcome.files["average"].name == "sub-01_task-a_desc-clean_ave.fif"
+
+
+def test_a_wildcard_does_not_take_results_for_recordings(files, tmp_path):
+    for status in ("cleaned", "skipped"):
+        outcomes = clean_files(tmp_path / "**" / "*.fif", tmp_path / "out", progress=False)
+        assert [(one.path, one.status) for one in outcomes] == [(path, status) for path in files]
+
+
+def test_trials_at_rest_are_skipped_and_cleaned_trials_are_not(tmp_path):
+    epochs = simulated(8, artifacts=())[0]
+    epochs.event_id = {"segment": 1}
+    for task in ("m1", "rest"):
+        epochs.save(tmp_path / f"sub-1_task-{task}-epo.fif")
+    outcomes = clean_files(tmp_path / "*.fif", tmp_path, progress=False)
+    assert [one.status for one in outcomes] == ["cleaned", "skipped"]

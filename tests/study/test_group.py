@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import error, mirrored, run, simulated, small_recording, write_bids
+from helpers import contents, error, mirrored, run, simulated, small_recording, write_bids
 from scipy import stats
 
 from mne_sound.study import clean_files, gather_results, read_group
@@ -84,13 +84,11 @@ def test_each_site_has_its_own_channels_and_its_intensities_share_them(tmp_path,
 @pytest.mark.parametrize(
     ("sessions", "expected"),
     [
-        (["20260301", "20260302", "20260309"], ["TMS"]),
+        (["20260301", "20260301", "20260309"], ["TMS"]),
         (["drug", "drug", "none"], ["ses-drug: TMS"]),
     ],
 )
-def test_sessions_are_conditions_unless_each_is_one_subjects(
-    sessions, expected, tmp_path, no_drawings
-):
+def test_sessions_are_conditions_unless_they_are_dates(sessions, expected, tmp_path, no_drawings):
     for seed, session in enumerate(sessions):
         save(tmp_path, f"sub-{seed}_ses-{session}", seed)
     clean_files(tmp_path / "*.fif", tmp_path / "out", **QUICKLY)
@@ -148,3 +146,17 @@ def test_files_that_shared_a_filter_are_gathered(files, tmp_path, no_drawings):
     clean_files(files, tmp_path / "out", together=True, progress=False)
     gathered = gather_results(tmp_path / "out")
     assert [(one.path, one.status) for one in gathered] == [(path, "skipped") for path in files]
+
+
+def test_the_rest_of_a_name_tells_conditions_apart(tmp_path, no_drawings):
+    for seed, name in enumerate(["sub-1_left", "sub-1_right", "sub-2_left", "sub-2_right"]):
+        save(tmp_path, name, seed)
+    clean_files(tmp_path / "*.fif", tmp_path / "out", **QUICKLY)
+    assert list(read_group(tmp_path / "out")) == ["task-left: TMS", "task-right: TMS"]
+
+
+def test_a_run_that_is_refused_leaves_the_group_alone(files, tmp_path, no_drawings):
+    clean_files(files, tmp_path, progress=False)
+    before = contents(tmp_path / "group")
+    assert run("clean", *files, "--out", tmp_path, "--bads", "Cz") == 1
+    assert contents(tmp_path / "group") == before

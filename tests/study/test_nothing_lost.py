@@ -118,3 +118,15 @@ def test_two_runs_into_one_folder_take_turns(files, tmp_path):
     assert sum(int(text.splitlines()[-1].split()[0]) for text in said) == 2
     assert [one.status for one in clean_files(files, out, progress=False)] == ["skipped"] * 2
     assert not list(out.glob(".*"))
+
+
+def test_a_sitting_is_replaced_whole_or_not_at_all(files, tmp_path):
+    out = tmp_path / "out"
+    for blocked in clean_files(files, out, together=True, progress=False):
+        blocked.files["measures"].rename(tmp_path / "aside.csv")
+        blocked.files["measures"].mkdir()
+        before = contents(out)
+        assert run("clean", *files, "--out", out, "--together", "--tmax", 0.2, "--overwrite") == 1
+        assert all(contents(out)[name] == before[name] for name in before if "tep" in name)
+        blocked.files["measures"].rmdir()
+        (tmp_path / "aside.csv").rename(blocked.files["measures"])

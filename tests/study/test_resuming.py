@@ -119,7 +119,7 @@ def test_results_that_are_right_for_another_question_are_kept(files, tmp_path):
     out = tmp_path / "out"
     first = clean(files[0], out, bads="Cz")
     before = first.files["epochs"].read_bytes()
-    assert 'other settings (bads=["Cz"])' in clean(files[0], out).message
+    assert 'other settings, namely bads=["Cz"]' in clean(files[0], out).message
     assert "another recording" in clean(files[1], out, bads="Cz").message
     (out / "tep_clean.set").write_text("mine")
     assert "tep_clean.set exists" in clean(files[0], out, bads="Cz", export="eeglab").message
@@ -153,7 +153,7 @@ def test_a_parameters_file_reaches_no_file_but_results(files, tmp_path):
 @pytest.mark.parametrize(
     "name", ["a_parameters.json", "sub-01_task-tms_desc-clean_parameters.json"]
 )
-def test_parameters_of_the_first_release_repeat_and_resume(name, tmp_path):
+def test_parameters_of_the_first_release_repeat_and_resume(name, tmp_path, capsys):
     raw, root, out = small_recording(), tmp_path / "bids", tmp_path / "out"
     raw.info["bads"] = ["O1"]
     path, is_bids = write_bids(raw, root, "01"), name.startswith("sub-")
@@ -162,6 +162,7 @@ def test_parameters_of_the_first_release_repeat_and_resume(name, tmp_path):
     content["input"]["path"] = str(path)
     (tmp_path / name).write_text(json.dumps(content))
     assert run("clean", "--config", tmp_path / name, "--out", out) == 0
+    assert "Another mne-sound wrote" in capsys.readouterr().err
     expected = clean(source, tmp_path / "expected", **content["settings"])
     assert ("O1" in expected.record["account"]["bad_channels"]) == is_bids
     place = {
@@ -171,3 +172,16 @@ def test_parameters_of_the_first_release_repeat_and_resume(name, tmp_path):
     assert np.array_equal(repeated.data, direct.data)
     shutil.copy(tmp_path / name, place["parameters"])
     assert "an earlier mne-sound" in clean(source, out, **content["settings"]).message
+
+
+def test_a_repeat_says_when_it_cannot_be_exact(files, tmp_path, capsys):
+    configs = [clean(files[0], tmp_path).files["parameters"], tmp_path / "group" / "study.json"]
+    for has_changed in (False, True):
+        for config in configs:
+            assert run("clean", "--config", config, "--out", tmp_path / "again", "--overwrite") == 0
+            said = capsys.readouterr().err
+            assert ("inputs have changed" in said, "Another mne-sound" in said) == (
+                has_changed,
+                False,
+            )
+        flip_a_bit(files[0])

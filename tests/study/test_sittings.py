@@ -16,7 +16,10 @@ from helpers import (
 
 from mne_sound import SOUND, SSPSIR, ShamCleaner
 from mne_sound.simulation import relative_error, simulate_tms_raw
-from mne_sound.study import clean_files
+from mne_sound.study import Settings, clean_files
+from mne_sound.study.inputs import plan_files
+from mne_sound.study.jobs import plan_jobs
+from mne_sound.study.sites import group_by_site
 
 pytestmark = pytest.mark.usefixtures("no_drawings")
 
@@ -41,26 +44,64 @@ def test_together_is_one_filter_and_an_average_for_each(files, tmp_path):
     assert np.array_equal(again.data, average(outcomes[0]).data)
 
 
-def test_two_sites_keep_their_own_decays_and_twitches_under_one_filter(tmp_path):
+def two_sites():
+    """Return a recording on the left and one on the right, each with its true response."""
     artifacts = ("pulse", "muscle", "discharge", "recharge", "channel_noise")
-    paths, truths = [tmp_path / "left_raw.fif", tmp_path / "right_raw.fif"], []
-    for seed, path in enumerate(paths):
+    sites = {}
+    for seed, name in enumerate(["left", "right"]):
         pair = simulate_tms_raw(
             20, n_channels=32, sfreq=2000.0, interval=1.5, artifacts=artifacts, seed=seed
         )
-        pair = [mirrored(one) for one in pair] if seed else pair
-        pair[0].save(path)
-        truths.append(mne.Epochs(pair[1], tmin=-0.1, tmax=0.3, baseline=(-0.1, -0.01)).average())
-    apart, together = (
-        clean_files(paths, tmp_path / str(flag), together=flag, progress=False)
-        for flag in (False, True)
-    )
-    for truth, alone, shared in zip(truths, apart, together):
-        errors = [
-            relative_error(average(one), truth, window=(0.015, 0.06)) for one in (alone, shared)
-        ]
+        raw, truth = map(mirrored, pair) if seed else pair
+        raw.annotations.rename({"TMS": name})
+        sites[name] = raw, mne.Epochs(truth, tmin=-0.1, tmax=0.3, baseline=(-0.1, -0.01)).average()
+    return sites
+
+
+@pytest.mark.parametrize("in_one_file", [False, True])
+def test_two_sites_keep_their_own_decays_and_twitches_under_one_filter(in_one_file, tmp_path):
+    sites = two_sites()
+    paths = [raw.save(tmp_path / f"{name}_raw.fif")[0] for name, (raw, _) in sites.items()]
+    apart = map(average, clean_files(paths, tmp_path / "apart", progress=False))
+    if in_one_file:
+        mne.concatenate_raws([raw for raw, _ in sites.values()]).save(tmp_path / "both_raw.fif")
+        (both,) = clean_files(
+            tmp_path / "both_raw.fif", tmp_path, event=list(sites), progress=False
+        )
+        shared = mne.read_evokeds(both.files["average"])
+        assert any("as at different sites" in note for note in both.record["notes"])
+    else:
+        shared = map(average, clean_files(paths, tmp_path, together=True, progress=False))
+    for (_, truth), *results in zip(sites.values(), apart, shared, strict=True):
+        errors = [relative_error(one, truth, window=(0.015, 0.06)) for one in results]
         # The filter lacks the dimensions of both twitches, which has its price.
         assert errors[1] < 1.5 * errors[0] < 0.8
+
+
+def test_intensities_at_one_site_are_fitted_as_one():
+    epochs = simulated(16)[0]
+    epochs.events[8:, 2], epochs.event_id = 2, {"weak": 1, "strong": 2}
+    epochs.get_data(copy=False)[8:] *= 3
+    assert group_by_site(epochs, []) == [["weak", "strong"]]
+    assert group_by_site(epochs, ["weak"]) == [["strong"], ["weak"]]
+
+
+@pytest.mark.parametrize(
+    ("names", "sittings"),
+    [
+        (["pre/a", "post/a"], [["pre/a", "post/a"]]),
+        (["s1/m1", "s1/sham", "s2/m1", "s2/sham"], [["s1/m1", "s1/sham"], ["s2/m1", "s2/sham"]]),
+        (["sub-1/m1", "sub-2/m1"], [["sub-1/m1"], ["sub-2/m1"]]),
+        (["sub-1_a", "sub-2_a", "sub-1_b"], [["sub-1_a", "sub-1_b"], ["sub-2_a"]]),
+    ],
+)
+def test_names_and_folders_tell_the_sittings(names, sittings, tmp_path):
+    plan = plan_files([tmp_path / f"{name}.edf" for name in names], tmp_path / "out")
+    jobs = plan_jobs(plan, Settings(together=True, sham="sham"))
+    assert [[one.path for one in job.members] for job in jobs] == [
+        [tmp_path / f"{name}.edf" for name in own] for own in sittings
+    ]
+    assert all(one.is_sham == (one.path.stem == "sham") for job in jobs for one in job.members)
 
 
 def test_sittings_are_a_subject_and_a_session_and_resume_as_one(tmp_path):
@@ -77,6 +118,8 @@ def test_sittings_are_a_subject_and_a_session_and_resume_as_one(tmp_path):
     again = clean_files(root, out, together=True, progress=False)
     assert [one.status for one in again] == ["cleaned", "cleaned", "skipped", "skipped"]
     assert "shares its filter" in again[0].message
+    (part, _) = clean_files(root, out, together=True, task="m1", progress=False)
+    assert "were cleaned together with sub-01_ses-a_task-pfc" in part.message
 
 
 def test_unlike_recordings_get_no_common_filter(files, tmp_path):
@@ -150,7 +193,7 @@ def test_a_sham_task_serves_its_own_sitting(with_sham, tmp_path):
         for kind in ("average", "sham_removed_average")
     ]
     assert late[1] < 0.5 * late[0]
-    assert "no recording of the sham 'click'" in second.message
+    assert "no trials of the sham 'click'" in second.message
     rows = read_table(tmp_path / "out" / "group" / "measures.csv")
     assert len({row["channels"] for row in rows} - {"all"}) == 1
 
@@ -189,3 +232,34 @@ def test_a_sham_that_cannot_work_is_refused(name, options, message, tmp_path, ca
     mne.write_evokeds(tmp_path / "a-ave.fif", epochs.average(by_event_type=True))
     assert run("clean", tmp_path / name, "--out", tmp_path / "out", *options) == 1
     assert message in capsys.readouterr().err
+
+
+def test_each_site_has_its_own_sham(tmp_path):
+    for side, n_shams in (("left", 4), ("right", 6)):
+        for task, n_trials in (("tms", 12), ("sham", n_shams)):
+            epochs = simulated(n_trials, artifacts=(), ongoing=1e-6)[0]
+            epochs = mirrored(epochs) if side == "right" else epochs
+            epochs.save(tmp_path / f"sub-1_task-{task}_acq-{side}-epo.fif")
+    outcomes = clean_files(tmp_path / "*.fif", tmp_path / "out", sham="sham", progress=False)
+    assert [one.record["local_channels"][0] for one in outcomes] == ["C3", "C4", "C3", "C4"]
+    for outcome, n_shams in zip(outcomes[2:], (4, 6)):
+        assert any(f"of {n_shams} sham trials" in note for note in outcome.record["notes"])
+    rows = read_table(tmp_path / "out" / "group" / "measures.csv")
+    local = {(row["acq"], row["channels"][:2]) for row in rows if row["channels"] != "all"}
+    assert local == {("left", "C3"), ("right", "C4")}
+
+
+def test_a_sham_event_of_one_recording_serves_its_sitting(tmp_path):
+    simulated(8, sham=True)[0].save(tmp_path / "a-epo.fif")
+    simulated(8)[0].save(tmp_path / "b-epo.fif")
+    outcomes = clean_files(tmp_path / "*.fif", tmp_path, sham="sham", together=True, progress=False)
+    assert all("sham_removed_average" in one.files for one in outcomes)
+
+
+def test_a_sham_that_is_cut_at_an_unknown_marker_is_a_concern(tmp_path):
+    small_recording().save(tmp_path / "m1_raw.fif")
+    at_rest().set_annotations(mne.Annotations([2, 4, 6], 0, "button")).save(
+        tmp_path / "sham_raw.fif"
+    )
+    sham = clean_files(tmp_path / "*.fif", tmp_path, sham="sham", event="TMS", progress=False)[1]
+    assert any("cut at 'button'" in text for text in sham.concerns)
