@@ -141,7 +141,7 @@ def _start(
     data: Instance, pipeline: Pipeline, account: Account, choice: list[str], settings: Settings
 ) -> Cleaning:
     """Keep what the cleaning, which works in place, would use up."""
-    notes, roi = [*account.lines(), *choice], _roi_in(parts_of(data)[0], settings)
+    notes, roi = [*account.lines(), *choice], roi_in(parts_of(data)[0], settings)
     if isinstance(data, list):
         return Cleaning(pipeline, [one.copy() for one in data], data, notes, None, account, roi=roi)
     if isinstance(data, mne.BaseEpochs):
@@ -154,8 +154,11 @@ def _start(
     return Cleaning(pipeline, before, data, notes, None, account)
 
 
-def _roi_in(inst: Instance, settings: Settings) -> list[str]:
+def roi_in(inst: Instance, settings: Settings) -> list[str]:
+    """Return the channels that ``--roi`` names, as the data spell them."""
     names = list(dict.fromkeys(channel_names(settings.roi, inst.ch_names, "--roi")))
+    if settings.roi and not names:
+        raise ValueError("--roi names no channel. Give some, or leave it out.")
     others = [
         name for name in names if inst.get_channel_types([inst.ch_names.index(name)]) != ["eeg"]
     ]

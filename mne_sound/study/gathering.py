@@ -7,8 +7,8 @@ from typing import Any
 
 from .._checks import listing, one_line
 from .._types import PathName
-from ..recordings.channels import channel_names
 from ..recordings.readers import read_recording
+from .cleaning import roi_in
 from .destination import Destination, find_parameters
 from .entities import Labels, select
 from .file_set import check_writable
@@ -107,6 +107,5 @@ def _shared(all_settings: list[Settings]) -> tuple[Settings, list[str]]:
 def _at_channels(outcome: Outcome, settings: Settings) -> Outcome:
     if "average" not in outcome.files:
         return outcome
-    present = read_recording(outcome.files["average"])[0].ch_names
-    local = list(dict.fromkeys(channel_names(settings.roi, present, "--roi")))
+    local = roi_in(read_recording(outcome.files["average"])[0], settings)
     return replace(outcome, record=outcome.record | {"local_channels": local})

@@ -65,6 +65,7 @@ def test_the_table_has_a_row_for_each_measure_of_each_average(tmp_path, no_drawi
 
 def test_an_roi_is_checked_and_may_be_one_channel(files, tmp_path, no_drawings):
     assert "Check --roi" in clean_files(files, tmp_path, roi="Q9", progress=False)[0].message
+    assert "names no channel" in clean_files(files, tmp_path, roi=",", progress=False)[0].message
     clean_files(files, tmp_path, roi="C3", progress=False)
     values = pd.read_csv(tmp_path / "group" / "measures.csv").set_index("measure").value
     assert values["LMFP early (µV)"].isna().all()
