@@ -83,12 +83,18 @@ def other_side(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     return raw
 
 
-def early_errors(folder: Path, seed: int, n_pulses: int, is_mirrored: bool) -> list[float]:
-    """Return the error of two recordings: cleaned apart, together, and as a plain list."""
+def early_errors(folder: Path, seed: int, n_pulses: int, n_channels: int) -> list[float]:
+    """Return the error at two sites: cleaned apart, together, and as a plain list."""
     paths, truths = [folder / "first_raw.fif", folder / "second_raw.fif"], []
     for number, path in enumerate(paths):
-        pair = simulate_tms_raw(n_pulses, sfreq=2500.0, artifacts=ARTIFACTS, seed=2 * seed + number)
-        raw, truth = map(other_side, pair) if number and is_mirrored else pair
+        pair = simulate_tms_raw(
+            n_pulses,
+            n_channels=n_channels,
+            sfreq=2500.0,
+            artifacts=ARTIFACTS,
+            seed=2 * seed + number,
+        )
+        raw, truth = map(other_side, pair) if number else pair
         raw.save(path, overwrite=True)
         truths.append(mne.Epochs(truth, tmin=-0.1, tmax=0.3, baseline=(-0.1, -0.01)).average())
     results = []
@@ -107,10 +113,10 @@ def one_filter(run: Run, folder: Path) -> None:
     """Measure what cleaning together does to the early response."""
     seeds, n_pulses = range(run.pick(1, 3)), run.pick(20, 60)
     rows = [
-        (name, *np.mean([early_errors(folder, seed, n_pulses, mirrored) for seed in seeds], axis=0))
-        for name, mirrored in (("One side", False), ("Left and right", True))
+        (count, *np.mean([early_errors(folder, seed, n_pulses, count) for seed in seeds], axis=0))
+        for count in (64, 32)
     ]
-    run.table("together", ["Stimulation", "Apart", "--together", "The recipe on a list"], rows)
+    run.table("together", ["Channels", "Apart", "--together", "The recipe on a list"], rows)
 
 
 if __name__ == "__main__":
