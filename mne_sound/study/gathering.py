@@ -65,6 +65,7 @@ def gather_results(
     places = [Destination.of_parameters(path, bids=path.parent != out) for path in paths]
     checked = [_check(place) for place in places]
     outcomes = [outcome for outcome, _ in checked]
+    _check_each_once(outcomes)
     settings, differing = _shared([own for _, own in checked if own is not None])
     if roi is not None:
         settings = replace(settings, roi=roi)
@@ -94,6 +95,18 @@ def _check(place: Destination) -> tuple[Outcome, Settings | None]:
         message = f"Its results are out of date ({reason}). Clean it again."
         return Outcome(Path(own), "failed", message, {}, {}), None
     return with_results(Path(own), place, "skipped", "", earlier.content["record"]), settings
+
+
+def _check_each_once(outcomes: list[Outcome]) -> None:
+    """Refuse to count a recording twice, which one run may have named otherwise than the next."""
+    seen: dict[Path, Path] = {}
+    for one in outcomes:
+        own = one.files.get("parameters")
+        if own is not None and seen.setdefault(one.path, own) != own:
+            raise ValueError(
+                f"{seen[one.path].name} and {own.name} are both of {one.path}. Remove the "
+                "results of one."
+            )
 
 
 def _shared(all_settings: list[Settings]) -> tuple[Settings, list[str]]:

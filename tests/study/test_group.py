@@ -161,3 +161,10 @@ def test_a_run_that_is_refused_leaves_the_group_alone(files, tmp_path, no_drawin
     before = contents(tmp_path / "group")
     assert run("clean", *files, "--out", tmp_path, "--bads", "Cz") == 1
     assert contents(tmp_path / "group") == before
+
+
+def test_a_recording_with_two_sets_of_results_is_not_counted_twice(files, tmp_path, no_drawings):
+    for chosen in (files[:1], files):
+        clean_files(chosen, tmp_path / "out", progress=False)
+    with pytest.raises(ValueError, match="anna_tep_parameters.json and tep_parameters.json"):
+        gather_results(tmp_path / "out")
