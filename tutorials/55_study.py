@@ -46,7 +46,7 @@ for number, size in enumerate(sizes, start=1):
 
 # %%
 # One call cleans it. ``together`` gives each subject's runs one filter, so that no difference
-# between them comes from the cleaning. In a shell, this is
+# between them comes from the filter. In a shell, this is
 # ``mne-sound clean bids --out bids/derivatives/mne-sound --together --jobs 2``.
 
 out = root / "derivatives" / "mne-sound"
