@@ -1,12 +1,14 @@
 """Files as people have them, and writing that leaves nothing half done."""
 
 import codecs
+import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from ._types import PathName
 
@@ -26,6 +28,19 @@ def existing_path(fname: PathName, what: str) -> Path:
     if not path.exists():
         raise FileNotFoundError(f"The {what} {path} does not exist. Check the path.")
     return path
+
+
+def folder_above(paths: Sequence[Path]) -> Path:
+    """Return the lowest folder that holds all paths or, across drives, the first one's."""
+    above = (one for one in paths[0].parents if all(one in path.parents for path in paths))
+    return next(above, paths[0].parent)
+
+
+def write_json(path: Path, content: Any) -> None:
+    """Write JSON for people to read."""
+    text = json.dumps(content, indent=2, ensure_ascii=False) + "\n"
+    # A file's name need not be valid Unicode; JSON has the same escape for it.
+    path.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
 def read_text(path: Path, any_code_page: bool = False) -> str:

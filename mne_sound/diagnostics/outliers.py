@@ -17,6 +17,8 @@ from .._containers.windows import parse_windows
 from .._docs import fill_doc
 from .._types import Array, Instance, Window
 
+LEAST_SUBJECTS = 4
+
 
 @fill_doc
 def find_bad_channels(
@@ -167,9 +169,10 @@ def find_outlier_subjects(
 def _stack_responses(
     evokeds: Sequence[mne.Evoked], window: Window, skip: Window
 ) -> tuple[Array, float]:
-    if len(evokeds) < 4 or not all(isinstance(one, mne.Evoked) for one in evokeds):
+    if len(evokeds) < LEAST_SUBJECTS or not all(isinstance(one, mne.Evoked) for one in evokeds):
         raise ValueError(
-            "Outliers are found in a list of at least 4 Evoked. Average each subject's trials."
+            f"Outliers are found in a list of at least {LEAST_SUBJECTS} Evoked. Average each "
+            "subject's trials."
         )
     datasets = [open_dataset(one) for one in evokeds]
     names = [

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from .._containers.channels import pick_names, sub_info
-from .._containers.datasets import BLOCK_VALUES, Dataset, raw_like
+from .._containers.datasets import Dataset, open_dataset, raw_like
 from .._containers.pieces import spread_pieces
 from .._types import Array, Instance
 from .labels import plain_label
@@ -91,9 +91,8 @@ def load_with_reference(raw: mne.io.BaseRaw, name: str, position: Array) -> mne.
     beginning = raw.copy().crop(0, 1 / raw.info["sfreq"]).load_data(verbose="error")
     add_reference(beginning, name, position)
     data = np.zeros((len(beginning.ch_names), raw.n_times))
-    length = BLOCK_VALUES // len(data)
-    for start in range(0, raw.n_times, length):
-        data[:-1, start : start + length] = raw.get_data(start=start, stop=start + length)
+    for _, samples in open_dataset(raw).parts(len(data)):
+        data[:-1, samples] = raw.get_data(start=samples.start, stop=samples.stop)
     return raw_like(raw, data, beginning.info)
 
 

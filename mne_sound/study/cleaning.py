@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from .._checks import listing, warn
+from .._containers.datasets import as_instances
 from .._types import Instance
 from ..preprocessing import find_pulses
 from ..recordings import Account
@@ -14,7 +15,7 @@ from ..recordings.channels import channel_names
 from ..recordings.recording import Recording
 from ..report.excerpts import excerpt
 from .entities import Entities
-from .one_filter import Sites, find_sites, fit_transform_together, parts_of
+from .one_filter import Sites, find_sites, fit_transform_together
 from .recipe_choice import choose_pipeline, open_for_cleaning
 from .settings import Settings
 from .sham import ShamRemoval, make_sham_cleaner, remove_sham
@@ -131,7 +132,7 @@ def _site_notes(sites: Sites, account: Account) -> list[str]:
 
 def _share_bads(datasets: list[Instance]) -> None:
     """One filter leaves out the same channels in all."""
-    parts = [one for data in datasets for one in parts_of(data)]
+    parts = [one for data in datasets for one in as_instances(data)[0]]
     bads = list(dict.fromkeys(name for one in parts for name in one.info["bads"]))
     for one in parts:
         one.info["bads"] = [name for name in bads if name in one.ch_names]
@@ -141,7 +142,7 @@ def _start(
     data: Instance, pipeline: Pipeline, account: Account, choice: list[str], settings: Settings
 ) -> Cleaning:
     """Keep what the cleaning, which works in place, would use up."""
-    notes, roi = [*account.lines(), *choice], roi_in(parts_of(data)[0], settings)
+    notes, roi = [*account.lines(), *choice], roi_in(as_instances(data)[0][0], settings)
     if isinstance(data, list):
         return Cleaning(pipeline, [one.copy() for one in data], data, notes, None, account, roi=roi)
     if isinstance(data, mne.BaseEpochs):

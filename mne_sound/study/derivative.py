@@ -9,7 +9,7 @@ from typing import Any
 
 import mne
 
-from .._files import read_text
+from .._files import read_text, write_json
 from .._types import Instance
 from .._version import __version__
 from .bids import DESCRIPTION
@@ -25,6 +25,7 @@ _IGNORED = (
     "*_ave.json",
     "*_epo.json",
     "*_parameters.json",
+    # The sidecar of a continuous FIF file: desc-clean, or an input's desc with "Clean".
     "*lean_eeg.json",
     "group",
     "group/*",
@@ -49,7 +50,7 @@ def describe_derivative(out: Path, root: Path | None = None) -> None:
     with files.reserved(), files.replacing() as folder:
         description = _description(out, root)
         if description is not None:
-            _write_json(folder / DESCRIPTION, description)
+            write_json(folder / DESCRIPTION, description)
         if not any(out.glob("README*")):
             (folder / "README").write_text(_README, encoding="utf-8")
         ignore = out / ".bidsignore"
@@ -79,7 +80,7 @@ def write_sidecars(
     }
     if not isinstance(first, mne.io.BaseRaw):
         content |= {"RecordingType": "epoched", "EpochLength": len(first.times) / info["sfreq"]}
-    _write_json(place.path(kind).with_suffix(".json"), content)
+    write_json(place.path(kind).with_suffix(".json"), content)
     _write_channels(place.path(kind, "channels.tsv"), info, exported is not None)
     if exported is not None:
         _write_events(place.path(kind, "events.tsv"), exported)
@@ -135,7 +136,3 @@ def _write_events(path: Path, inst: mne.io.BaseRaw | mne.BaseEpochs) -> None:
 def _write_tsv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file, delimiter="\t", lineterminator="\n").writerows([header, *rows])
-
-
-def _write_json(path: Path, content: dict[str, Any]) -> None:
-    path.write_text(json.dumps(content, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")

@@ -40,7 +40,7 @@ def export(data: Instance, name: str, path: Path) -> mne.io.BaseRaw | mne.BaseEp
 
 
 def _with_brainvision_markers(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
-    """Return a copy with markers that MNE writes at the right one, and readably."""
+    """Return a copy with markers that MNE writes at the right sample, and readably."""
     twin = raw_like(raw, raw.get_data(), raw.info)
     notes, sfreq = twin.annotations, raw.info["sfreq"]
     # MNE rounds times down, and does not escape the commas that end a field.

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 from .._algorithms.artifacts import in_windows
+from .._algorithms.trends import bin_means
 from .._types import Array, PathName
 from ..diagnostics import find_outlier_subjects
 from ..measures import find_peaks
@@ -239,7 +240,7 @@ def _outline(data: Array, like: mne.Evoked) -> mne.Evoked | None:
     n_steps = part.shape[1] // step
     if not n_steps:
         return None
-    means = part[:, : n_steps * step].reshape(len(part), n_steps, step).mean(axis=2)
+    means = bin_means(part[:, : n_steps * step], step)
     info = mne.create_info(like.ch_names, like.info["sfreq"] / step, "eeg")
     return mne.EvokedArray(means, info, verbose="error")
 

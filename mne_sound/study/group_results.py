@@ -9,18 +9,18 @@ from typing import Any
 import mne
 
 from .._checks import counted, listing
+from ..diagnostics.outliers import LEAST_SUBJECTS
 from ..pipelines.tep_summary import measure_rows
-from ..recordings.event_names import for_fif
 from ..report.html import Link, Section, paragraph, table
 from .entities import KEYS
 from .entries import Entry
 from .grand_average import Pool, spelled_as_in
 from .group import CONFIDENCE, Group, GroupResponse, drawing_arguments
+from .results import save_fif
 from .tables import write_table
 
 MEASURES, REPORT = "measures.csv", "report.html"
 _LONGEST_NAME = 80
-_LEAST_COMPARED = 4
 #: More curves than this in one figure cannot be told apart.
 _MOST_CURVES = 7
 
@@ -58,9 +58,7 @@ def write_group(group: Group, folder: Path, notes: Sequence[str]) -> GroupFindin
         )
     _add_overview(Section(report, "Conditions"), responses, findings.notes, group.has_roi)
     for pool, response in responses:
-        saved = response.average.copy()
-        saved.comment = for_fif(saved.comment)
-        saved.save(_free_name(folder, str(pool.condition)))
+        save_fif([response.average], _free_name(folder, str(pool.condition)))
         _add_condition(Section(report, str(pool.condition)), pool, response, group.has_roi)
         findings.notes.append(
             f"'{pool.condition}': {len(response.subjects)} subjects; local measures over "
@@ -109,7 +107,7 @@ def _add_overview(
             len(one.average.ch_names),
             " ".join(one.local),
             ", ".join(one.unlike)
-            or ("none" if len(one.subjects) >= _LEAST_COMPARED else "too few to tell"),
+            or ("none" if len(one.subjects) >= LEAST_SUBJECTS else "too few to tell"),
         )
         for pool, one in responses
     ]

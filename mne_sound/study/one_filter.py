@@ -7,6 +7,7 @@ import mne
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from .._containers.datasets import as_instances
 from .._types import Instance
 from ..preprocessing import DecayRemover, RechargeRemover, TransientRemover
 from .sites import group_by_site, is_among
@@ -53,21 +54,16 @@ def fit_transform_together(
     return [Pipeline(own) for own in steps], datasets
 
 
-def parts_of(data: Instance) -> list[Instance]:
-    """Return the averages of a file of averages, or else its one Raw or Epochs."""
-    return data if isinstance(data, list) else [data]
-
-
 def _by_site(data: Instance, sites: Sites) -> list[Instance]:
     if len(sites) < 2:
-        return parts_of(data)
+        return as_instances(data)[0]
     return [data[chosen] for names in sites if (chosen := is_among(data, names)).any()]
 
 
 def _fit_transform_all(step: Any, datasets: list[Instance]) -> list[Instance]:
     if len(datasets) == 1:
         return [step.fit_transform(datasets[0])]
-    results = iter(step.fit_transform([one for data in datasets for one in parts_of(data)]))
+    results = iter(step.fit_transform([one for data in datasets for one in as_instances(data)[0]]))
     return [
         [next(results) for _ in data] if isinstance(data, list) else next(results)
         for data in datasets

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from .._files import existing_path
+from .._files import existing_path, folder_above
 from ..recordings.parts import files_of
 from .bids import root_of, rows_about, sidecars_of
 from .jobs import Job, Member
@@ -73,8 +73,7 @@ def _behind_recordings(members: Sequence[Member]) -> dict[str, str]:
             files += sidecars_of(path)
             rows |= rows_about(path)
     else:
-        above = (one for one in paths[0].parents if all(one in path.parents for path in paths))
-        base = next(above, paths[0].parent)
+        base = folder_above(paths)
     names = [one.relative_to(base) if one.is_relative_to(base) else one for one in files]
     return {name.as_posix(): checksum(one) for name, one in dict(zip(names, files)).items()} | rows
 

@@ -54,7 +54,7 @@ def write_results(
     report.save(place.path("report"), open_browser=False)
     exported = _export(cleaning, place, origin, settings)
     for kind, inst in data.items():
-        _save(inst, place.path(kind))
+        save_fif(inst, place.path(kind))
         if place.bids:
             write_sidecars(inst, place, kind, origin.get("recordings", []))
     record["files"] = [*place.existing(), *exported, "parameters"]
@@ -136,7 +136,7 @@ def _averages(cleaned: Instance) -> list[mne.Evoked]:
     return cleaned if isinstance(cleaned, list) else []
 
 
-def _save(inst: Instance, path: Path) -> None:
+def save_fif(inst: Instance, path: Path) -> None:
     """Write a Raw, Epochs or a list of averages, with names in a form that FIF can hold."""
     if isinstance(inst, list):
         copies = [one.copy() for one in inst]

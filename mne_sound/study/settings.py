@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._checks import check_option, check_positive, listing
-from .._files import existing_path, read_text
+from .._files import existing_path, read_text, write_json
 from .._types import PathName
 from ..pipelines.recipes import RECIPES
 from ..recordings.options import ReadingOptions, as_names, channels_or_files
@@ -207,9 +207,7 @@ def write_parameters(
         "settings": settings.as_json(),
         "record": record,
     }
-    text = json.dumps(content, indent=2, ensure_ascii=False) + "\n"
-    # A file's name need not be valid Unicode; JSON has the same escape for it.
-    path.write_text(text, encoding="utf-8", errors="backslashreplace")
+    write_json(path, content)
     return content
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 
+from .._files import folder_above
 from ..recordings.readers import stem_of
 from .destination import Destination
 from .entities import Entities, entities_of, labels_meant, labels_of
@@ -21,8 +22,7 @@ def label_recordings(plan: Mapping[Path, Destination], are_sittings: bool) -> di
     if not (are_sittings and unnamed):
         return labels
     folders = Counter(path.parent for path in unnamed)
-    above = (one for one in unnamed[0].parents if all(one in path.parents for path in unnamed))
-    base = next(above, unnamed[0].parent)
+    base = folder_above(unnamed)
     for path in unnamed:
         if max(folders.values()) == 1:
             labels[path] = {"sub": base.name, "task": plan[path].stem}

@@ -14,6 +14,8 @@ from .._types import Array
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, ORANGE = COLOURS[:2]
 WIDTH = 10.0
+#: The times around the pulse that a response is shown for, in s.
+SHOWN_SECONDS = (-0.1, 0.4)
 _UNITS = {"eeg": (1e6, "µV"), "mag": (1e15, "fT"), "grad": (1e13, "fT/cm")}
 
 

@@ -8,10 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._types import Array
-from .figure import BLUE, COLOURS, ORANGE, WIDTH, literal
+from .figure import BLUE, COLOURS, ORANGE, SHOWN_SECONDS, WIDTH, literal
 from .scalp import draw_on_scalp
 
-_SHOWN_SECONDS = (-0.1, 0.4)
 #: What is left of the pulse before this time does not set the scale, in s.
 _READABLE_FROM = 0.012
 _MICROVOLTS = 1e6
@@ -79,7 +78,7 @@ def _draw_subjects(axes: Axes, response: Any, values: Array, bounds: Array) -> N
 
 def _frame(axes: Axes, times: Array, values: Array) -> None:
     """Label the axes, and fit them to the response."""
-    start, stop = max(times.min(), _SHOWN_SECONDS[0]), min(times.max(), _SHOWN_SECONDS[1])
+    start, stop = max(times.min(), SHOWN_SECONDS[0]), min(times.max(), SHOWN_SECONDS[1])
     axes.set(xlabel="Time (ms)", ylabel="µV")
     if start < stop:
         axes.set_xlim(1e3 * start, 1e3 * stop)

@@ -9,9 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._types import Array
-from .figure import BLUE, COLOURS, ORANGE, WIDTH, literal, unit_of
+from .figure import BLUE, COLOURS, ORANGE, SHOWN_SECONDS, WIDTH, literal, unit_of
 
-_SHOWN_SECONDS = (-0.1, 0.4)
 _N_STROKES = 1500
 
 
@@ -98,7 +97,7 @@ def _traces(evoked: mne.Evoked, kind: str, continuous: bool) -> tuple[Array, Arr
         if own == kind and evoked.ch_names[row] not in evoked.info["bads"]
     ]
     times = evoked.times
-    shown = (times >= _SHOWN_SECONDS[0]) & (times <= _SHOWN_SECONDS[1])
+    shown = (times >= SHOWN_SECONDS[0]) & (times <= SHOWN_SECONDS[1])
     shown = shown if shown.sum() > 10 and times[0] < 0 and not continuous else np.ones_like(shown)
     data = evoked.data[rows][:, shown]
     # Offsets would hide everything else.
