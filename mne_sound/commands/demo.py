@@ -7,8 +7,7 @@ import mne
 from ..simulation import ARTIFACTS, relative_error, simulate_tms_raw
 from ..study import Settings
 from ..study.destination import Destination
-from ..study.file_set import check_writable
-from ..study.one_file import clean_and_write
+from ..study.one_file import check_destination, clean_and_write
 from ..study.signals import tidy_on_sigterm
 from .clean import announce
 from .options import add_output
@@ -38,10 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     """Run the default recipe on a simulated recording."""
     destination = Destination(options.out, "demo")
-    check_writable(options.out)
-    destination.finish_moves()
-    if not options.overwrite:
-        destination.check_free()
+    check_destination(destination, Settings(), options.overwrite)
     with tidy_on_sigterm(), mne.use_log_level("error"):
         raw, truth = simulate_tms_raw(
             options.pulses, artifacts=_ARTIFACTS, recharge_at=_RECHARGE_AT, seed=options.seed

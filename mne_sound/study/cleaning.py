@@ -1,6 +1,7 @@
 """Running one pipeline on one recording, or on those of a sitting."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import mne
 import numpy as np
@@ -42,6 +43,25 @@ class Cleaning:
     sham_removal: ShamRemoval | None = None
     #: The channels of the local measures, if the user named them.
     roi: list[str] = field(default_factory=list)
+
+    @cached_property
+    def averages(self) -> list[mne.Evoked]:
+        """The cleaned average of each condition."""
+        return averages_of(self.cleaned)
+
+
+def averages_of(cleaned: Instance) -> list[mne.Evoked]:
+    """Return the average of each condition; none for a continuous recording."""
+    if isinstance(cleaned, mne.BaseEpochs):
+        averages = []
+        # By code, because a name such as "TMS" would also select "TMS/sham".
+        for name, code in cleaned.event_id.items():
+            own = cleaned.events[:, 2] == code
+            if own.any():
+                averages.append((cleaned if own.all() else cleaned[np.flatnonzero(own)]).average())
+                averages[-1].comment = name
+        return averages
+    return cleaned if isinstance(cleaned, list) else []
 
 
 def clean_instance(inst: Instance, settings: Settings) -> Cleaning:

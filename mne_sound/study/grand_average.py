@@ -30,6 +30,7 @@ class Pool:
     start: float = -np.inf
     stop: float = np.inf
     sfreq: float = np.inf
+    _grand_average: mne.Evoked | None = None
 
     def add(self, entry: Entry, evoked: mne.Evoked) -> None:
         """Take in one more recording. Its data are read again when they are needed."""
@@ -77,6 +78,13 @@ class Pool:
 
     def grand_average(self) -> mne.Evoked:
         """Return the mean over the subjects, each with one weight."""
+        average = self._mean_over_subjects() if self._grand_average is None else self._grand_average
+        # One subject's is needed only once, and a study may have a condition for each file.
+        if len(self.entries) > 1:
+            self._grand_average = average
+        return average
+
+    def _mean_over_subjects(self) -> mne.Evoked:
         mean = sum(data for _, data, _ in self.subjects()) / len(self.entries)
         # A new info, so that nothing of the first subject but the positions goes with it.
         info = mne.create_info([name for name, _ in self.channels.values()], self.sfreq, "eeg")

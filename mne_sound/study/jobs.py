@@ -63,8 +63,8 @@ class Job:
             return _open_sham(member, settings, account, markers)
         try:
             return open_if_stimulated(member.read(), member.place.stem, settings, account)
-        except ValueError:
-            if not settings.sham or len(self.members) == 1:
+        except ValueError as error:
+            if isinstance(error, UnstimulatedError) or not settings.sham or len(self.members) == 1:
                 raise
             # The sham event of another recording serves the whole sitting.
             _clear(account)

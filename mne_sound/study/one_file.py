@@ -27,9 +27,17 @@ def clean_file(
     read: Reader = read_recording,
 ) -> dict[str, Any]:
     """Clean a file, write its results, and return the content of its parameters file."""
-    check_writable(destination.folder)
+    check_destination(destination, settings, overwrite)
     (origin,) = origins_of(Job((Member(path, destination),)), settings)
     return clean_and_write(lambda: read(path), origin, destination, settings, overwrite)[0]
+
+
+def check_destination(destination: Destination, settings: Settings, overwrite: bool) -> None:
+    """Refuse a place for results before any work is done for it."""
+    check_writable(destination.folder)
+    destination.finish_moves()
+    if not overwrite:
+        destination.check_free(settings.export)
 
 
 def clean_and_write(
@@ -42,6 +50,7 @@ def clean_and_write(
     """Return the content of the parameters file, and the cleaned data."""
     check_writers(settings.export)
     with destination.file_set.reserved():
+        # Another run may have finished while this one waited.
         if not overwrite:
             destination.check_free(settings.export)
         with collected_warnings() as warned:

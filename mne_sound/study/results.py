@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import mne
-import numpy as np
 
 from .._checks import listing
 from .._types import Instance
@@ -12,7 +11,7 @@ from ..pipelines.tep_summary import local_channels, measure_rows
 from ..recordings.event_names import for_fif
 from ..report import add_to_report
 from ..report.html import Section, paragraph, table
-from .cleaning import Cleaning
+from .cleaning import Cleaning, averages_of
 from .derivative import write_sidecars
 from .destination import Destination
 from .export import export
@@ -25,7 +24,7 @@ _MEASURE_COLUMNS = ("recording", "condition", "trials", "measure", "value", "cha
 
 def near_the_coil(cleaning: Cleaning) -> list[str]:
     """Return the channels of the local measures; none if there is no real response in the EEG."""
-    real = [one for one in _averages(cleaning.cleaned) if one.comment not in cleaning.account.shams]
+    real = [one for one in cleaning.averages if one.comment not in cleaning.account.shams]
     return cleaning.roi or (local_channels(real[0]) if real and "eeg" in real[0] else [])
 
 
@@ -66,14 +65,14 @@ def _data_by_kind(cleaning: Cleaning) -> dict[str, Instance]:
     cleaned = cleaning.cleaned
     if isinstance(cleaned, mne.io.BaseRaw):
         return {"raw": cleaned}
-    data = {"average": _averages(cleaned)}
+    data = {"average": cleaning.averages}
     if isinstance(cleaned, mne.BaseEpochs):
         data["epochs"] = cleaned
     if cleaning.emg is not None:
         data["emg"] = cleaning.emg
     if cleaning.sham_removal is not None:
         data["sham_removed_epochs"] = cleaning.sham_removal.cleaned
-        data["sham_removed_average"] = _averages(cleaning.sham_removal.cleaned)
+        data["sham_removed_average"] = averages_of(cleaning.sham_removal.cleaned)
     return data
 
 
@@ -121,19 +120,6 @@ def _report(
             table([name.capitalize() for name in _MEASURE_COLUMNS[1:]], [row[1:] for row in rows]),
         )
     return report
-
-
-def _averages(cleaned: Instance) -> list[mne.Evoked]:
-    if isinstance(cleaned, mne.BaseEpochs):
-        averages = []
-        # By code, because a name such as "TMS" would also select "TMS/sham".
-        for name, code in cleaned.event_id.items():
-            own = cleaned.events[:, 2] == code
-            if own.any():
-                averages.append((cleaned if own.all() else cleaned[np.flatnonzero(own)]).average())
-                averages[-1].comment = name
-        return averages
-    return cleaned if isinstance(cleaned, list) else []
 
 
 def save_fif(inst: Instance, path: Path) -> None:
