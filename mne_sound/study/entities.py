@@ -54,12 +54,13 @@ def select(paths: list[Path], selection: Mapping[str, Any]) -> list[Path]:
         labels = {entities_of(path.name).get(key, "") for path in paths} - {""}
         wanted: set[str] = set()
         for one in filter(None, typed):
-            if not labels_meant(one, key, labels):
+            meant = labels_meant(one, key, labels)
+            if not meant:
                 raise ValueError(
                     f"No recording has the {option} '{one}'. The choices for --{option} are: "
                     f"{listing(sorted(labels), 100) or 'none'}."
                 )
-            wanted |= labels_meant(one, key, labels)
+            wanted |= meant
         if not wanted:
             raise ValueError(f"--{option} names nothing. Give a label, or leave it out.")
         chosen = [path for path in chosen if entities_of(path.name).get(key) in wanted]

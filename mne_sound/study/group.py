@@ -168,7 +168,10 @@ class Group:
                 continue
             average = self.pools[condition].grand_average()
             own = _Site([condition], early_sizes(average), average.info)
-            if not any(site.takes_in(own) for site in sites):
+            near = [site for site in sites if own.channels[0] in site.channels]
+            if near:
+                near[0].take_in(own)
+            else:
                 sites.append(own)
         local = {condition: site.channels for site in sites for condition in site.conditions}
         return local | {one: local[other] for one, other in followers.items() if other in local}
@@ -178,16 +181,12 @@ class Group:
         subject, (entry, *_) = next(iter(self.pools[condition].entries.items()))
         if not entry.is_sham(condition):
             return before_sham_removal(condition, list(self.pools))
-        real = [
-            other
+        real = {
+            other: pool.entries[subject][0].entities
             for other, pool in self.pools.items()
             if subject in pool.entries and not pool.entries[subject][0].is_sham(other)
-        ]
-        labels = {
-            index: self.pools[other].entries[subject][0].entities
-            for index, other in enumerate(real)
         }
-        return real[closest(entry.entities, labels)[0]] if real else None
+        return closest(entry.entities, real)[0] if real else None
 
 
 @dataclass
@@ -202,13 +201,10 @@ class _Site:
     def channels(self) -> list[str]:
         return around_the_largest(self.sizes, self.info)
 
-    def takes_in(self, other: "_Site") -> bool:
-        if other.channels[0] not in self.channels:
-            return False
+    def take_in(self, other: "_Site") -> None:
         self.conditions += other.conditions
         shared = [name for name in self.sizes if name in other.sizes]
         self.sizes = {name: self.sizes[name] + other.sizes[name] for name in shared}
-        return True
 
 
 def _response(pool: Pool, wanted: list[str]) -> GroupResponse:

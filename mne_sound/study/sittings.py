@@ -4,11 +4,14 @@ import os
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TypeVar
 
 from .._files import folder_above
 from ..recordings.readers import stem_of
 from .destination import Destination
 from .entities import Entities, entities_of, labels_meant, labels_of
+
+Key = TypeVar("Key")
 
 
 def label_recordings(plan: Mapping[Path, Destination], are_sittings: bool) -> dict[Path, Entities]:
@@ -47,13 +50,13 @@ def sham_recordings(plan: Mapping[Path, Destination], sham: str | None) -> list[
     return [path for path, task in tasks.items() if task in meant]
 
 
-def closest(labels: Entities, others: Mapping[int, Entities]) -> list[int]:
+def closest(labels: Entities, others: Mapping[Key, Entities]) -> list[Key]:
     """Return those of the others that differ from a recording in the fewest entities.
 
     So the sham of ``acq-left`` goes with the pulses of ``acq-left``. Runs do not count.
     """
     distances = {
-        index: sum(labels.get(key) != own.get(key) for key in {*labels, *own} - {"run"})
-        for index, own in others.items()
+        other: sum(labels.get(key) != own.get(key) for key in {*labels, *own} - {"run"})
+        for other, own in others.items()
     }
-    return [index for index, distance in distances.items() if distance == min(distances.values())]
+    return [other for other, distance in distances.items() if distance == min(distances.values())]
