@@ -29,7 +29,7 @@ MOVED = {
     "pipelines.reading": ("recordings.readers", "recordings.channels"),
     "pipelines.settings": ("study.settings",),
     "pipelines.single": ("study.one_file", "study.origin", "study.messages"),
-    "pipelines.summaries": ("pipelines.tep_summary",),
+    "pipelines.summaries": ("assessment.tep_summary",),
     "pipelines.trials": ("recordings", "study.recipe_choice"),
     "preprocessing.thin": (
         "preprocessing.filters",

@@ -42,6 +42,7 @@ LAYERS = [
     {"cleaners"},
     {"preprocessing"},
     {"diagnostics", "realtime"},
+    {"assessment"},
     {"report"},
     {"pipelines", "recordings"},
     {"study"},

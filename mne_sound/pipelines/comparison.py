@@ -15,12 +15,12 @@ from .._checks import listing, one_line
 from .._containers.datasets import open_dataset
 from .._docs import fill_doc
 from .._types import Array
+from ..assessment.tep_summary import dimensions_removed, local_channels, tep_measures
 from ..diagnostics import Overcorrection, compute_overcorrection
 from ..measures import time_frequency
 from ..report.html import Section, paragraph, table
 from ..report.provenance import versions
 from .recipes import RECIPES, make_tms_pipeline
-from .tep_summary import dimensions_removed, local_channels, tep_measures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

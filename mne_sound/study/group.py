@@ -13,9 +13,9 @@ from scipy import stats
 from .._algorithms.artifacts import in_windows
 from .._algorithms.trends import bin_means
 from .._types import Array, PathName
+from ..assessment.tep_summary import around_the_largest, early_sizes
 from ..diagnostics import find_outlier_subjects
 from ..measures import find_peaks
-from ..pipelines.tep_summary import around_the_largest, early_sizes
 from .destination import FOLDER, STUDY_FILE
 from .entries import Condition, Entry, before_sham_removal
 from .grand_average import Pool, spelled_as_in

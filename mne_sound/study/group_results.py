@@ -9,8 +9,8 @@ from typing import Any
 import mne
 
 from .._checks import counted, listing
+from ..assessment.tep_summary import measure_rows
 from ..diagnostics.outliers import LEAST_SUBJECTS
-from ..pipelines.tep_summary import measure_rows
 from ..report.html import Link, Section, paragraph, table
 from .entities import KEYS
 from .entries import Entry

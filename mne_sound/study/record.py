@@ -4,9 +4,9 @@ from typing import Any
 
 import mne
 
+from ..assessment.tep_summary import dimensions_removed
 from ..cleaners._fitting.chain import Chain
 from ..diagnostics import compute_overcorrection
-from ..pipelines.tep_summary import dimensions_removed
 from ..report import provenance
 from ..report.provenance import findings, parameters, versions
 from .cleaning import Cleaning

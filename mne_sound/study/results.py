@@ -7,7 +7,7 @@ import mne
 
 from .._checks import listing
 from .._types import Instance
-from ..pipelines.tep_summary import local_channels, measure_rows
+from ..assessment.tep_summary import local_channels, measure_rows
 from ..recordings.event_names import for_fif
 from ..report import add_to_report
 from ..report.html import Section, paragraph, table

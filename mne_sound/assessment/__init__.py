@@ -1,0 +1,1 @@
+"""How far a TEP can be trusted: recovery, uncertainty and findings."""
