@@ -1,0 +1,16 @@
+"""Measures of a TMS-evoked potential."""
+
+from .field_power import WINDOWS, gmfp, lmfp, window_means
+from .oscillations import inter_trial_coherence, time_frequency  # noqa: F401
+from .peaks import PEAKS, Peak, find_peaks
+
+__all__ = [
+    "PEAKS",
+    "WINDOWS",
+    "Peak",
+    "find_peaks",
+    "gmfp",
+    "inter_trial_coherence",
+    "lmfp",
+    "window_means",
+]

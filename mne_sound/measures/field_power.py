@@ -1,0 +1,112 @@
+"""The spread of a response over its channels."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from .._algorithms.artifacts import in_windows
+from .._containers.datasets import open_dataset
+from .._containers.windows import parse_window
+from .._docs import fill_doc
+from .._types import Array, Instance, Pair
+from .picked import picked_average
+
+#: The early, middle and late periods, in s.
+WINDOWS = MappingProxyType({"early": (0.02, 0.08), "middle": (0.08, 0.15), "late": (0.15, 0.25)})
+
+
+@fill_doc
+def gmfp(inst: Instance, *, ddof: int = 0) -> Array:
+    """Return the global mean field power: the standard deviation over the good EEG.
+
+    Parameters
+    ----------
+    inst : Evoked, Epochs, Raw or array
+        The data. Epochs are averaged first, and an array is (..., channels, samples).
+    ddof : int
+        The sum of squares is divided by the number of channels less this. TESA's GMFA has 1.
+
+    Returns
+    -------
+    gmfp : array, shape (n_times,)
+        In the data's unit.
+
+    Examples
+    --------
+    %(epochs)s
+    >>> from mne_sound.measures import gmfp
+    >>> gmfp(truth.average()).shape
+    (1001,)
+    """
+    return (inst if isinstance(inst, np.ndarray) else picked_average(inst, None)).std(
+        axis=-2, ddof=ddof
+    )
+
+
+@fill_doc
+def lmfp(inst: Instance, picks: Any) -> Array:
+    """Return the local mean field power: the standard deviation over some channels.
+
+    Parameters
+    ----------
+    inst : Evoked, Epochs or Raw
+        The data. Epochs are averaged first.
+    picks : list of str
+        Two or more channels, such as those around the coil. Bad ones are left out.
+
+    Returns
+    -------
+    lmfp : array, shape (n_times,)
+        In the data's unit.
+
+    Examples
+    --------
+    %(epochs)s
+    >>> from mne_sound.measures import lmfp
+    >>> lmfp(truth.average(), ["C3", "FC1", "FC5", "CP1", "CP5"]).shape
+    (1001,)
+    """
+    data = picked_average(inst, picks)
+    if len(data) < 2:
+        raise ValueError("The field power of one channel is zero. Pick at least two good channels.")
+    return data.std(axis=0)
+
+
+@fill_doc
+def window_means(
+    inst: Instance, windows: Mapping[str, Pair] = WINDOWS, *, picks: Any = None
+) -> dict[str, float]:
+    """Return the mean field power in each of several periods.
+
+    Parameters
+    ----------
+    inst : Evoked or Epochs
+        The data. Epochs are averaged first.
+    windows : dict
+        The periods by name, in s, both ends included.
+    picks : list of str or None
+        The channels for :func:`lmfp`; by default :func:`gmfp` is used.
+
+    Returns
+    -------
+    means : dict
+        In the data's unit, by name.
+
+    Examples
+    --------
+    %(epochs)s
+    >>> from mne_sound.measures import window_means
+    >>> list(window_means(truth))
+    ['early', 'middle', 'late']
+    """
+    dataset, power = (open_dataset(inst), gmfp(inst) if picks is None else lmfp(inst, picks))
+    checked = {
+        name: parse_window(window, dataset.span, dataset.sfreq, name)
+        for name, window in windows.items()
+    }
+    return {
+        name: float(power[in_windows(dataset.times, [window])].mean())
+        for name, window in checked.items()
+    }

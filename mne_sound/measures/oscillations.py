@@ -1,0 +1,78 @@
+"""The power and the phase of trials over time and frequency."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._docs import fill_doc
+from .._types import Array
+from .picked import good_names
+
+
+@fill_doc
+def inter_trial_coherence(
+    epochs: mne.BaseEpochs,
+    freqs: Sequence[float] | Array | None = None,
+    *,
+    n_cycles: float | Array = 3.0,
+    picks: Any = None,
+    decim: int = 1,
+) -> mne.time_frequency.AverageTFR:
+    """Return how alike the trials' phases are, from Morlet wavelets.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs
+        At least 2 trials.
+    freqs : array or None
+        The frequencies in Hz. By default, 20 up to 45 Hz from the lowest whose wavelet
+        fits the trials, and from 4 Hz at the least.
+    n_cycles : float or array
+        The length of the wavelets.
+    picks : str, list, slice or None
+        By default the good EEG channels.
+    decim : int
+        Keep every so many samples.
+
+    Returns
+    -------
+    itc : mne.time_frequency.AverageTFR
+        From 0 for random phases to 1 for equal ones.
+
+    Examples
+    --------
+    %(epochs)s
+    >>> from mne_sound.measures import inter_trial_coherence
+    >>> inter_trial_coherence(truth, [10, 20], picks=["C3"]).data.shape
+    (1, 2, 1001)
+    """
+    return time_frequency(epochs, freqs, n_cycles, picks, decim)[1]
+
+
+def time_frequency(
+    epochs: mne.BaseEpochs,
+    freqs: Sequence[float] | Array | None,
+    n_cycles: float | Array,
+    picks: Any,
+    decim: int,
+) -> tuple[Any, Any]:
+    """Return the power and the inter-trial coherence."""
+    if not isinstance(epochs, mne.BaseEpochs) or len(epochs.events) < 2:
+        raise ValueError("Inter-trial coherence needs Epochs with at least 2 trials.")
+    if freqs is None:
+        # MNE's wavelets span ten standard deviations.
+        lowest = max(1.1 * 10 * np.max(n_cycles) / (2 * np.pi * np.ptp(epochs.times)), 4.0)
+        freqs = np.geomspace(lowest, min(max(45.0, 2 * lowest), epochs.info["sfreq"] / 2.5), 20)
+    return epochs.compute_tfr(
+        "morlet",
+        np.asarray(freqs, dtype=float),
+        picks=good_names(epochs, picks),
+        n_cycles=n_cycles,
+        average=True,
+        return_itc=True,
+        decim=decim,
+        use_fft=True,
+        verbose=False,
+    )

@@ -1,0 +1,102 @@
+"""The peaks of a response."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage, signal
+
+from .._algorithms.artifacts import in_windows
+from .._containers.datasets import open_dataset
+from .._docs import fill_doc
+from .._types import Instance, Pair
+from .field_power import gmfp
+from .picked import picked_average
+
+#: Where each peak is looked for, in s. The first letter gives its polarity.
+PEAKS = MappingProxyType(
+    {
+        "P30": (0.02, 0.037),
+        "N45": (0.038, 0.052),
+        "P60": (0.053, 0.075),
+        "N100": (0.08, 0.14),
+        "P180": (0.15, 0.25),
+    }
+)
+
+
+class Peak(NamedTuple):
+    """A peak's latency in s, and its amplitude in the data's unit.
+
+    Examples
+    --------
+    >>> from mne_sound.measures import Peak
+    >>> Peak(0.1, -5e-6).latency
+    0.1
+    """
+
+    latency: float
+    amplitude: float
+
+
+@fill_doc
+def find_peaks(
+    inst: Instance, picks: Any = None, *, peaks: Mapping[str, Pair] = PEAKS, threshold: float = 3.0
+) -> dict[str, Peak | None]:
+    """Find the P30, N45, P60, N100 and P180, or report them absent.
+
+    A peak is a local extremum inside its period, never merely the period's largest
+    value. It must differ from the mean of the 300 ms before the pulse by ``threshold`` standard
+    deviations of that time, and stand out from its surroundings by half as many.
+
+    Parameters
+    ----------
+    inst : Evoked or Epochs
+        The data. Epochs are averaged first.
+    picks : str, list of str or None
+        The channels whose mean is searched, with each peak's polarity. By default the
+        maxima of the :func:`gmfp` are taken.
+    peaks : dict
+        The periods by name, in s. Names that start with N are negative.
+    threshold : float
+        The least height, in standard deviations before the pulse.
+
+    Returns
+    -------
+    peaks : dict
+        A :class:`Peak` for each name, or None where it is absent.
+
+    Examples
+    --------
+    %(epochs)s
+    >>> from mne_sound.measures import find_peaks
+    >>> round(find_peaks(truth, "C3")["N100"].latency, 1)
+    0.1
+    """
+    dataset = open_dataset(inst)
+    times, course = (
+        dataset.times,
+        gmfp(inst) if picks is None else picked_average(inst, picks).mean(axis=0),
+    )
+    before = course[(times >= -0.3) & (times < -0.01)]
+    level, spread = (
+        (before.mean(), before.std()) if len(before) >= 5 else (0.0, np.diff(course).std())
+    )
+    spread = max(spread, 1e-3 * np.abs(course - level).max())
+    # Smoothing keeps a ripple on a slope from passing for a peak.
+    smooth = ndimage.gaussian_filter1d(course - level, 0.0015 * dataset.sfreq)
+    reach = round(0.002 * dataset.sfreq)
+    found: dict[str, Peak | None] = {}
+    for name, window in peaks.items():
+        sign = -1 if picks is not None and name.startswith("N") else 1
+        tops = signal.find_peaks(
+            sign * smooth, height=threshold * spread, prominence=threshold * spread / 2
+        )[0]
+        tops = tops[in_windows(times[tops], [window])]
+        found[name] = None
+        if len(tops):
+            start = max(tops[np.argmax(sign * smooth[tops])] - reach, 0)
+            top = start + np.argmax(sign * course[start : start + 2 * reach + 1])
+            found[name] = Peak(float(times[top]), float(course[top]))
+    return found
