@@ -111,6 +111,17 @@ _PASSAGES = {
     "notes": """
         notes_ : list of str
             Where the data allowed less than usual, and why. They are logged too.""",
+    "uncertain": """
+        evoked, uncertainty : mne.Evoked
+            An average and its standard deviation, from an :class:`~mne_sound.Assessment`.""",
+    "level": """
+        level : float
+            The share of true values that an interval is to hold.""",
+    "assessment": """
+        >>> from mne_sound import SSPSIR, assess
+        >>> from mne_sound.simulation import simulate_tms_epochs
+        >>> epochs, truth = simulate_tms_epochs(30, n_channels=32, ongoing=3e-6)
+        >>> assessment = assess(SSPSIR(), epochs, progress=False)""",
     "epochs": """
         >>> from mne_sound.simulation import simulate_tms_epochs
         >>> epochs, truth = simulate_tms_epochs(20, n_channels=32)""",

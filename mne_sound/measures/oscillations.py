@@ -10,6 +10,9 @@ from .._docs import fill_doc
 from .._types import Array
 from .picked import good_names
 
+#: The times of a time-frequency map, in s.
+_MAP_TIMES = (-0.2, 0.4)
+
 
 @fill_doc
 def inter_trial_coherence(
@@ -76,3 +79,17 @@ def time_frequency(
         use_fft=True,
         verbose=False,
     )
+
+
+def local_maps(epochs: mne.BaseEpochs, local: list[str]) -> tuple[Array, Array, Array, Array]:
+    """Return times, frequencies, the power change in dB and the coherence, over ``local``."""
+    power, coherence = time_frequency(
+        epochs, None, 3.0, local, max(round(epochs.info["sfreq"] / 200), 1)
+    )
+    times, mean = power.times, power.data.mean(axis=0)
+    before = (times >= times[0] / 2) & (times <= times[0] / 4)
+    change = 10 * np.log10(
+        mean / mean[:, before if before.any() else slice(None)].mean(axis=1, keepdims=True)
+    )
+    shown = (times >= _MAP_TIMES[0]) & (times <= _MAP_TIMES[1])
+    return (times[shown], power.freqs, change[:, shown], coherence.data.mean(axis=0)[:, shown])

@@ -1,0 +1,241 @@
+"""Intervals for peaks and means, from the uncertainty of an average.
+
+The errors of neighbouring channels and times are taken to add up, since an Evoked of standard
+deviations does not say how far they cancel. The intervals therefore err on the wide side.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+from scipy import stats
+
+from .._algorithms.artifacts import TIME_SLACK, in_windows
+from .._containers.datasets import open_dataset
+from .._containers.windows import parse_window
+from .._docs import fill_doc
+from .._types import Array, Pair
+from .field_power import WINDOWS, window_means
+from .peaks import PEAKS, find_peaks
+from .picked import good_names, picked_average
+
+
+class Interval(NamedTuple):
+    """A value, and the bounds between which the true one probably lies.
+
+    Examples
+    --------
+    >>> from mne_sound.measures import Interval
+    >>> Interval(5e-6, 3e-6, 7e-6).low
+    3e-06
+    """
+
+    value: float
+    low: float
+    high: float
+
+
+class PeakInterval(NamedTuple):
+    """The :class:`Interval` of a peak's latency in s, and that of its amplitude.
+
+    Examples
+    --------
+    >>> from mne_sound.measures import Interval, PeakInterval
+    >>> PeakInterval(Interval(0.1, 0.09, 0.12), Interval(-5e-6, -7e-6, -3e-6)).latency.high
+    0.12
+    """
+
+    latency: Interval
+    amplitude: Interval
+
+
+@fill_doc
+def mean_intervals(
+    evoked: mne.Evoked,
+    uncertainty: mne.Evoked,
+    picks: Any,
+    windows: Mapping[str, Pair] = PEAKS,
+    *,
+    level: float = 0.95,
+) -> dict[str, Interval]:
+    """Return the mean amplitude of some channels in each of several periods.
+
+    Parameters
+    ----------
+    %(uncertain)s
+    picks : str or list of str
+        The channels.
+    windows : dict
+        The periods by name, in s, both ends included.
+    %(level)s
+
+    Returns
+    -------
+    intervals : dict
+        An :class:`Interval` for each name, in the data's unit.
+
+    Examples
+    --------
+    %(assessment)s
+    >>> from mne_sound.measures import mean_intervals
+    >>> mean_intervals(assessment.evoked, assessment.uncertainty, "Cz")["P180"].low > 0
+    True
+    """
+    course, margin = course_with_margin(evoked, uncertainty, picks, level)
+    return {
+        name: _around(course[inside].mean(), margin[inside].mean())
+        for name, inside in _samples(evoked, windows).items()
+    }
+
+
+@fill_doc
+def power_intervals(
+    evoked: mne.Evoked,
+    uncertainty: mne.Evoked,
+    windows: Mapping[str, Pair] = WINDOWS,
+    *,
+    picks: Any = None,
+    level: float = 0.95,
+) -> dict[str, Interval]:
+    """Return the field powers of :func:`window_means` with their intervals.
+
+    Parameters
+    ----------
+    %(uncertain)s
+    windows : dict
+        The periods by name, in s, both ends included.
+    picks : list of str or None
+        The channels for :func:`lmfp`; by default :func:`gmfp` is used.
+    %(level)s
+
+    Returns
+    -------
+    intervals : dict
+        An :class:`Interval` for each name, in the data's unit.
+
+    Examples
+    --------
+    %(assessment)s
+    >>> from mne_sound.measures import power_intervals
+    >>> power_intervals(assessment.evoked, assessment.uncertainty)["late"].low >= 0
+    True
+    """
+    margin = power_with_margin(evoked, uncertainty, picks, level)[1]
+    means = window_means(evoked, windows, picks=picks)
+    return {
+        name: _around(means[name], margin[inside].mean(), least=0.0)
+        for name, inside in _samples(evoked, windows).items()
+    }
+
+
+@fill_doc
+def peak_intervals(
+    evoked: mne.Evoked,
+    uncertainty: mne.Evoked,
+    picks: Any = None,
+    *,
+    peaks: Mapping[str, Pair] = PEAKS,
+    level: float = 0.95,
+) -> dict[str, PeakInterval | None]:
+    """Return the peaks of :func:`find_peaks` with their intervals.
+
+    The latency's interval is the stretch around the peak in which the curve stays inside the
+    amplitude's interval. It may reach beyond the peak's period.
+
+    Parameters
+    ----------
+    %(uncertain)s
+    picks : str, list of str or None
+        The channels whose mean is searched; by default the :func:`gmfp` is.
+    peaks : dict
+        The periods by name, in s. Names that start with N are negative.
+    %(level)s
+
+    Returns
+    -------
+    intervals : dict
+        A :class:`PeakInterval` for each name, or None where the peak is absent.
+
+    Examples
+    --------
+    %(assessment)s
+    >>> from mne_sound.measures import peak_intervals
+    >>> peak = peak_intervals(assessment.evoked, assessment.uncertainty)["P180"]
+    >>> peak.latency.low < 0.18 < peak.latency.high
+    True
+    """
+    curve = power_with_margin if picks is None else course_with_margin
+    (course, margin), times = curve(evoked, uncertainty, picks, level), evoked.times
+    found: dict[str, PeakInterval | None] = dict.fromkeys(peaks)
+    for name, peak in find_peaks(evoked, picks, peaks=peaks).items():
+        if peak is not None:
+            top = int(np.abs(times - peak.latency).argmin())
+            outside = np.flatnonzero(np.abs(course - peak.amplitude) > margin[top])
+            first = outside[outside < top].max(initial=0)
+            last = outside[outside > top].min(initial=len(times) - 1)
+            found[name] = PeakInterval(
+                Interval(peak.latency, float(times[first]), float(times[last])),
+                _around(peak.amplitude, margin[top], 0.0 if picks is None else -np.inf),
+            )
+    return found
+
+
+def course_with_margin(
+    evoked: mne.Evoked, uncertainty: mne.Evoked, picks: Any, level: float = 0.95
+) -> tuple[Array, Array]:
+    """Return the mean of some channels, and half the width of its interval."""
+    data, margins = _with_margins(evoked, uncertainty, picks, level)
+    return data.mean(axis=0), margins.mean(axis=0)
+
+
+def power_with_margin(
+    evoked: mne.Evoked, uncertainty: mne.Evoked, picks: Any, level: float = 0.95
+) -> tuple[Array, Array]:
+    """Return the field power of some channels, and half the width of its interval."""
+    data, margins = _with_margins(evoked, uncertainty, picks, level)
+    power = data.std(axis=0)
+    # A channel moves the field power as far as it lies from the channels' mean.
+    weights = np.abs(data - data.mean(axis=0)) / np.where(power > 0, power, np.inf)
+    return power, np.where(power > 0, (weights * margins).mean(axis=0), margins.mean(axis=0))
+
+
+def standard_deviations(level: float) -> float:
+    """Return how many standard deviations to each side hold this share of a Gaussian."""
+    if not (isinstance(level, float | np.floating) and 0 < level < 1):
+        raise ValueError(f"level={level!r} is not valid. Give a share between 0 and 1, as 0.95.")
+    return float(stats.norm.ppf(0.5 + level / 2))
+
+
+def _with_margins(
+    evoked: mne.Evoked, uncertainty: mne.Evoked, picks: Any, level: float
+) -> tuple[Array, Array]:
+    for name, inst in (("evoked", evoked), ("uncertainty", uncertainty)):
+        if not isinstance(inst, mne.Evoked):
+            raise TypeError(
+                f"{name} must be an mne.Evoked, not {type(inst).__name__}. Give assessment.{name}."
+            )
+    is_alike = len(evoked.times) == len(uncertainty.times) and np.allclose(
+        evoked.times, uncertainty.times, rtol=0, atol=TIME_SLACK
+    )
+    if not is_alike:
+        raise ValueError("The average and its uncertainty have other times. Crop both alike.")
+    deviations = uncertainty.data[open_dataset(uncertainty).rows(good_names(evoked, picks))]
+    if not (deviations >= 0).all():
+        raise ValueError(
+            "The uncertainty has negative or missing values. Give it as the assessment did: a "
+            "baseline, a filter or a new reference does not apply to standard deviations."
+        )
+    return picked_average(evoked, picks), standard_deviations(level) * deviations
+
+
+def _samples(evoked: mne.Evoked, windows: Mapping[str, Pair]) -> dict[str, Array]:
+    dataset = open_dataset(evoked)
+    return {
+        name: in_windows(dataset.times, [parse_window(window, dataset.span, dataset.sfreq, name)])
+        for name, window in windows.items()
+    }
+
+
+def _around(value: float, margin: float, least: float = -np.inf) -> Interval:
+    return Interval(float(value), float(max(value - margin, least)), float(value + margin))
