@@ -5,6 +5,7 @@ from types import ModuleType
 
 from . import _moved  # noqa: F401
 from ._version import __version__
+from .assessment import Assessment, Difference, Finding, assess
 from .cleaners import (
     SOUND,
     SSPSIR,
@@ -46,9 +47,12 @@ __all__ = [
     "SOUND",
     "SSPSIR",
     "SSPSOUND",
+    "Assessment",
     "BaseCleaner",
     "BeamformingCleaner",
     "DDWiener",
+    "Difference",
+    "Finding",
     "LeadField",
     "MultipleSourceCleaner",
     "NoiseMap",
@@ -61,6 +65,7 @@ __all__ = [
     "__version__",
     "add_to_report",
     "apply_to_forward",
+    "assess",
     "compare_overcorrection",
     "compute_noise_map",
     "compute_overcorrection",

@@ -1,7 +1,7 @@
 """The numbers that describe a cleaned response, and what was removed to get it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -12,14 +12,34 @@ from .._containers.channels import pick_names, sub_info
 from .._types import Pair
 from ..cleaners._fitting.chain import Chain
 from ..head.sphere import electrode_positions
-from ..measures import PEAKS, WINDOWS, find_peaks, window_means
+from ..measures import PEAKS, WINDOWS, Interval, mean_intervals, peak_intervals, power_intervals
 
 _N_LOCAL = 5
+
+
+class Measure(NamedTuple):
+    """A row of a table of measures, in µV or ms. The bounds are those of the 95 % interval."""
+
+    measure: str
+    value: float
+    channels: str
+    low: float
+    high: float
 
 
 def local_channels(evoked: mne.Evoked) -> list[str]:
     """Return the channel with the largest early response, and its four neighbours."""
     return around_the_largest(early_sizes(evoked), evoked.info)
+
+
+def checked_local(picks: Sequence[str], info: mne.Info) -> list[str]:
+    """Return the good ones of the EEG channels that a user has named."""
+    names = pick_names(info, picks)
+    others = [name for name in names if name not in pick_names(info, None, ["eeg"])]
+    good = [name for name in names if name not in info["bads"]]
+    if others or not good:
+        raise ValueError(f"picks={picks!r} is not valid. Name good EEG channels near the coil.")
+    return good
 
 
 def early_sizes(evoked: mne.Evoked) -> dict[str, float]:
@@ -42,45 +62,60 @@ def around_the_largest(sizes: Mapping[str, float], info: mne.Info) -> list[str]:
     return [names[row] for row in np.argsort(distance)[:_N_LOCAL]]
 
 
-def measure_rows(evoked: mne.Evoked, local: Sequence[str]) -> list[tuple[str, float, str]]:
-    """Return the name, the value and the channels of each global and each local measure."""
+def measure_rows(
+    evoked: mne.Evoked, local: Sequence[str], uncertainty: mne.Evoked | None = None
+) -> list[Measure]:
+    """Return each global and each local measure. With no uncertainty, the bounds are NaN."""
     good = [name for name in local if name in evoked.ch_names and name not in evoked.info["bads"]]
-    overall = [
-        (name, value, " ".join(good) if name.startswith("LMFP") else "all")
-        for name, value in tep_measures(evoked, good).items()
-    ]
-    return overall + [
-        (name, value, " ".join(good)) for name, value in _local_peaks(evoked, good).items()
-    ]
+    spread = evoked.copy() if uncertainty is None else uncertainty
+    if uncertainty is None:
+        spread.data = np.zeros(evoked.data.shape)
+    found = _field_measures(evoked, spread, good) | _local_measures(evoked, spread, good)
+    rows = []
+    for name, interval in found.items():
+        factor = 1e3 if name.endswith("(ms)") else 1e6
+        value, low, high = (factor * one for one in interval or (np.nan,) * 3)
+        channels = " ".join(good) if name.startswith("LMFP") or " local " in name else "all"
+        bounds = (np.nan, np.nan) if uncertainty is None else (low, high)
+        rows.append(Measure(name, value, channels, *bounds))
+    return rows
 
 
 def tep_measures(evoked: mne.Evoked, local: Sequence[str]) -> dict[str, float]:
     """Return field powers and GMFP peaks in µV and ms, with NaN for what is absent."""
+    rows = measure_rows(evoked, local)
+    return {row.measure: row.value for row in rows if " local " not in row.measure}
+
+
+def _field_measures(
+    evoked: mne.Evoked, uncertainty: mne.Evoked, local: list[str]
+) -> dict[str, Interval | None]:
     covered = {name: window for name, window in WINDOWS.items() if _covers(evoked, window)}
-    measures: dict[str, float] = {}
-    for label, picks in (("GMFP", None), ("LMFP", list(local))):
+    measures: dict[str, Interval | None] = {}
+    for label, picks in (("GMFP", None), ("LMFP", local)):
         has_spread = picks is None or len(picks) > 1
-        means = window_means(evoked, covered, picks=picks) if has_spread else {}
-        measures |= {f"{label} {name} (µV)": 1e6 * means.get(name, np.nan) for name in WINDOWS}
-    for name, peak in find_peaks(evoked).items():
-        latency, amplitude = peak or (np.nan, np.nan)
-        measures |= {f"{name} latency (ms)": 1e3 * latency, f"{name} GMFP (µV)": 1e6 * amplitude}
+        means = power_intervals(evoked, uncertainty, covered, picks=picks) if has_spread else {}
+        measures |= {f"{label} {name} (µV)": means.get(name) for name in WINDOWS}
+    for name, peak in peak_intervals(evoked, uncertainty).items():
+        latency, amplitude = peak or (None, None)
+        measures |= {f"{name} latency (ms)": latency, f"{name} GMFP (µV)": amplitude}
     return measures
 
 
-def _local_peaks(evoked: mne.Evoked, local: list[str]) -> dict[str, float]:
+def _local_measures(
+    evoked: mne.Evoked, uncertainty: mne.Evoked, local: list[str]
+) -> dict[str, Interval | None]:
     """Return the peaks of the channels' mean, and its mean over each peak's period."""
-    peaks = find_peaks(evoked, local) if local else dict.fromkeys(PEAKS)
-    measures: dict[str, float] = {}
-    for name, window in PEAKS.items():
-        latency, amplitude = peaks[name] or (np.nan, np.nan)
-        mean = np.nan
-        if local and _covers(evoked, window):
-            mean = evoked.get_data(local)[:, in_windows(evoked.times, [window])].mean()
+    covered = {name: window for name, window in PEAKS.items() if _covers(evoked, window)}
+    peaks = peak_intervals(evoked, uncertainty, local) if local else {}
+    means = mean_intervals(evoked, uncertainty, local, covered) if local else {}
+    measures: dict[str, Interval | None] = {}
+    for name in PEAKS:
+        latency, amplitude = peaks.get(name) or (None, None)
         measures |= {
-            f"{name} local latency (ms)": 1e3 * latency,
-            f"{name} local peak (µV)": 1e6 * amplitude,
-            f"{name} local mean (µV)": 1e6 * mean,
+            f"{name} local latency (ms)": latency,
+            f"{name} local peak (µV)": amplitude,
+            f"{name} local mean (µV)": means.get(name),
         }
     return measures
 

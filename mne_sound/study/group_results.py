@@ -81,7 +81,7 @@ def _tidy_table(group: Group) -> tuple[list[str], Iterator[list[Any]]]:
             for condition, evoked in entry.read(group.out):
                 local = spelled_as_in(evoked, group.local(condition, entry))
                 for row in measure_rows(evoked, local):
-                    yield [entry.stem, *labels, condition.event, evoked.nave, *row, *others]
+                    yield [entry.stem, *labels, condition.event, evoked.nave, *row[:3], *others]
 
     return header, rows()
 

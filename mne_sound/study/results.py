@@ -40,7 +40,7 @@ def write_results(
     data = _data_by_kind(cleaning)
     averages = [*data.get("average", []), *data.get("sham_removed_average", [])]
     rows = [
-        (place.stem, one.comment, one.nave, *row)
+        (place.stem, one.comment, one.nave, *row[:3])
         for one in (averages if local else [])
         for row in measure_rows(one, local)
     ]

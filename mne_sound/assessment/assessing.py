@@ -1,0 +1,258 @@
+"""From a pipeline and unprocessed trials to an assessment."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import mne
+
+from .._checks import check_count
+from .._containers.datasets import loaded, open_dataset
+from .._docs import fill_doc
+from .._estimator import log_level
+from .._types import Instance
+from ..head.model import open_forward
+from .copies import for_refit, fresh_copy, named_steps
+from .curves import good_eeg
+from .evidence import LATER, LEAST_TRIALS, Evidence, average_with_noise
+from .probes import Probe, make_probes
+from .recovery import Recovery, Repeat, Trace, recovery_from, sham_codes, trace_probes
+from .result import Assessment, Basis
+from .run import Recorded, Run
+from .stages import StepLog, fit_step_by_step
+from .tep_summary import checked_local, local_channels
+
+#: How often the cleaning is done again, each time with another known response.
+N_PROBES = 2
+#: A probe is at least so many standard errors, or the cleaning's own scatter would hide it.
+_PROBE_OVER_NOISE = 2.0
+#: With no response and no noise either, a probe has this size in volts.
+_USUAL_RESPONSE = 2e-6
+#: Trials should reach this far before the first pulse, in s.
+_LEAST_BASELINE = 0.05
+_WITHOUT_LOSS = (
+    "The uncertainty lacks the response that may be lost, and no time counts as reliable."
+)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One cleaned dataset to assess."""
+
+    run: Run
+    #: The channels near the coil; empty to find them.
+    local: Sequence[str] = ()
+    shams: Collection[str] = ()
+
+
+@fill_doc
+def assess(
+    pipeline: Any,
+    epochs: mne.BaseEpochs,
+    *,
+    forward: Any = None,
+    picks: Sequence[str] | None = None,
+    n_probes: int = N_PROBES,
+    random_state: int = 0,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> Assessment:
+    """Clean trials, and measure how far their TEP can be trusted.
+
+    A clone of the pipeline is fitted on the trials, and again with known responses added to
+    them. The arguments are not changed. :doc:`/trust` gives the method and its limits.
+
+    Parameters
+    ----------
+    pipeline : sklearn.pipeline.Pipeline or cleaner
+        Any steps that take Epochs and return Epochs, your own included.
+    epochs : mne.Epochs
+        The unprocessed trials, with the pulse at time zero. An Evoked will do too, and its noise
+        is then taken from the time before the pulse.
+    forward : mne.Forward, path-like, array, LeadField, SphereHead or None
+        The sources of the known responses and of the overcorrection. By default, those of the
+        pipeline's own forward model, or else a sphere.
+    picks : list of str or None
+        The channels near the coil; by default the five around the largest early response.
+    n_probes : int
+        The number of known responses, each of which costs one more fit. More give a steadier
+        ``recovery_error``, and 0 leaves it out.
+    random_state : int
+        The seed of the known responses.
+    n_jobs : int or None
+        How many of those fits run at once, as in joblib. Each holds a copy of the trials.
+    progress : bool
+        Whether to show a progress bar. MNE hides it from the log level "warning" up.
+
+    Returns
+    -------
+    assessment : Assessment
+        The cleaned trials, their average with its uncertainty, and the findings.
+
+    Examples
+    --------
+    >>> from mne_sound import assess
+    >>> from mne_sound.pipelines import make_tms_pipeline
+    >>> from mne_sound.simulation import simulate_tms_epochs
+    >>> epochs, truth = simulate_tms_epochs(30, n_channels=32, ongoing=3e-6)
+    >>> assess(make_tms_pipeline(), epochs, progress=False).findings
+    []
+    """
+    _check_arguments(pipeline, epochs, n_probes, random_state, n_jobs)
+    forward = None if forward is None else open_forward(forward)
+    with log_level(None if progress else "warning"):
+        bar = mne.utils.ProgressBar(1 + n_probes, mesg="Assessing")
+    notes: list[str] = []
+    fitted, data = fresh_copy(pipeline, notes), loaded(epochs, copy=True)
+    log, recorded = StepLog(data), Recorded.of(data)
+    if picks is not None:
+        checked_local(picks, data.info)
+    data = fit_step_by_step(fitted, data, log)
+    bar.update(1)
+    repeat = Repeat(partial(_copy_of, epochs), partial(_clean, for_refit(pipeline, fitted)))
+    (assessment,) = assess_cleaned(
+        [Subject(Run(fitted, recorded, log.stages, data), () if picks is None else picks)],
+        repeat,
+        forward=forward,
+        n_probes=n_probes,
+        seed=random_state,
+        # A step that cannot be cloned can seldom be sent to another process.
+        n_jobs=None if notes else n_jobs,
+        advance=lambda done: bar.update(1 + done),
+    )
+    assessment.notes[:0] = notes
+    for note in assessment.notes:
+        mne.utils.logger.warning(note, extra={"is_note": True})
+    return assessment
+
+
+def assess_cleaned(
+    subjects: Sequence[Subject],
+    repeat: Repeat,
+    *,
+    forward: Any = None,
+    n_probes: int = N_PROBES,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    advance: Callable[[int], None] = lambda done: None,
+) -> list[Assessment]:
+    """Assess datasets that were cleaned together, by cleaning them all again."""
+    runs = [one.run for one in subjects]
+    local = [_near_the_coil(one) for one in subjects]
+    notes: list[str] = []
+    recoveries: list[Recovery | None] = [None] * len(runs)
+    probes = _probes(runs, local, forward, n_probes, seed, notes)
+    rounds: dict[int, list[Trace]] = {}
+    for number, traces in enumerate(trace_probes(runs, repeat, probes, n_jobs) if probes else ()):
+        if isinstance(traces, str):
+            notes.append(f"The cleaning failed with a known response in the trials: {traces}")
+        else:
+            rounds[number] = traces
+        advance(number + 1)
+    for index, run in enumerate(runs if rounds else ()):
+        own = [probes[index][number] for number in rounds]
+        found = recovery_from(run, own, [traces[index] for traces in rounds.values()])
+        recoveries[index] = found if found.errors else None
+    assessments = []
+    for one, names, recovery in zip(subjects, local, recoveries):
+        told = [*dict.fromkeys(notes), *([_WITHOUT_LOSS] if recovery is None else [])]
+        learned_from = sham_codes(one.run)
+        shams = {name for name, code in one.run.recorded.event_id.items() if code in learned_from}
+        shams |= set(one.shams)
+        basis = Basis(one.run, names, recovery, told + _limits(one.run), shams, forward)
+        assessments.append(Assessment(basis))
+    return assessments
+
+
+def _check_arguments(
+    pipeline: Any, epochs: Any, n_probes: int, random_state: int, n_jobs: int | None
+) -> None:
+    for _, step in named_steps(pipeline):
+        if isinstance(step, type) or not (hasattr(step, "fit") and hasattr(step, "transform")):
+            raise TypeError(
+                f"{getattr(step, '__name__', type(step).__name__)} is no step with fit and "
+                "transform. Call assess(pipeline, epochs) with a Pipeline of such steps, as from "
+                "make_tms_pipeline(), or with one, as SOUND()."
+            )
+    if not isinstance(epochs, mne.BaseEpochs | mne.Evoked):
+        raise TypeError(
+            f"Expected Epochs, not {type(epochs).__name__}. Cut a recording with read_trials(), "
+            "and join several Epochs with mne.concatenate_epochs() or assess each."
+        )
+    if epochs.times[-1] <= 0:
+        raise ValueError("The trials end before the pulse. Cut them with the pulse at time zero.")
+    check_count("n_probes", n_probes, least=0)
+    check_count("random_state", random_state, least=0)
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs={n_jobs!r} is not valid. Give a number of jobs, or -1 for all.")
+
+
+def _copy_of(epochs: Instance) -> list[Instance]:
+    return [loaded(epochs, copy=True)]
+
+
+def _clean(pipeline: Any, datasets: list[Instance]) -> list[Instance]:
+    return [fit_step_by_step(fresh_copy(pipeline, []), datasets.pop())]
+
+
+def _near_the_coil(subject: Subject) -> list[str]:
+    cleaned = subject.run.cleaned
+    if len(subject.local):
+        return checked_local(subject.local, cleaned.info)
+    return local_channels(cleaned if isinstance(cleaned, mne.Evoked) else cleaned.average())
+
+
+def _probes(
+    runs: Sequence[Run],
+    local: Sequence[Sequence[str]],
+    forward: Any,
+    count: int,
+    seed: int,
+    notes: list[str],
+) -> list[list[Probe]]:
+    """Return each dataset's probes; none, and a note, if they cannot be made."""
+    if not count:
+        notes.append("No known response was added, as asked.")
+        return []
+    try:
+        return [
+            make_probes(run, forward, names, _probe_size(run), count, seed)
+            for run, names in zip(runs, local)
+        ]
+    except ValueError as error:
+        if forward is not None:
+            raise
+        notes.append(f"No known response could be made. {error}")
+        return []
+
+
+def _probe_size(run: Run) -> float:
+    evidence = Evidence.of(run, None, *average_with_noise(run, None))
+    return max(evidence.size, _PROBE_OVER_NOISE * evidence.typical_noise) or _USUAL_RESPONSE
+
+
+def _limits(run: Run) -> list[str]:
+    """Say where the data allow less than usual."""
+    dataset, notes = open_dataset(run.cleaned), []
+    (start, stop), codes = dataset.span, dataset.codes.tolist()
+    if min(map(codes.count, set(codes))) < LEAST_TRIALS:
+        notes.append(
+            f"With under {LEAST_TRIALS} single trials, the noise is judged from the average "
+            "outside the response, and is rough."
+        )
+    if run.pulses[0] - start < _LEAST_BASELINE:
+        notes.append(
+            f"The trials start at {1e3 * start:z.0f} ms, so the baseline is poorly known, and "
+            "decays may be missed. Cut them from at least 100 ms before the pulse."
+        )
+    if stop - run.pulses[1] < LATER[1] - 0.5 / dataset.sfreq:
+        notes.append(
+            f"The trials end at {1e3 * stop:.0f} ms, so the size of the response is poorly known, "
+            f"and blinks and a sensory response may be missed. Cut them to {1e3 * LATER[1]:.0f} ms."
+        )
+    others = len(mne.pick_types(dataset.info, meg=True, eeg=True, exclude=()))
+    if others > len(good_eeg(dataset.info)):
+        notes.append("For MEG and for channels that stay bad, the uncertainty is the noise alone.")
+    return notes

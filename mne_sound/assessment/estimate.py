@@ -1,0 +1,191 @@
+"""An average with its uncertainty, and the difference of two."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+
+from .._containers.datasets import open_dataset
+from .._docs import fill_doc
+from .._types import Array
+from ..measures import PEAKS, mean_intervals
+from ..measures.intervals import standard_deviations
+from .evidence import Evidence
+from .leftovers import Leftover
+from .uncertainty import artifact_left, response_lost
+from .views import band_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Estimate:
+    """An average, and how far from the truth each of its values may be."""
+
+    def __init__(
+        self,
+        evoked: mne.Evoked,
+        noise: Array,
+        evidence: Evidence,
+        leftovers: Sequence[Leftover],
+        local: Sequence[str],
+    ) -> None:
+        self.evoked, self.local = evoked, list(local)
+        self._noise, self._evidence, self._leftovers = noise, evidence, list(leftovers)
+        # The user may crop or re-reference ``evoked``.
+        self._template = evoked.copy()
+
+    @cached_property
+    def parts(self) -> dict[str, mne.Evoked]:
+        """The ``"noise"``, the ``"artifact"`` and the ``"loss"``, whose squares add up."""
+        return {name: self._as_deviations(data) for name, data in self._parts.items()}
+
+    @cached_property
+    def uncertainty(self) -> mne.Evoked:
+        """One standard deviation of ``evoked`` about the true response."""
+        return self._as_deviations(self._deviations)
+
+    @property
+    def filled(self) -> Array:
+        """For each time, whether the data were cut out and filled."""
+        return self._evidence.filled.copy()
+
+    def interval(self, level: float = 0.95) -> tuple[mne.Evoked, mne.Evoked]:
+        """Return the lower and the upper edge of the band, for each channel and time by itself.
+
+        Parameters
+        ----------
+        level : float
+            The share of true values that the band is to hold.
+
+        Returns
+        -------
+        low, high : mne.Evoked
+            The edges.
+        """
+        margin = standard_deviations(level) * self._deviations
+        low, high = self._template.copy(), self._template.copy()
+        low.data, high.data = low.data - margin, high.data + margin
+        return low, high
+
+    @cached_property
+    def _parts(self) -> dict[str, Array]:
+        rows = open_dataset(self._template).rows(self._evidence.names)
+        artifact, loss = np.zeros((2, *self._noise.shape))
+        artifact[rows], loss[rows] = self._artifact_and_loss()
+        return {"noise": self._noise, "artifact": artifact, "loss": loss}
+
+    @property
+    def _deviations(self) -> Array:
+        return np.sqrt(sum(part**2 for part in self._parts.values()))
+
+    def _artifact_and_loss(self) -> tuple[Array, Array]:
+        return artifact_left(self._evidence, self._leftovers), response_lost(self._evidence)
+
+    def _as_deviations(self, data: Array) -> mne.Evoked:
+        like, info = self._template, self._template.info.copy()
+        # A projector would mix standard deviations as if they were voltages.
+        info["projs"].clear()
+        result = mne.EvokedArray(
+            data.copy(), info, like.tmin, like.comment, like.nave, "standard_error", verbose="error"
+        )
+        return result.shift_time(like.times[0], relative=False)
+
+
+@fill_doc
+class Difference(Estimate):
+    """One condition less another, from :meth:`Assessment.difference`.
+
+    What both conditions have lost or kept alike cancels. Its ``uncertainty`` holds the noise of
+    both, what may be left of the difference of their artifacts, and the loss of the difference.
+
+    Attributes
+    ----------
+    evoked : mne.Evoked
+        The difference of the averages.
+    local : list of str
+        The channels near the coil.
+
+    Examples
+    --------
+    >>> from mne_sound import SOUND, assess
+    >>> from mne_sound.simulation import simulate_tms_epochs
+    >>> epochs, truth = simulate_tms_epochs(30, n_channels=32, artifacts=[], sham=True)
+    >>> difference = assess(SOUND(reg=0.01), epochs, progress=False).difference("TMS", "sham")
+    >>> difference.uncertainty.data.shape
+    (32, 1001)
+    """
+
+    def __init__(self, first: Estimate, second: Estimate) -> None:
+        evidence = first._evidence.minus(second._evidence)
+        evoked = mne.combine_evoked([first._template, second._template], [1, -1])
+        evoked.comment = f"{first._template.comment} − {second._template.comment}"
+        # Where either holds an artifact, so may all of the difference.
+        shown = {"offset": evidence.average - evidence.response}
+        leftovers = [
+            replace(one, field=(one.field != 0) * shown.get(one.kind, evidence.response))
+            for one in (*first._leftovers, *second._leftovers)
+        ]
+        noise = np.hypot(first._noise, second._noise)
+        super().__init__(evoked, noise, evidence, leftovers, first.local)
+        self._pair = first._evidence, second._evidence
+
+    def measures(self, picks: Sequence[str] | None = None) -> list[dict[str, Any]]:
+        """Return the mean difference in each peak's period, in µV and with its 95 % interval.
+
+        Parameters
+        ----------
+        picks : list of str or None
+            The channels to average; by default ``local``.
+
+        Returns
+        -------
+        rows : list of dict
+            Each has a ``measure``, its ``value`` and ``channels``, and ``low`` and ``high``.
+        """
+        names = self.local if picks is None else [picks] if isinstance(picks, str) else list(picks)
+        first, last = self.evoked.times[[0, -1]]
+        covered = {name: one for name, one in PEAKS.items() if first <= one[0] and one[1] <= last}
+        return [
+            {
+                "measure": f"{name} local mean (µV)",
+                "value": 1e6 * mean.value,
+                "channels": " ".join(names),
+                "low": 1e6 * mean.low,
+                "high": 1e6 * mean.high,
+            }
+            for name, mean in mean_intervals(self.evoked, self.uncertainty, names, covered).items()
+        ]
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot the difference near the coil, with its 95 % band.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        from ..viz import draw_difference, shown
+
+        return shown(draw_difference, band_of(self), show=show)
+
+    def _artifact_and_loss(self) -> tuple[Array, Array]:
+        artifact, loss = super()._artifact_and_loss()
+        first, second = self._pair
+        if first.errors is None or second.errors is None:
+            return artifact, loss
+        # A response that both share leaves a difference where they lose it unequally.
+        larger = max(self._pair, key=lambda one: one.size)
+        unequal = replace(larger, errors=first.errors - second.errors)
+        return artifact, np.hypot(loss, response_lost(unequal) * ~larger.filled)
+
+    def __repr__(self) -> str:
+        return f"<Difference | {self.evoked.comment}>"

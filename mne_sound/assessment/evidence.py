@@ -1,0 +1,185 @@
+"""All that is known about one average, as arrays over its good EEG channels and its times."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import mne
+import numpy as np
+from scipy import stats
+
+from .._algorithms.artifacts import in_windows
+from .._containers.channels import sub_info
+from .._containers.datasets import Dataset, open_dataset
+from .._types import Array, Pair
+from .curves import Curves, centred, from_baseline, good_eeg, local_size, trials_of, waves_of
+from .recovery import Recovery
+from .run import Run
+
+#: The times that show the size of the response, in s from the last pulse.
+LATER = (0.05, 0.3)
+#: Fewer trials than this say too little about their own spread.
+LEAST_TRIALS = 4
+#: The time before the first pulse that a filter may have spread it over, in s.
+_CLEAR_OF_PULSE = 0.01
+#: Before a probe sets in, its errors are held against this share of its size.
+_LEAST_PROBE = 0.25
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One average, or the difference of two."""
+
+    info: mne.Info
+    times: Array
+    average: Array
+    #: The standard error of the average, and its number of trials.
+    noise: Array
+    n_trials: int
+    #: The standard error of its waves in each channel, as a column; see ``waves_of``.
+    wave_noise: Array
+    #: The average before the cleaning.
+    recorded: Curves
+    #: The times of the first and the last pulse, and the marks of the samples that are filled.
+    pulses: Pair
+    filled: Array
+    #: The errors of the probes over their size then, (probes, channels, times); None if unknown.
+    errors: Array | None = None
+
+    @classmethod
+    def of(
+        cls, run: Run, code: int | None, average: Array, noise: Array, n_trials: int
+    ) -> "Evidence":
+        """Gather the trials of one event code, or all, given their ``average_with_noise``."""
+        dataset, names = open_dataset(run.cleaned), good_eeg(run.cleaned.info)
+        rows = dataset.rows(names)
+        dataset.check_finite(average[rows], rows)
+        return cls(
+            sub_info(dataset.info, names),
+            dataset.times,
+            average[rows],
+            noise[rows],
+            n_trials,
+            _wave_noise(run, code, rows),
+            run.recorded.average(code),
+            run.pulses,
+            in_windows(dataset.times, run.filled),
+        )
+
+    def with_recovery(self, recovery: Recovery, shares: dict[int, int]) -> "Evidence":
+        """Add the errors of the probes in the mixture of these event codes."""
+        known = {code: share for code, share in shares.items() if code in recovery.errors}
+        # A sham that a step learns from carries no probe, and is judged by the real trials.
+        known = known or dict.fromkeys(recovery.errors, 1)
+        if not known:
+            return self
+        errors = np.average([recovery.errors[code] for code in known], 0, list(known.values()))
+        truths = [one.at(self.times).at(self.names, self.times) for one in recovery.probes]
+        sizes = local_size(centred(np.nan_to_num(truths)), self.times)
+        return replace(self, errors=errors / sizes.clip(_LEAST_PROBE * recovery.probes[0].size))
+
+    def minus(self, other: "Evidence") -> "Evidence":
+        """Return the difference from another condition of the same cleaning."""
+        recorded = replace(self.recorded, data=self.recorded.data - other.recorded.data)
+        errors = None
+        if self.errors is not None and other.errors is not None:
+            errors = np.concatenate([self.errors, other.errors])
+        return replace(
+            self,
+            average=self.average - other.average,
+            noise=np.hypot(self.noise, other.noise),
+            wave_noise=np.hypot(self.wave_noise, other.wave_noise),
+            n_trials=round(1 / (1 / self.n_trials + 1 / other.n_trials)) or 1,
+            recorded=recorded,
+            errors=errors,
+        )
+
+    @property
+    def names(self) -> list[str]:
+        """The channels."""
+        return list(self.info.ch_names)
+
+    @property
+    def lags(self) -> Array:
+        """The times from the last pulse."""
+        return self.times - self.pulses[1]
+
+    @cached_property
+    def response(self) -> Array:
+        """The average from its baseline."""
+        return from_baseline(self.average, self.times, self.pulses[0])
+
+    @cached_property
+    def removed(self) -> Array:
+        """What the cleaning took from the average, without the reference."""
+        before = self.recorded.at(self.names, self.times)
+        change = from_baseline(before, self.times, self.pulses[0]) - self.response
+        # A gap of NaN, or a channel that was bad.
+        is_known = np.isfinite(change)
+        change = np.where(is_known, change, 0.0)
+        return is_known * (change - change.sum(axis=0) / is_known.sum(axis=0).clip(1))
+
+    @cached_property
+    def later(self) -> Array:
+        """Mark the times that show the size of the response; in short trials, their end."""
+        marked = in_windows(self.lags, [LATER]) & ~self.filled
+        return marked if marked.sum() > 4 else self.times >= np.quantile(self.times, 0.8)
+
+    @cached_property
+    def size(self) -> float:
+        """A typical channel's root mean square in the later response, noise included."""
+        later = self.response[:, self.later]
+        # Medians, so that a decay in a few channels does not count.
+        return float(np.median(np.sqrt(((later - np.median(later, axis=0)) ** 2).mean(axis=1))))
+
+    @cached_property
+    def typical_noise(self) -> float:
+        """The standard error of a typical channel in the later response."""
+        return float(np.median(self.noise[:, self.later]))
+
+    @cached_property
+    def recovery_error(self) -> Array:
+        """The probes' relative error at each time; at least 1 where the data are filled."""
+        if self.errors is None:
+            return np.where(self.filled, 1.0, np.nan)
+        error = local_size(self.errors, self.times)
+        return np.where(self.filled, np.maximum(error, 1.0), error)
+
+
+def average_with_noise(run: Run, code: int | None) -> tuple[Array, Array, int]:
+    """Return the average of all channels, its standard error, and its number of trials."""
+    dataset = open_dataset(run.cleaned)
+    trials = _trials(dataset, code)
+    count = len(trials)
+    with np.errstate(invalid="ignore"):
+        average = np.asarray(sum(trials)) / count
+        if count < LEAST_TRIALS:
+            spread = average[:, _calm(dataset.times, run.pulses[0])].std(axis=1, keepdims=True)
+            # A sample and the level of its baseline each stray by as much.
+            noise = np.sqrt(2) * spread * np.ones(dataset.n_samples)
+            return average, noise, int(getattr(run.cleaned, "nave", count))
+        variance = sum((trial - average) ** 2 for trial in trials) / (count - 1)
+    # Widened so that 1.96 of them hold the truth as often with few trials as with many.
+    widening = stats.t.ppf(0.975, count - 1) / stats.norm.ppf(0.975)
+    return average, widening * np.sqrt(variance / count), count
+
+
+def _wave_noise(run: Run, code: int | None, rows: Array) -> Array:
+    dataset = open_dataset(run.cleaned)
+    trials, times = _trials(dataset, code), dataset.times
+    if len(trials) < LEAST_TRIALS:
+        calm = centred(np.mean(trials, axis=0)[rows][:, _calm(times, run.pulses[0])])
+        return waves_of(calm, dataset.sfreq).std(axis=1, keepdims=True)
+    later = in_windows(times - run.pulses[1], [LATER])
+    later = later if later.any() else _calm(times, run.pulses[0])
+    waves = waves_of(centred(np.array([one[:, later][rows] for one in trials])), dataset.sfreq)
+    return np.sqrt(waves.var(axis=0, ddof=1).mean(axis=1, keepdims=True) / len(trials))
+
+
+def _trials(dataset: Dataset, code: int | None) -> list[Array]:
+    return [trial for trial, own in zip(trials_of(dataset), dataset.codes) if code in (None, own)]
+
+
+def _calm(times: Array, first_pulse: float) -> Array:
+    """Mark the times before the pulse; in trials with too few, their last quarter."""
+    calm = times < first_pulse - _CLEAR_OF_PULSE
+    return calm if calm.sum() >= 8 else times >= np.quantile(times, 0.75)

@@ -1,0 +1,244 @@
+"""What is still wrong with a cleaned average, in words."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._algorithms.artifacts import in_windows
+from .._checks import counted, listing
+from .._types import Array, Pair
+from ..head.sphere import channel_directions, frontal_channels
+from ..measures import PEAKS
+from .curves import centred, waves_of
+from .evidence import Evidence
+from .leftovers import Leftover
+from .reliability import MOST_ERROR
+
+#: Fewer trials than this are too few.
+FEW_TRIALS = 20
+#: The early response, and all of it, in s from the last pulse.
+_EARLY, _WHOLE = (0.015, 0.06), (0.015, 0.3)
+#: A response has so many times the power of the noise, or somewhere so many times its size.
+_POWER_OVER_NOISE, _PEAK_OVER_NOISE = 2.2, 4.3
+#: The vertex: the greatest distance from the midline and the least height, in head radii.
+_MIDLINE, _TOP = 0.45, 0.7
+#: Its N100 and P200 are so many standard errors, and this share of the largest channel's swing.
+_WAVE_OVER_NOISE, _OF_LARGEST = 2.5, 0.9
+#: That swing is so many times the largest early value.
+_OVER_EARLY = 3.0
+#: A channel is noisy, and the forehead shows blinks, from so many times the usual noise.
+_NOISY, _BLINKING = 4.0, 2.5
+#: The loss is judged from this time on, in s: some of it before is the price of any cleaning.
+_LOSS_FROM = 0.03
+_N_NAMED = 5
+#: No EEG is this large in volts, so such data have another unit.
+_MOST_VOLTS = 1e-2
+
+#: What each artifact is called, and what to try.
+_ARTIFACTS = {
+    "offset": ("An offset before the pulse", "End the pipeline with a Baseline step."),
+    "pulse": ("The pulse itself", "Fill it with a PulseInterpolator, or widen its window."),
+    "decay": (
+        "A decay, as from an electrode's discharge,",
+        "Use a DecayRemover before any spatial filter. If there is one, mark the electrode bad, "
+        "and clean each site of stimulation by itself.",
+    ),
+    "muscle": (
+        "A wave too large or too fast for the brain, as from a muscle,",
+        "Use SSPSIR or a BeamformingCleaner, or give it more components. Else read the TEP only "
+        "after these times.",
+    ),
+    "recharge": (
+        "A spike, as from the stimulator's recharge,",
+        "Use a RechargeRemover before any filter, or set the recharge later.",
+    ),
+    "eyes": (
+        "A blink or an eye movement that follows the pulse",
+        "Use a BlinkRemover, best with an EOG channel. Else leave out the frontal channels.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something that is still wrong with a TEP.
+
+    Attributes
+    ----------
+    kind : str
+        ``"muscle"``, ``"decay"``, ``"eyes"``, ``"recharge"``, ``"pulse"``, ``"offset"``,
+        ``"noise"``, ``"response lost"``, ``"no response"``, ``"sensory"`` or ``"few trials"``.
+    channels : list of str
+        Where it shows, the worst first.
+    window : pair
+        When it shows, in s.
+    size : float
+        Its largest value in the data's unit. For ``"response lost"`` it is the relative error,
+        and for ``"few trials"`` their number.
+    message : str
+        All of that in words, and what to try.
+    condition : str or None
+        The condition that it concerns, if the data have several.
+
+    Examples
+    --------
+    >>> from mne_sound import assess
+    >>> from mne_sound.preprocessing import Baseline
+    >>> from mne_sound.simulation import simulate_tms_epochs
+    >>> epochs, truth = simulate_tms_epochs(30, n_channels=32, artifacts=["decay"])
+    >>> finding = assess(Baseline(), epochs).findings[0]
+    >>> finding.kind, finding.channels[0]
+    ('decay', 'C3')
+    """
+
+    kind: str
+    channels: list[str]
+    window: Pair
+    size: float
+    message: str
+    condition: str | None = None
+
+    def __str__(self) -> str:
+        return self.message if self.condition is None else f"'{self.condition}': {self.message}"
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the attributes as JSON data."""
+        return vars(self) | {"channels": list(self.channels), "window": list(self.window)}
+
+
+def list_findings(
+    evidence: Evidence, leftovers: Sequence[Leftover], is_sham: bool
+) -> list[Finding]:
+    """Return the findings on one average. Of a sham, no direct response is expected."""
+    found = [_about_artifact(evidence, one) for one in leftovers]
+    if not is_sham:
+        found += _about_response(evidence)
+    found += _about_loss(evidence)
+    found += _about_noise(evidence, has_eyes=any(one.kind == "eyes" for one in found))
+    if evidence.n_trials < FEW_TRIALS:
+        message = (
+            f"The average has only {counted(evidence.n_trials, 'trial')}, and under {FEW_TRIALS} "
+            "the cleaning has little to learn from. Record more, pool runs, or see why trials "
+            "were dropped."
+        )
+        span = _span(evidence, np.ones(len(evidence.times), dtype=bool))
+        found.append(Finding("few trials", evidence.names, span, evidence.n_trials, message))
+    return found
+
+
+def in_milliseconds(window: Pair) -> str:
+    """Say when, as in "from 5 to 12 ms"."""
+    start, stop = (f"{1e3 * time:z.0f}" for time in window)
+    return f"at {start} ms" if start == stop else f"from {start} to {stop} ms"
+
+
+def _about_artifact(evidence: Evidence, leftover: Leftover) -> Finding:
+    name, advice = _ARTIFACTS[leftover.kind]
+    channels = [evidence.names[row] for row in leftover.rows]
+    message = (
+        f"{name} is left in {listing(channels, _N_NAMED)}, {in_milliseconds(leftover.window)}, "
+        f"with up to {_amount(leftover.size, evidence)}. {advice}"
+    )
+    return Finding(leftover.kind, channels, leftover.window, leftover.size, message)
+
+
+def _about_response(evidence: Evidence) -> Iterator[Finding]:
+    whole, early = (in_windows(evidence.lags, [one]) & ~evidence.filled for one in (_WHOLE, _EARLY))
+    if whole.any() and not _stands_out(evidence, whole):
+        size = float(np.abs(centred(evidence.response))[:, whole].max())
+        message = (
+            f"No channel shows a response above the noise {in_milliseconds(_span(evidence, whole))}"
+            f": the largest value is {_amount(size, evidence)}. Check time zero and the "
+            "intensity, record more trials, or clean less."
+        )
+        yield Finding("no response", evidence.names, _span(evidence, whole), size, message)
+    elif early.any() and not _stands_out(evidence, early):
+        yield from _vertex_wave(evidence, early)
+
+
+def _stands_out(evidence: Evidence, samples: Array) -> bool:
+    """Tell whether there is more power than noise gives, or one clear wave."""
+    response, noise = centred(evidence.response)[:, samples], evidence.noise[:, samples]
+    waves = waves_of(centred(evidence.response)[:, samples], evidence.info["sfreq"])
+    has_power = (response**2).sum() > _POWER_OVER_NOISE * (noise**2).sum()
+    return bool(has_power or (np.abs(waves) > _PEAK_OVER_NOISE * evidence.wave_noise).any())
+
+
+def _vertex_wave(evidence: Evidence, early: Array) -> Iterator[Finding]:
+    """Yield a finding if the late response is the N100 and P200 of a click and a tap."""
+    trough, crest = (in_windows(evidence.lags, [PEAKS[name]]) for name in ("N100", "P180"))
+    places = channel_directions(evidence.info)
+    is_on_top = (np.abs(places[:, 0]) < _MIDLINE) & (places[:, 2] > _TOP)
+    if not (trough.any() and crest.any() and is_on_top.any()):
+        return
+    response = centred(evidence.response)
+    lows, highs = response[:, trough].min(axis=1), response[:, crest].max(axis=1)
+    swings, noise = highs - lows, evidence.noise[:, trough | crest].mean(axis=1)
+    is_wave = is_on_top & (np.minimum(-lows, highs) > _WAVE_OVER_NOISE * noise)
+    rows = [row for row in np.argsort(-swings) if is_wave[row]]
+    # Noise can hide an early response, so it must also be small beside the late one.
+    least = max(_OF_LARGEST * swings.max(), _OVER_EARLY * np.abs(response[:, early]).max())
+    if rows and swings[rows[0]] >= least:
+        channels, window = [evidence.names[row] for row in rows], _span(evidence, trough | crest)
+        message = (
+            f"The response looks like that to the coil's click and tap alone: an N100–P200 of "
+            f"{_amount(swings[rows[0]], evidence)} in {listing(channels, _N_NAMED)}, "
+            f"{in_milliseconds(window)}, and nothing above the noise before 60 ms. Mask the "
+            "click, raise the intensity, or compare with a sham."
+        )
+        yield Finding("sensory", channels, window, float(swings[rows[0]]), message)
+
+
+def _about_loss(evidence: Evidence) -> Iterator[Finding]:
+    judged = in_windows(evidence.lags, [(_LOSS_FROM, _WHOLE[1])]) & ~evidence.filled
+    is_lost = judged & (evidence.recovery_error > MOST_ERROR)
+    if evidence.errors is None or is_lost.sum() <= 0.1 * judged.sum():
+        return
+    errors = np.sqrt((evidence.errors[..., is_lost] ** 2).mean(axis=(0, 2)))
+    rows = np.argsort(-errors)[: (errors >= errors.max() / 2).sum()]
+    channels, window = [evidence.names[row] for row in rows], _span(evidence, is_lost)
+    size = float(evidence.recovery_error[is_lost].mean())
+    message = (
+        f"Known responses come through the cleaning with an error of {size:.0%} "
+        f"{in_milliseconds(window)}, most of all in {listing(channels, _N_NAMED)}. Remove fewer "
+        "components, use SOUND(prior='learned'), or compare recipes on these data."
+    )
+    yield Finding("response lost", channels, window, size, message)
+
+
+def _about_noise(evidence: Evidence, has_eyes: bool) -> Iterator[Finding]:
+    """Yield blinks and noisy electrodes, which do not follow the pulse but widen the band."""
+    noise, usual = np.median(evidence.noise[:, evidence.later], axis=1), evidence.typical_noise
+    window, front = _span(evidence, evidence.later), frontal_channels(evidence.info)
+    is_noisy = noise > _NOISY * usual
+    if usual > 0 and (noise[front] > _BLINKING * usual).sum() > max(len(front) / 2, 1):
+        is_noisy &= channel_directions(evidence.info)[:, 1] < 0.5
+        channels, size = [evidence.names[row] for row in front], float(noise[front].max())
+        message = (
+            f"Blinks are left in single trials, and give {listing(channels, _N_NAMED)} a standard "
+            f"error of up to {_amount(size, evidence)} {in_milliseconds(window)}. "
+            + _ARTIFACTS["eyes"][1]
+        )
+        if not has_eyes:
+            yield Finding("eyes", channels, window, size, message)
+    if usual > 0 and is_noisy.any():
+        rows = [row for row in np.argsort(-noise) if is_noisy[row]]
+        channels, size = [evidence.names[row] for row in rows], float(noise[rows[0]])
+        message = (
+            f"Noise is left in {listing(channels, _N_NAMED)}: a standard error of up to "
+            f"{_amount(size, evidence)} {in_milliseconds(window)}, against "
+            f"{_amount(usual, evidence)} elsewhere. Use SOUND, or mark these channels bad."
+        )
+        yield Finding("noise", channels, window, size, message)
+
+
+def _span(evidence: Evidence, marked: Array) -> Pair:
+    return float(evidence.times[marked][0]), float(evidence.times[marked][-1])
+
+
+def _amount(value: float, evidence: Evidence) -> str:
+    if evidence.size > _MOST_VOLTS:
+        return f"{value:.3g} in the data's unit"
+    return f"{1e6 * value:.{int(value < 10e-6)}f} µV"

@@ -1,0 +1,156 @@
+"""Known responses, to be added to a user's trials."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._algorithms.artifacts import in_windows
+from .._algorithms.linalg import project_out
+from .._containers.channels import sub_info
+from .._containers.datasets import open_dataset
+from .._types import Array, Instance, Pair
+from ..cleaners import BaseCleaner
+from ..cleaners._fitting.chain import flatten
+from ..head.leadfield import LeadField
+from ..head.model import Head, open_forward
+from ..head.sphere import SphereHead
+from .curves import Curves, centred, from_baseline, good_eeg, trials_of
+from .run import Run
+
+#: Not the cleaners' sphere, whose own sources they would spare more than a real head's.
+_OTHER_HEAD = SphereHead(skull_ratio=1 / 25)
+#: Of the stronger half of the sources, this share counts as lying under an electrode.
+_UNDER = 0.03
+#: The times whose largest signal shows where the coil was, in s.
+_COIL_TIMES = (-0.002, 0.03)
+#: Each kind of wave: its first frequency in Hz, the time in s in which that halves, the time in
+#: s in which the wave fades, and its share of the amplitude.
+_WAVES = np.array([(18.0, 0.06, np.inf, 1.0), (40.0, 0.03, np.inf, 1.0), (70.0, 0.2, 0.06, 0.8)])
+_SLOWEST = 2.5
+#: A source sets in between these times, and rises for so long, in s.
+_ONSETS, _RISE = (0.003, 0.009), 0.008
+#: Between these times in s, the response falls to this share, which it then keeps.
+_FADE, _LATE_SHARE = (0.3, 0.6), 0.3
+#: The times over which a probe has its nominal size, in s.
+_FULL = np.arange(0.015, 0.3, 0.001)
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A response of slow, middling and fast sources, under the coil and elsewhere."""
+
+    names: list[str]
+    #: The topography of each source, in columns and in the data's unit.
+    patterns: Array
+    #: For each source: a row of ``_WAVES``, its phase and its onset.
+    waves: Array
+    phases: Array
+    onsets: Array
+    #: Its root mean square from 15 to 300 ms.
+    size: float
+    #: The times that the amplifier or an earlier program has blanked.
+    gap: Pair | None
+
+    def at(self, times: Array) -> Curves:
+        """Return the response as the brain would give it."""
+        courses = _courses(self.waves, self.phases, self.onsets, times)
+        return Curves(self.names, times, self.patterns @ courses)
+
+    def add_to(self, inst: Instance, spared: Collection[int]) -> None:
+        """Add the response to loaded data in place, other than to trials of the spared codes."""
+        dataset = open_dataset(inst)
+        response = self.at(dataset.times).at(dataset.info.ch_names, dataset.times)
+        if self.gap is not None:
+            # A gap must stay one, or the steps would treat these data otherwise.
+            response[:, in_windows(dataset.times, [self.gap])] = 0.0
+        response = np.nan_to_num(response)
+        for trial, code in zip(trials_of(dataset), dataset.codes):
+            if code not in spared:
+                trial += response
+
+
+def make_probes(
+    run: Run, forward: Any, local: Sequence[str], size: float, count: int, seed: int
+) -> list[Probe]:
+    """Draw responses of this size. Without a head for the channels, raise a ValueError."""
+    names, gain = _candidates(run, forward)
+    anchors = [names.index(name) for name in (_largest_artifact(run), local[0]) if name in names]
+    rng, probes = np.random.default_rng(seed), []
+    for _ in range(count):
+        # Two sources a quarter of a cycle apart keep the size even over time.
+        pairs = np.tile(_WAVES, (2, 1))
+        pairs[:, 0] *= rng.uniform(0.85, 1.15, len(pairs))
+        waves, n_near = np.repeat(pairs, 2, axis=0), len(pairs)
+        phases = (rng.uniform(0, 2 * np.pi, (len(pairs), 1)) + [0, np.pi / 2]).ravel()
+        onsets = rng.uniform(*_ONSETS, len(waves))
+        near = [_source_under(gain, anchors[at % len(anchors)], rng) for at in range(n_near)]
+        sources = [*rng.permutation(near), *rng.integers(gain.shape[1], size=n_near)]
+        patterns = _as_recorded(gain[:, sources], names, run)
+        patterns *= size / centred(patterns @ _courses(waves, phases, onsets, _FULL)).std()
+        probes.append(Probe(names, patterns, waves, phases, onsets, size, run.recorded.gap))
+    return probes
+
+
+def _courses(waves: Array, phases: Array, onsets: Array, times: Array) -> Array:
+    """Return oscillations that slow down with the latency, as a TEP's waves do."""
+    frequency, halving, fading, share = waves.T[:, :, None]
+    since = np.maximum(times - onsets[:, None], 0.0)
+    cycles = (frequency - _SLOWEST) * halving * np.log1p(since / halving) + _SLOWEST * since
+    rise = np.sin(np.pi / 2 * np.minimum(since / _RISE, 1.0)) ** 2
+    envelope = share * rise * np.exp(-since / fading) * np.interp(times, _FADE, [1, _LATE_SHARE])
+    return envelope * np.sin(2 * np.pi * cycles + phases[:, None])
+
+
+def _candidates(run: Run, forward: Any) -> tuple[list[str], Array]:
+    """Return the channels, and the topographies of the sources that they see well."""
+    before, after = run.recorded.info, run.cleaned.info
+    wanted = list(dict.fromkeys([*good_eeg(before), *good_eeg(after)]))
+    info = before if set(wanted) <= set(before.ch_names) else after
+    names = [name for name in wanted if name in info.ch_names]
+    source = open_forward(forward) if forward is not None else _own_head(run, names)
+    if isinstance(source, LeadField) and source.ch_names is None:
+        names = [
+            name for name, kind in zip(info.ch_names, info.get_channel_types()) if kind == "eeg"
+        ]
+    gain = centred(Head.match(source, sub_info(info, names)).candidates())
+    norms = np.linalg.norm(gain, axis=0)
+    is_strong = (norms >= np.median(norms)) & (norms > 0)
+    return names, gain[:, is_strong] / norms[is_strong]
+
+
+def _own_head(run: Run, names: list[str]) -> SphereHead | LeadField:
+    """Return the pipeline's lead field if it has one for these channels, and else a sphere."""
+    for step in flatten(run.pipeline):
+        if isinstance(step, BaseCleaner) and step._has_head:
+            source = step._head.source
+            if isinstance(source, LeadField) and set(names) <= set(source.ch_names or ()):
+                return source
+    return _OTHER_HEAD
+
+
+def _largest_artifact(run: Run) -> str:
+    average = run.recorded.average()
+    data = from_baseline(np.nan_to_num(average.data), average.times, run.pulses[0])
+    sizes = np.abs(data - np.median(data, axis=0))[:, in_windows(average.times, [_COIL_TIMES])]
+    return average.names[int(sizes.max(axis=1, initial=0.0).argmax())]
+
+
+def _source_under(gain: Array, row: int, rng: np.random.Generator) -> int:
+    nearest = np.argsort(-np.abs(gain[row]))[: max(round(_UNDER * gain.shape[1]), 1)]
+    return int(rng.choice(nearest))
+
+
+def _as_recorded(patterns: Array, names: list[str], run: Run) -> Array:
+    """Give topographies the reference of the data, and leave empty what is empty in them."""
+    given, empty = good_eeg(run.recorded.info), run.recorded.empty
+    unsaved = [row for row, name in enumerate(names) if name not in run.recorded.info.ch_names]
+    patterns = patterns - patterns[unsaved[0]] if unsaved else patterns.copy()
+    if set(given) <= set(names):
+        rows = [names.index(name) for name in given]
+        reference = empty @ empty.sum(axis=0)
+        if reference.sum() > 1e-3:
+            patterns -= reference @ patterns[rows] / reference.sum()
+        patterns[rows] = project_out(empty, patterns[rows])
+    return patterns

@@ -1,0 +1,119 @@
+"""Cleaning again with known responses in the trials, and seeing what comes through."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+from joblib import Parallel, delayed
+
+from .._checks import one_line
+from .._containers.datasets import open_dataset
+from .._types import Array, Instance
+from ..cleaners._fitting.chain import flatten
+from .curves import Curves, centred, good_eeg, mean_of
+from .probes import Probe
+from .run import Run
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """How to do a cleaning of one or more datasets again."""
+
+    #: Returns the unprocessed data anew, free to be changed.
+    load: Callable[[], list[Instance]]
+    #: Fits fresh steps on them, and returns the results.
+    clean: Callable[[list[Instance]], list[Instance]]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """What a cleaning made of one dataset with a probe in it."""
+
+    #: The trials that this cleaning and the real one have both kept.
+    selection: Array
+    #: Their average for each event code.
+    averages: dict[int, Curves]
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """The errors with which the probes came through: (probes, channels, times) by event code."""
+
+    probes: list[Probe]
+    errors: dict[int, Array]
+
+
+def trace_probes(
+    runs: Sequence[Run], repeat: Repeat, probes: Sequence[Sequence[Probe]], n_jobs: int | None
+) -> Iterator[list[Trace] | str]:
+    """Yield the traces in all datasets for each round of probes, or why the round failed."""
+    spared = [sham_codes(run) for run in runs]
+    kept = [_selection(run.cleaned) for run in runs]
+    calls = [delayed(_trace)(repeat, own, spared, kept) for own in zip(*probes)]
+    return iter(Parallel(n_jobs, return_as="generator")(calls))
+
+
+def recovery_from(run: Run, probes: Sequence[Probe], traces: Sequence[Trace]) -> Recovery:
+    """Subtract the real result and the probe itself from each trace."""
+    dataset, names = open_dataset(run.cleaned), good_eeg(run.cleaned.info)
+    errors: dict[int, list[Array]] = {}
+    for probe, trace in zip(probes, traces):
+        truth = probe.at(dataset.times).at(names, dataset.times)
+        is_shared = np.isin(_selection(run.cleaned), trace.selection)
+        for code, average in trace.averages.items():
+            plain = mean_of(dataset, names, is_shared & (dataset.codes == code)).data
+            error = average.at(names, dataset.times) - plain - truth
+            errors.setdefault(code, []).append(_known_everywhere(error, truth))
+    whole = {code: np.array(own) for code, own in errors.items() if len(own) == len(probes)}
+    return Recovery(list(probes), whole)
+
+
+def _known_everywhere(error: Array, truth: Array) -> Array:
+    """Remove the reference, and count a channel that the second cleaning gave up as lost."""
+    is_known = np.isfinite(error).all(axis=1)
+    result = -centred(np.nan_to_num(truth))
+    if is_known.any():
+        result[is_known] = centred(error[is_known])
+    return result
+
+
+def _trace(
+    repeat: Repeat, probes: Sequence[Probe], spared: list[set[int]], kept: list[Array]
+) -> list[Trace] | str:
+    # The real cleaning has said all that there is to say about the data.
+    with mne.use_log_level("error"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            datasets = repeat.load()
+            for probe, inst, codes in zip(probes, datasets, spared):
+                probe.add_to(inst, codes)
+            return list(map(_summarise, repeat.clean(datasets), spared, kept))
+        except Exception as error:
+            return one_line(error)
+
+
+def _summarise(cleaned: Instance, spared: set[int], kept: Array) -> Trace:
+    dataset, names = open_dataset(cleaned), good_eeg(cleaned.info)
+    is_shared = np.isin(_selection(cleaned), kept)
+    codes = set(dataset.codes[is_shared].tolist()) - spared
+    averages = {
+        code: mean_of(dataset, names, is_shared & (dataset.codes == code)) for code in codes
+    }
+    return Trace(_selection(cleaned)[is_shared], averages)
+
+
+def _selection(inst: Instance) -> Array:
+    return np.array(getattr(inst, "selection", [0]))
+
+
+def sham_codes(run: Run) -> set[int]:
+    """Return the codes of the trials from which a step learns what to remove."""
+    names = [getattr(step, "sham", None) for step in flatten(run.pipeline)]
+    shams = [set(name.split("/")) for name in names if isinstance(name, str)]
+    return {
+        code
+        for name, code in run.recorded.event_id.items()
+        if code is not None and any(tags <= set(name.split("/")) for tags in shams)
+    }

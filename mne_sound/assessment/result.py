@@ -1,0 +1,246 @@
+"""The result of an assessment."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+
+from .._algorithms.gaps import marked_runs
+from .._checks import counted, listing
+from .._containers.datasets import open_dataset
+from .._docs import fill_doc
+from .._types import Array
+from ..cleaners._fitting.chain import Chain
+from ..diagnostics import Overcorrection, compute_overcorrection
+from .description import describe
+from .estimate import Difference, Estimate
+from .evidence import Evidence, average_with_noise
+from .findings import Finding, in_milliseconds, list_findings
+from .leftovers import find_leftovers
+from .recovery import Recovery
+from .reliability import TEP_END, reliable_from, reliable_times
+from .run import Run
+from .tep_summary import checked_local, measure_rows
+from .views import tep_view
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass
+class Basis:
+    """What the assessments of all conditions of one cleaning share."""
+
+    run: Run
+    local: list[str]
+    #: None if no probe came through.
+    recovery: Recovery | None
+    notes: list[str] = field(default_factory=list)
+    #: The conditions of which no direct response is expected.
+    shams: Collection[str] = ()
+    forward: Any = None
+
+    @cached_property
+    def codes(self) -> dict[str, int]:
+        """The event code of each condition that has trials."""
+        dataset = open_dataset(self.run.cleaned)
+        if isinstance(dataset.inst, mne.Evoked):
+            return {dataset.inst.comment: 0}
+        return {name: code for name, code in dataset.inst.event_id.items() if code in dataset.codes}
+
+    @cached_property
+    def overcorrection(self) -> Overcorrection | None:
+        """That of the spatial steps, if there are any and a head for them."""
+        chain = Chain(self.run.pipeline, may_be_empty=True)
+        if not chain.steps:
+            return None
+        try:
+            return compute_overcorrection(self.run.pipeline, self.forward)
+        except ValueError:
+            return None
+
+
+@fill_doc
+class Assessment(Estimate):
+    """How far a cleaned TEP can be trusted, from :func:`assess`.
+
+    With several conditions, this is of all trials together, and ``assessment["name"]`` is of one.
+    :doc:`/trust` gives the rules.
+
+    Attributes
+    ----------
+    pipeline : sklearn.pipeline.Pipeline or cleaner
+        The fitted clone.
+    evoked : mne.Evoked
+        The average of the cleaned trials.
+    local : list of str
+        The channels near the coil.
+    recovery_error : array, shape (n_times,)
+        For each of ``evoked.times``, the relative error with which known responses come through
+        the whole refitted pipeline: 0 is intact and 1 is lost. NaN if it could not be measured.
+    reliable : array of bool, shape (n_times,)
+        The times that are not filled, hold no artifact that shows, and have a recovery error of
+        0.5 at most.
+    reliable_from : float or None
+        The start in s of the first 30 ms after the pulse that are all reliable; None if never.
+    findings : list of Finding
+        What is still wrong, in any condition. A clean result has none.
+    notes : list of str
+        What could not be assessed, and why.
+
+    Examples
+    --------
+    %(assessment)s
+    >>> assessment.uncertainty.data.shape == assessment.evoked.data.shape
+    True
+    >>> 0 < assessment.reliable_from < 0.06
+    True
+    """
+
+    def __init__(self, basis: Basis, condition: str | None = None) -> None:
+        run, self._basis, self._condition = basis.run, basis, condition
+        self._code = code = None if condition is None else basis.codes[condition]
+        average, noise, n_trials = average_with_noise(run, code)
+        evidence = Evidence.of(run, code, average, noise, n_trials)
+        if basis.recovery is not None:
+            evidence = evidence.with_recovery(basis.recovery, self._counts())
+        evoked = self._average()
+        rows = open_dataset(run.cleaned).rows(evoked.ch_names)
+        super().__init__(evoked, noise[rows], evidence, find_leftovers(evidence), basis.local)
+        self.pipeline, self.notes = run.pipeline, basis.notes
+        self.recovery_error: Array = evidence.recovery_error.copy()
+        self.reliable = reliable_times(evidence, self._leftovers)
+        self._parts_by_name: dict[str, Assessment] = {}
+        if condition is None and len(basis.codes) > 1:
+            self._parts_by_name = {name: Assessment(basis, name) for name in basis.codes}
+            own = self._parts_by_name.values()
+            self.findings: list[Finding] = [found for one in own for found in one.findings]
+            self.reliable &= np.all([one.reliable for one in own], axis=0)
+        else:
+            is_sham = (condition or next(iter(basis.codes), None)) in basis.shams
+            found = list_findings(evidence, self._leftovers, is_sham)
+            self.findings = [replace(one, condition=condition) for one in found]
+        self.reliable_from = reliable_from(evidence, self.reliable)
+
+    @property
+    def cleaned(self) -> mne.BaseEpochs:
+        """The cleaned trials; those of one condition are a copy."""
+        cleaned = self._basis.run.cleaned
+        # By code, because a name such as "TMS" would also select "TMS/sham".
+        return cleaned if self._code is None else cleaned[cleaned.events[:, 2] == self._code]
+
+    @property
+    def conditions(self) -> list[str]:
+        """The names of the conditions that this is of."""
+        return list(self._basis.codes) if self._condition is None else [self._condition]
+
+    @property
+    def overcorrection(self) -> Overcorrection | None:
+        """What the fitted spatial steps do to any source; None with no such step or no head."""
+        return self._basis.overcorrection
+
+    def __getitem__(self, name: str) -> "Assessment":
+        if not isinstance(name, str) or name not in self.conditions:
+            raise KeyError(
+                f"There is no condition {name!r}. Use one of {listing(map(repr, self.conditions))}."
+            )
+        return self._parts_by_name.get(name, self)
+
+    def difference(self, first: str, second: str) -> Difference:
+        """Return one condition less another, with the uncertainty of that.
+
+        Parameters
+        ----------
+        first, second : str
+            The names of the conditions.
+
+        Returns
+        -------
+        difference : Difference
+            The first less the second.
+        """
+        if self[first] is self[second]:
+            raise ValueError(
+                f"Both conditions are the trials of {first!r}. Name two different ones."
+            )
+        return Difference(self[first], self[second])
+
+    def measures(self, picks: Sequence[str] | None = None) -> list[dict[str, Any]]:
+        """Return field powers, peaks and means in µV and ms, with their 95 % intervals.
+
+        Parameters
+        ----------
+        picks : list of str or None
+            The channels of the local measures; by default ``local``.
+
+        Returns
+        -------
+        rows : list of dict
+            Each has a ``measure``, its ``value`` and ``channels``, and ``low`` and ``high``, as
+            ``pandas.DataFrame`` takes them. An absent peak is NaN.
+        """
+        local = self.local if picks is None else checked_local(picks, self.evoked.info)
+        return [row._asdict() for row in measure_rows(self.evoked, local, self.uncertainty)]
+
+    def verdict(self) -> str:
+        """Say in a sentence from when the TEP can be read."""
+        if self._basis.recovery is None:
+            return "It is not known from when the TEP can be read: the recovery was not measured."
+        if self.reliable_from is None:
+            return "No part of the TEP can be read as it is."
+        text = f"The TEP can be read from {1e3 * self.reliable_from:z.0f} ms"
+        times = self._evidence.times
+        later = ~self.reliable & (times > self.reliable_from) & (times <= TEP_END)
+        if later.any():
+            spans = [
+                in_milliseconds((times[first], times[stop - 1]))
+                for first, stop in marked_runs(later)
+            ]
+            return f"{text}, though not {listing(spans, 3)}."
+        return f"{text}."
+
+    def describe(self) -> str:
+        """Return a paragraph for a paper's methods: the steps as they ran, and what to cite."""
+        return describe(self)
+
+    def plot(self, *, show: bool = True) -> "Figure":
+        """Plot the TEP with its band, its topographies and its recovery.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            Filled times are grey, and unreliable ones are hatched.
+        """
+        from ..viz import draw_tep, shown
+
+        return shown(draw_tep, tep_view(self), self._basis.recovery is not None, show=show)
+
+    def _counts(self) -> dict[int, int]:
+        codes = open_dataset(self._basis.run.cleaned).codes.tolist()
+        return {code: codes.count(code) for code in set(codes) if self._code in (None, code)}
+
+    def _average(self) -> mne.Evoked:
+        cleaned = self.cleaned
+        if isinstance(cleaned, mne.Evoked):
+            return cleaned
+        evoked = cleaned.average()
+        if len(self.conditions) == 1:
+            evoked.comment = self.conditions[0]
+        return evoked
+
+    def __repr__(self) -> str:
+        start = (
+            "never" if self.reliable_from is None else f"from {1e3 * self.reliable_from:z.0f} ms"
+        )
+        reliable = "recovery unknown" if self._basis.recovery is None else f"reliable {start}"
+        kinds = listing(dict.fromkeys(one.kind for one in self.findings)) or "none"
+        trials = counted(self._evidence.n_trials, "trial")
+        return f"<Assessment | {trials}, {reliable}; findings: {kinds}>"

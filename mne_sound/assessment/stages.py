@@ -1,0 +1,116 @@
+"""Following the data through the steps of a cleaning."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._algorithms.artifacts import in_windows
+from .._containers.datasets import open_dataset
+from .._types import Instance, Pair
+from ..preprocessing import LineNoiseRemover, NotchFilter
+from ..preprocessing.mains import line_frequency
+from .copies import named_steps
+from .curves import Curves, centred, from_baseline, good_eeg, trials_of
+
+#: The times in which the average is followed, and the interval of the trials' spread, in s.
+_FOLLOWED = (-0.1, 0.4)
+_SPREAD_STEP = 0.005
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The data between two steps, in brief."""
+
+    #: The average of the good EEG around the pulse.
+    average: Curves
+    #: How far the trials lie from it at a usual time, as a root mean square over channels.
+    spread: float
+    n_trials: int
+    sfreq: float
+    span: Pair
+    bads: list[str]
+
+    @classmethod
+    def of(cls, inst: Instance) -> "Snapshot":
+        """Summarise loaded Epochs or an Evoked."""
+        dataset, names = open_dataset(inst), good_eeg(inst.info)
+        samples = np.flatnonzero(in_windows(dataset.times, [_FOLLOWED]))
+        if not (names and len(samples)):
+            raise ValueError(
+                "The data hold no good EEG around the pulse, so there is no TEP to assess. Check "
+                "the channel types, info['bads'], and that time zero is the pulse."
+            )
+        trials = trials_of(dataset)[..., samples[0] : samples[-1] + 1]
+        rows, times = dataset.rows(names), dataset.times[samples]
+        step = max(round(_SPREAD_STEP * dataset.sfreq), 1)
+        sparse = from_baseline(np.nan_to_num(trials[..., ::step][:, rows]), times[::step], 0.0)
+        with np.errstate(invalid="ignore"):
+            average = Curves(names, times, trials.mean(axis=0)[rows])
+        spread = float(np.sqrt(np.median(centred(sparse).var(axis=0).mean(axis=0))))
+        bads = list(inst.info["bads"])
+        return cls(average, spread, dataset.n_trials, dataset.sfreq, dataset.span, bads)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A fitted step, with the data before and after it."""
+
+    name: str
+    step: Any
+    before: Snapshot
+    after: Snapshot
+    #: The mains frequency that the step has worked with, if it needs one.
+    line_freq: float | None
+
+    @property
+    def taken(self) -> Curves:
+        """What the step took from the average, in the average reference."""
+        before, after = self.before.average, self.after.average
+        names = [name for name in after.names if name in before.names] or after.names
+        change = np.nan_to_num(before.at(names, after.times) - after.at(names, after.times))
+        return Curves(names, after.times, centred(from_baseline(change, after.times, 0.0)))
+
+
+class StepLog:
+    """Collects the stages of one dataset. Call ``before`` and ``after`` for each step."""
+
+    def __init__(self, inst: Instance) -> None:
+        self.stages: list[Stage] = []
+        self._latest = Snapshot.of(inst)
+        self._line_freq: float | None = None
+
+    def before(self, step: Any, inst: Instance) -> None:
+        """Note what the step finds in the data and does not keep."""
+        self._line_freq = None
+        if isinstance(step, LineNoiseRemover | NotchFilter):
+            self._line_freq = line_frequency(open_dataset(inst), step.line_freq)
+
+    def after(self, name: str, step: Any, inst: Instance) -> None:
+        """Note what the step has made of the data."""
+        self.stages.append(Stage(name, step, self._latest, Snapshot.of(inst), self._line_freq))
+        self._latest = self.stages[-1].after
+
+
+def fit_step_by_step(pipeline: Any, inst: Instance, log: StepLog | None = None) -> Instance:
+    """Fit a Pipeline or a cleaner in place, and return what it makes of the data."""
+    kind = mne.Evoked if isinstance(inst, mne.Evoked) else mne.BaseEpochs
+    for name, step in named_steps(pipeline):
+        if log is not None:
+            log.before(step, inst)
+        if hasattr(step, "fit_transform"):
+            inst = step.fit_transform(inst)
+        else:
+            step.fit(inst)
+            inst = step.transform(inst)
+        if not isinstance(inst, kind):
+            raise ValueError(
+                f"The step {name!r} returns {type(inst).__name__}, which has no TEP to assess. "
+                "Give the steps before it alone, as in pipeline[:-1]."
+            )
+        if not inst.preload:
+            inst.load_data()
+        if log is not None:
+            log.after(name, step, inst)
+    return inst

@@ -1,0 +1,98 @@
+"""An assessment as the plain arrays that the drawings take."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import mne
+import numpy as np
+
+from .._types import Array
+from ..measures import PEAKS, find_peaks
+from ..measures.intervals import course_with_margin, power_with_margin, standard_deviations
+from .curves import centred
+from .reliability import MOST_ERROR
+
+if TYPE_CHECKING:
+    from .estimate import Estimate
+    from .result import Assessment
+
+#: With no peak to show, the middles of these periods are mapped.
+_USUAL_PEAKS = ("P30", "N100", "P180")
+
+
+@dataclass(frozen=True)
+class Band:
+    """The mean of the channels near the coil, and half the width of its 95 % band."""
+
+    title: str
+    local: list[str]
+    times: Array
+    course: Array
+    margin: Array
+    #: The same from the noise alone, and each of the channels.
+    noise_margin: Array
+    channels: Array
+    filled: Array
+
+
+@dataclass(frozen=True)
+class TepView:
+    """All that the figure of a TEP shows."""
+
+    band: Band
+    #: The good EEG channels, and their data in the average reference.
+    info: mne.Info
+    data: Array
+    power: Array
+    power_margin: Array
+    #: The time of each map, by its title.
+    peaks: dict[str, float]
+    unreliable: Array
+    reliable_from: float | None
+    recovery_error: Array
+    most_error: float
+
+
+def band_of(estimate: "Estimate") -> Band:
+    """Return the band near the coil."""
+    evoked, local = estimate._template, estimate.local
+    spread = estimate._as_deviations(estimate._deviations)
+    course, margin = course_with_margin(evoked, spread, local)
+    rows = [evoked.ch_names.index(name) for name in local]
+    noise = standard_deviations(0.95) * estimate._noise[rows].mean(axis=0)
+    return Band(
+        evoked.comment,
+        local,
+        evoked.times,
+        course,
+        margin,
+        noise,
+        evoked.data[rows],
+        estimate.filled,
+    )
+
+
+def tep_view(assessment: "Assessment") -> TepView:
+    """Return the figure's content."""
+    evoked, evidence = assessment._template, assessment._evidence
+    power, margin = power_with_margin(
+        evoked, assessment._as_deviations(assessment._deviations), None
+    )
+    peaks = {f"{name}, ": peak.latency for name, peak in find_peaks(evoked).items() if peak}
+    usual = [float(np.mean(PEAKS[name])) for name in _USUAL_PEAKS]
+    maps = {f"{name}{1e3 * at:.0f} ms": at for name, at in peaks.items()} or {
+        f"{1e3 * at:.0f} ms (no peak)": at for at in usual if at <= evoked.times[-1]
+    }
+    is_known = np.isfinite(assessment.recovery_error)
+    return TepView(
+        band_of(assessment),
+        evidence.info,
+        centred(evidence.average),
+        power,
+        margin,
+        maps,
+        ~assessment.reliable & ~evidence.filled & is_known,
+        assessment.reliable_from,
+        assessment.recovery_error,
+        MOST_ERROR,
+    )
