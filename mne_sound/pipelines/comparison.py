@@ -17,15 +17,13 @@ from .._docs import fill_doc
 from .._types import Array
 from ..assessment.tep_summary import dimensions_removed, local_channels, tep_measures
 from ..diagnostics import Overcorrection, compute_overcorrection
-from ..measures import time_frequency
+from ..measures.oscillations import local_maps
 from ..report.html import Section, paragraph, table
 from ..report.provenance import versions
 from .recipes import RECIPES, make_tms_pipeline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_MAP_TIMES = (-0.2, 0.4)
 
 
 @fill_doc
@@ -250,20 +248,7 @@ def _run(pipeline: Any, epochs: mne.BaseEpochs, forward: Any, local: list[str]) 
         "Dimensions removed": dimensions_removed(pipeline),
         "Overcorrection: median relative error": float(overcorrection.summary()["relative_error"]),
     }
-    return pipeline, evoked, measures, overcorrection, _maps(cleaned, local)
-
-
-def _maps(epochs: mne.BaseEpochs, local: list[str]) -> tuple[Array, Array, Array, Array]:
-    power, coherence = time_frequency(
-        epochs, None, 3.0, local, max(round(epochs.info["sfreq"] / 200), 1)
-    )
-    times, mean = power.times, power.data.mean(axis=0)
-    before = (times >= times[0] / 2) & (times <= times[0] / 4)
-    change = 10 * np.log10(
-        mean / mean[:, before if before.any() else slice(None)].mean(axis=1, keepdims=True)
-    )
-    shown = (times >= _MAP_TIMES[0]) & (times <= _MAP_TIMES[1])
-    return (times[shown], power.freqs, change[:, shown], coherence.data.mean(axis=0)[:, shown])
+    return pipeline, evoked, measures, overcorrection, local_maps(cleaned, local)
 
 
 def _mean_map(maps: list[tuple[Array, Array, Array, Array]]) -> tuple[Array, ...]:

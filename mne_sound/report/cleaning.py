@@ -3,30 +3,21 @@
 from typing import Any
 
 import mne
-import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import listing
 from .._docs import fill_doc
-from .._estimator import brief
 from .._types import Instance
-from ..cleaners import BaseCleaner
-from ..cleaners._fitting.chain import Chain, flatten
-from ..cleaners._fitting.topographies import ica_topographies
-from ..diagnostics.overcorrection import METRICS, Overcorrection, compute_overcorrection
+from ..assessment import Assessment
+from ..cleaners._fitting.chain import Chain
+from ..diagnostics.overcorrection import Overcorrection, compute_overcorrection
 from ..preprocessing.locked import PulseLockedStep
+from .assessment import add_assessment
 from .excerpts import RAW_SECONDS, before_and_after
 from .html import Section, paragraph, table
-from .provenance import findings, notes, parameters, versions
-
-_MEANINGS = {
-    "amplitude_change": (0, "Relative change of a source's signal strength"),
-    "correlation": (1, "Likeness of its topography before and after"),
-    "relative_error": (0, "Size of the change, in strength and shape together"),
-    "goodness_of_fit": (1, "One minus the squared relative error"),
-    "remaining_power": (1, "Signal strength after, over that before"),
-}
+from .overcorrection import add_overcorrection_maps, overcorrection_summary
+from .provenance import findings, notes
+from .steps import add_parameters, add_step_figures
 
 
 @fill_doc
@@ -41,11 +32,14 @@ def add_to_report(
 ) -> None:
     """Add a section on what a cleaning removed, and what it cost the brain signal.
 
+    For an :class:`Assessment`, the section opens with the findings and the TEP with its band.
+
     Parameters
     ----------
     report : mne.Report
         The report, which is changed in place.
-    %(cleaner)s
+    cleaner : Assessment, fitted cleaner or sklearn.pipeline.Pipeline
+        What to report on. An assessment needs neither ``inst`` nor ``cleaned``.
     inst : Raw, Epochs, Evoked, a list of them, or None
         The data before cleaning, for the butterflies. They are not changed.
     forward : mne.Forward, path-like, array, LeadField, SphereHead or None
@@ -65,13 +59,30 @@ def add_to_report(
     """
     if not isinstance(report, mne.Report):
         raise TypeError(f"report must be an mne.Report, not {type(report).__name__}.")
-    chain, section = (
-        Chain(cleaner, may_be_empty=_has_own_figure(cleaner)),
-        Section(report, str(title)),
-    )
+    section = Section(report, str(title))
+    if not isinstance(cleaner, Assessment):
+        return add_cleaner(section, cleaner, inst, cleaned, forward)
+    if inst is not None or cleaned is not None:
+        raise ValueError("An assessment holds its own data. Leave out inst and cleaned.")
+    return add_assessment(section, cleaner, forward)
+
+
+def add_cleaner(
+    section: Section,
+    cleaner: Any,
+    inst: Instance,
+    cleaned: Instance,
+    forward: Any = None,
+    overcorrection: Overcorrection | None = None,
+) -> None:
+    """Add a fitted cleaner or Pipeline. Its overcorrection is computed unless it is given."""
+    chain = Chain(cleaner, may_be_empty=_has_own_figure(cleaner))
     # All that can fail comes first, so that the report gains a whole section or none.
     pairs = [] if inst is None else before_and_after(cleaner, chain, inst, cleaned)
-    overcorrection, verdict = _assess(cleaner, chain, forward)
+    if overcorrection is None:
+        overcorrection, verdict = _overcorrection(cleaner, chain, forward)
+    else:
+        verdict = overcorrection_summary(overcorrection, chain)
     steps = (
         [(name, step) for name, step in cleaner.steps if step not in (None, "passthrough")]
         if isinstance(cleaner, Pipeline)
@@ -88,7 +99,7 @@ def add_to_report(
         what = f"{RAW_SECONDS:g} s of the recording at most" if pair[2] else "The average"
         caption = (
             f"{what}, without offsets and with EEG in the average reference. The two "
-            "butterflies have their own scales."
+            "butterflies have their own scales, from which the pulse itself may run off."
         )
         section.add_drawing(
             "Before and after" + f" ({number})" * (len(pairs) > 1),
@@ -96,24 +107,10 @@ def add_to_report(
             "draw_before_after",
             *pair,
         )
-    for name, outer in steps:
-        for step in [outer] if isinstance(outer, PulseLockedStep) else flatten(outer):
-            _add_step(section, f"{name}: " * bool(name) + type(step).__name__, step)
+    add_step_figures(section, steps)
     if overcorrection is not None:
-        _add_overcorrection(section, overcorrection, cleaner, chain, forward)
-    rows = [
-        (
-            name,
-            type(step).__name__,
-            ", ".join(f"{key}={brief(value)}" for key, value in parameters(step).items()),
-        )
-        for name, step in steps
-    ]
-    section.add_html(
-        "Parameters and versions",
-        table(["Step", "Class", "Parameters"], rows),
-        table(["Software", "Version"], versions().items()),
-    )
+        add_overcorrection_maps(section, overcorrection, cleaner, chain, forward)
+    add_parameters(section, steps)
 
 
 def _has_own_figure(cleaner: Any) -> bool:
@@ -125,7 +122,9 @@ def _has_own_figure(cleaner: Any) -> bool:
     return bool(own)
 
 
-def _assess(cleaner: Any, chain: Chain, forward: Any) -> tuple[Overcorrection | None, list[str]]:
+def _overcorrection(
+    cleaner: Any, chain: Chain, forward: Any
+) -> tuple[Overcorrection | None, list[str]]:
     """Return the overcorrection and the verdict on it."""
     if not chain.steps:
         return None, []
@@ -136,76 +135,4 @@ def _assess(cleaner: Any, chain: Chain, forward: Any) -> tuple[Overcorrection | 
         if forward is not None or any(step._has_head for step in chain.cleaners):
             raise
         return None, [paragraph(f"The overcorrection cannot be measured. {error}")]
-    remarks = [result.verdict()]
-    if chain.varies:
-        remarks.append(
-            "That is with every step at full strength; the curves below show when it applies."
-        )
-    if chain.foreign:
-        remarks.append(f"Not counted, having no known operator: {listing(chain.foreign)}.")
-    low, median, high = (result.summary(at) for at in (0.05, 0.5, 0.95))
-    rows = [
-        (
-            name.replace("_", " ").capitalize(),
-            f"{median[name]:z.2f}",
-            f"{low[name]:z.2f} to {high[name]:z.2f}",
-            *_MEANINGS[name],
-        )
-        for name in METRICS
-    ]
-    return result, [
-        paragraph(" ".join(remarks)),
-        table(["Overcorrection", "Median", "90 % of sources", "Ideal", "Meaning"], rows),
-    ]
-
-
-def _add_step(section: Section, name: str, step: Any) -> None:
-    if isinstance(step, BaseCleaner):
-        section.add_drawing(name, f"Found: {findings(step)}.", "draw_cleaner", step)
-    elif isinstance(step, PulseLockedStep):
-        if step._has_findings():
-            section.add_drawing(name, f"Found: {findings(step)}.", step._drawing, step)
-    elif getattr(getattr(step, "ica_", None), "exclude", None):
-        ica = step.ica_
-        titles = [
-            f"{index}: "
-            f"{', '.join(rule for rule, chosen in step.labels_.items() if index in chosen)}"
-            for index in ica.exclude
-        ]
-        section.add_drawing(
-            name,
-            f"Found: {findings(step)}.",
-            "draw_topographies",
-            ica_topographies(ica, ica.exclude),
-            ica.info,
-            [],
-            titles,
-        )
-
-
-def _add_overcorrection(
-    section: Section, result: Overcorrection, cleaner: Any, chain: Chain, forward: Any
-) -> None:
-    sources = (
-        "sources of a bare gain matrix"
-        if result.sources is None
-        else f"sources ({result.sources.kind})"
-    )
-    caption = (
-        f"How the filter changes each of {len(result.correlation)} modelled {sources}. The "
-        "triangle is the nose."
-    )
-    section.add_drawing("Overcorrection", caption, "draw_overcorrection", result, METRICS)
-    if chain.varies:
-        spans = np.array(
-            [step._fitted.filter.span for step in chain.cleaners if step._fitted.filter.varies]
-        )
-        times = np.linspace(max(spans.min(), -0.2) - 0.01, min(spans.max(), 0.5) + 0.01, 50)
-        over_time = compute_overcorrection(cleaner, forward, time=times)
-        section.add_drawing(
-            "Overcorrection over time",
-            "The same measures at each time from the pulse.",
-            "draw_overcorrection",
-            over_time,
-            METRICS[:3],
-        )
+    return result, overcorrection_summary(result, chain)

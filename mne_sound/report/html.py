@@ -23,6 +23,15 @@ def paragraph(text: str) -> str:
     return f"<p>{escape(text)}</p>"
 
 
+def callout(headline: str, lines: Sequence[str], is_good: bool) -> str:
+    """Return a coloured box with a headline and a paragraph for each line."""
+    kind = "success" if is_good else "warning"
+    return (
+        f'<div class="alert alert-{kind}" style="overflow-wrap: anywhere">'
+        f"<h5>{escape(headline)}</h5>{''.join(map(paragraph, lines))}</div>"
+    )
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     """Return a table in the style of MNE's reports."""
     head = "".join(f'<th scope="col">{escape(name)}</th>' for name in header)

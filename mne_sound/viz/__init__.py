@@ -4,6 +4,7 @@ Each ``draw_*`` function fills the figure that it is given: :func:`shown` makes 
 pyplot, and :func:`rendered` one that needs no display.
 """
 
+from .assessment import draw_difference, draw_recovery, draw_stages, draw_tep, draw_trials
 from .brain import draw_overcorrection, draw_resolution, draw_side_by_side
 from .cleaner import draw_cleaner, draw_topographies
 from .figure import rendered, shown
@@ -17,18 +18,23 @@ __all__ = [
     "draw_cleaner",
     "draw_conditions",
     "draw_decays",
+    "draw_difference",
     "draw_eyes",
     "draw_group",
     "draw_noise_map",
     "draw_overcorrection",
+    "draw_recovery",
     "draw_repairs",
     "draw_resolution",
     "draw_responses",
     "draw_side_by_side",
     "draw_spikes",
+    "draw_stages",
     "draw_tension",
+    "draw_tep",
     "draw_time_frequency",
     "draw_topographies",
+    "draw_trials",
     "rendered",
     "shown",
 ]

@@ -1,6 +1,6 @@
 """Making figures, and the colours and units that all drawings share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib
@@ -16,6 +16,7 @@ BLUE, ORANGE = COLOURS[:2]
 WIDTH = 10.0
 #: The times around the pulse that a response is shown for, in s.
 SHOWN_SECONDS = (-0.1, 0.4)
+_MOST_NAMES = 6
 _UNITS = {"eeg": (1e6, "µV"), "mag": (1e15, "fT"), "grad": (1e13, "fT/cm")}
 
 
@@ -52,3 +53,8 @@ def unit_of(ch_type: str, values: Array) -> tuple[float, str]:
 def literal(text: str) -> str:
     """Keep matplotlib from reading a user's dollar signs as mathematics."""
     return text.replace("$", r"\$")
+
+
+def names_in_brief(names: Sequence[str]) -> str:
+    """Join as many names as a title has room for."""
+    return ", ".join(names[:_MOST_NAMES]) + (", ..." if len(names) > _MOST_NAMES else "")

@@ -8,13 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._types import Array
-from .figure import BLUE, COLOURS, ORANGE, SHOWN_SECONDS, WIDTH, literal
-from .scalp import draw_on_scalp
+from .figure import BLUE, COLOURS, ORANGE, SHOWN_SECONDS, WIDTH, literal, names_in_brief
+from .scalp import draw_maps
 
 #: What is left of the pulse before this time does not set the scale, in s.
 _READABLE_FROM = 0.012
 _MICROVOLTS = 1e6
-_MOST_NAMES = 6
 
 
 def draw_group(
@@ -30,7 +29,7 @@ def draw_group(
     top, middle, bottom = figure.subfigures(3, squeeze=False, height_ratios=[3, 2.7, 2.1])[:, 0]
     local = top.subplots()
     _draw_subjects(local, response, response.traces, trace_bounds)
-    local.set_title(literal(f"Near the coil: {_names(response.local)}"))
+    local.set_title(literal(f"Near the coil: {names_in_brief(response.local)}"))
     local.legend(loc="upper right", fontsize=8, ncols=2)
     power, butterfly = middle.subplots(1, 2)
     _draw_subjects(power, response, response.field_powers, power_bounds)
@@ -50,7 +49,7 @@ def draw_conditions(figure: Figure, conditions: Sequence[tuple[Any, Array]]) -> 
     axes = figure.subplots()
     for colour, (response, bounds) in zip(COLOURS, conditions):
         times = 1e3 * response.average.times
-        label = literal(f"{response.average.comment} ({_names(response.local)})")
+        label = literal(f"{response.average.comment} ({names_in_brief(response.local)})")
         axes.plot(times, _MICROVOLTS * response.traces.mean(axis=0), color=colour, label=label)
         axes.fill_between(times, *(_MICROVOLTS * bounds), color=colour, alpha=0.2, linewidth=0)
     times = np.concatenate([response.average.times for response, _ in conditions])
@@ -63,7 +62,7 @@ def _draw_subjects(axes: Axes, response: Any, values: Array, bounds: Array) -> N
     is_unlike = np.isin(response.subjects, response.unlike)
     groups = (
         (~is_unlike, "0.6", "Subjects"),
-        (is_unlike, ORANGE, literal(f"Unlike the rest: {_names(response.unlike)}")),
+        (is_unlike, ORANGE, literal(f"Unlike the rest: {names_in_brief(response.unlike)}")),
     )
     for chosen, colour, label in groups:
         if chosen.any():
@@ -94,14 +93,5 @@ def _draw_maps(figure: Any, average: Any, peaks: Mapping[str, float]) -> None:
         figure.text(0.5, 0.5, "No peak stands out from the time before the pulse.", ha="center")
         return
     maps = _MICROVOLTS * average.data[:, average.time_as_index(list(peaks.values()), True)].T
-    limit, rows = np.abs(maps).max(), np.arange(len(average.ch_names))
-    line = figure.subplots(1, len(peaks), squeeze=False)[0]
-    for axes, values, (name, latency) in zip(line, maps, peaks.items()):
-        image = draw_on_scalp(axes, values, average.info, rows, vlim=(-limit, limit), cmap="RdBu_r")
-        axes.set_title(f"{name}, {1e3 * latency:.0f} ms")
-    if image is not None:
-        figure.colorbar(image, ax=line, label="µV", shrink=0.8)
-
-
-def _names(names: Sequence[str]) -> str:
-    return ", ".join(names[:_MOST_NAMES]) + (", ..." if len(names) > _MOST_NAMES else "")
+    titles = [f"{name}, {1e3 * latency:.0f} ms" for name, latency in peaks.items()]
+    draw_maps(figure, maps, average.info, titles, "µV")

@@ -12,6 +12,8 @@ from .._types import Array
 from .figure import BLUE, COLOURS, ORANGE, SHOWN_SECONDS, WIDTH, literal, unit_of
 
 _N_STROKES = 1500
+#: The pulse lasts for these times in ms, and is cut off if it is so many times all else.
+_PULSE, _PULSE_OVER_REST = (-3.0, 6.0), 2.0
 
 
 def draw_before_after(
@@ -29,6 +31,8 @@ def draw_before_after(
         ):
             times, data, unit = _traces(evoked, kind, continuous)
             _draw_butterfly(axes, times, data, f"{name} ({kind.upper()})", unit, continuous)
+            if not continuous:
+                _look_past_the_pulse(axes, times, data)
             right.plot(times, data.std(axis=0), color=colour, linewidth=1, label=name)
         if right.dataLim.y1 > 0:
             right.set_yscale("log")
@@ -87,6 +91,12 @@ def draw_time_frequency(
             axes.set(title="" if row else literal(name), xlabel="Time (ms)" if row else "")
         line[0].set_ylabel("Frequency (Hz)")
         figure.colorbar(image, ax=line, label=label)
+
+
+def _look_past_the_pulse(axes: Axes, times: Array, data: Array) -> None:
+    rest = np.abs(data[:, (times < _PULSE[0]) | (times > _PULSE[1])]).max(initial=0.0)
+    if np.abs(data).max() > _PULSE_OVER_REST * rest > 0:
+        axes.set_ylim(-1.1 * rest, 1.1 * rest)
 
 
 def _traces(evoked: mne.Evoked, kind: str, continuous: bool) -> tuple[Array, Array, str]:

@@ -1,5 +1,6 @@
 """Values on the scalp."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import mne
@@ -32,3 +33,16 @@ def draw_on_scalp(axes: Axes, values: Array, info: mne.Info, rows: Array, **styl
     axes.bar(np.arange(len(rows)), values[rows], color=BLUE)
     axes.set(xlabel="Channel", yticks=[])
     return None
+
+
+def draw_maps(figure: Any, maps: Array, info: mne.Info, titles: Sequence[str], unit: str) -> None:
+    """Draw (maps, channels) side by side on one colour scale."""
+    if not len(maps):
+        return
+    limit, rows = np.abs(maps).max() or 1.0, np.arange(info["nchan"])
+    line = figure.subplots(1, len(maps), squeeze=False)[0]
+    for axes, values, title in zip(line, maps, titles):
+        image = draw_on_scalp(axes, values, info, rows, vlim=(-limit, limit), cmap="RdBu_r")
+        axes.set_title(title)
+    if image is not None:
+        figure.colorbar(image, ax=line, label=unit, shrink=0.8)

@@ -1,0 +1,163 @@
+"""The report on an assessed TEP, which begins with how far it can be trusted."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._algorithms.artifacts import in_windows
+from .._checks import counted, listing
+from ..assessment import Assessment
+from ..assessment.description import mean_recovery
+from ..assessment.reliability import MOST_ERROR
+from ..assessment.stages import Stage
+from ..assessment.views import band_of, tep_view
+from ..cleaners._fitting.chain import Chain
+from ..diagnostics import compute_overcorrection
+from ..measures.oscillations import local_maps
+from .html import Section, callout, paragraph, table
+from .overcorrection import add_overcorrection_maps, overcorrection_summary
+from .provenance import findings, notes
+from .steps import add_parameters, add_step_figures
+
+#: With more conditions than this, their differences are left to the user.
+_MOST_COMPARED = 4
+#: A step is drawn if it takes this share of the response's size.
+_VISIBLE = 0.1
+#: The pulse itself would hide all else that a step takes, in s around it.
+_PULSE = (-0.003, 0.005)
+
+
+def add_assessment(
+    section: Section, assessment: Assessment, forward: Any = None, warnings: Sequence[str] = ()
+) -> None:
+    """Add the answer first, then the TEP and its trials, then how the cleaning came to it."""
+    # All that can fail comes first, so that the report gains a whole section or none.
+    chain, overcorrection = Chain(assessment.pipeline, may_be_empty=True), assessment.overcorrection
+    if forward is not None and chain.steps:
+        overcorrection = compute_overcorrection(assessment.pipeline, forward)
+    conditions = {name: assessment[name] for name in assessment.conditions}
+    labels = {name: f": {name}" if len(conditions) > 1 else "" for name in conditions}
+    stages = assessment._basis.run.stages
+    steps = [(one.name, one.step) for one in stages]
+    remarks = [*warnings, *assessment.notes, *notes(step for _, step in steps)]
+    section.add_html(
+        "Findings", *map(_answer, conditions.values(), labels.values()), *map(paragraph, remarks)
+    )
+    for name, one in conditions.items():
+        caption = (
+            f"The mean of {counted(one.evoked.nave, 'trial')}. The bands hold noise, artifact that "
+            "may be left and response that may be lost, at each time by itself. Where the TEP "
+            "cannot be read, it may run off the scale."
+        )
+        section.add_drawing(f"TEP{labels[name]}", caption, "draw_tep", tep_view(one))
+    _add_differences(section, assessment)
+    for name, one in conditions.items():
+        _add_trials(section, one, f"Trials{labels[name]}")
+    _add_stages(section, assessment, stages)
+    add_step_figures(section, steps)
+    _add_recovery(section, conditions)
+    if overcorrection is not None:
+        section.add_html("Spatial filters", *overcorrection_summary(overcorrection, chain))
+        own_forward = assessment._basis.forward if forward is None else forward
+        add_overcorrection_maps(section, overcorrection, assessment.pipeline, chain, own_forward)
+    rows = [(name, *row.values()) for name, one in conditions.items() for row in one.measures()]
+    add_measures(section, rows)
+    section.add_html("Methods", paragraph(assessment.describe()))
+    add_parameters(section, steps)
+
+
+def add_measures(section: Section, rows: Sequence[tuple[Any, ...]]) -> None:
+    """Add rows of condition, measure, value, channels, and the bounds of the interval."""
+    has_several = len({row[0] for row in rows}) > 1
+    cells = [
+        (*([condition] if has_several else []), name, value, _bounds(low, high), channels)
+        for condition, name, value, channels, low, high in rows
+    ]
+    header = [
+        *(["Condition"] if has_several else []),
+        "Measure",
+        "Value",
+        "95 % interval",
+        "Channels",
+    ]
+    section.add_html(
+        "Measures", paragraph("A dash marks a peak that is absent."), table(header, cells)
+    )
+
+
+def _bounds(low: float, high: float) -> str | None:
+    return None if np.isnan(low) else f"{low:z.3g} to {high:z.3g}"
+
+
+def _answer(assessment: Assessment, label: str) -> str:
+    headline = (
+        f"{label.removeprefix(': ')}: {assessment.verdict()}" if label else assessment.verdict()
+    )
+    lines = [one.message for one in assessment.findings]
+    is_good = not lines and assessment.reliable_from is not None
+    return callout(headline, lines or ["The checks found nothing wrong with the result."], is_good)
+
+
+def _add_differences(section: Section, assessment: Assessment) -> None:
+    first, *others = assessment.conditions
+    for other in others if len(others) < _MOST_COMPARED else ():
+        band = band_of(assessment.difference(first, other))
+        caption = (
+            "The band is for each time by itself, so it leaves out zero by chance at up to one "
+            "time in twenty."
+        )
+        section.add_drawing(f"Difference: {band.title}", caption, "draw_difference", band)
+
+
+def _add_trials(section: Section, assessment: Assessment, title: str) -> None:
+    cleaned, local = assessment.cleaned, assessment.local
+    if isinstance(cleaned, mne.Evoked) or len(cleaned) < 2:
+        return
+    caption = f"The mean over {listing(local)}, in the order of the recording."
+    try:
+        maps = local_maps(cleaned, local)
+    except ValueError:
+        maps, caption = None, f"{caption} The trials are too short for a time–frequency map."
+    trials = cleaned.get_data(local).mean(axis=1)
+    section.add_drawing(title, caption, "draw_trials", cleaned.times, trials, maps)
+
+
+def _add_stages(section: Section, assessment: Assessment, stages: Sequence[Stage]) -> None:
+    least, drawn, rows = _VISIBLE * assessment._evidence.size, {}, []
+    pulses = [(at + _PULSE[0], at + _PULSE[1]) for at in assessment._basis.run.pulses]
+    for stage in stages:
+        taken = stage.taken
+        sizes, beside = np.abs(taken.data).max(axis=0), ~in_windows(taken.times, pulses)
+        scaled = beside if sizes[beside].max(initial=0.0) > least else np.ones_like(beside)
+        if sizes.max() > least:
+            drawn[stage.name] = taken.times, taken.data, scaled
+        left = stage.after.spread / stage.before.spread if stage.before.spread else np.nan
+        rows.append(
+            (stage.name, None if np.isnan(left) else f"{left - 1:+z.0%}", findings(stage.step))
+        )
+    if drawn:
+        caption = (
+            "The average before each step, less that after it. Each panel has its own scale, from "
+            "which the pulse itself may run off. The other steps leave the average as it is."
+        )
+        section.add_drawing("What each step took away", caption, "draw_stages", drawn)
+    section.add_html(
+        "What each step found", table(["Step", "Noise of single trials", "Found"], rows)
+    )
+
+
+def _add_recovery(section: Section, conditions: dict[str, Assessment]) -> None:
+    first = next(iter(conditions.values()))
+    if first._basis.recovery is None:
+        return
+    errors = {name: (one._evidence.times, one.recovery_error) for name, one in conditions.items()}
+    means = [f"{error:.0%} {period}" for period, error in mean_recovery(first).items()]
+    caption = (
+        "Known responses, slow and fast, under the coil and away from it, were added to these "
+        "trials, and all steps were fitted again."
+    )
+    if means and len(conditions) == 1:
+        caption += f" They came through with an error of {' and '.join(means)}."
+    section.add_drawing("Recovery", caption, "draw_recovery", errors, MOST_ERROR)

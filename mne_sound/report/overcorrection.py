@@ -1,0 +1,72 @@
+"""What the spatial steps do to any source, in words and in maps."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import listing
+from ..cleaners._fitting.chain import Chain
+from ..diagnostics.overcorrection import METRICS, Overcorrection, compute_overcorrection
+from .html import Section, paragraph, table
+
+_MEANINGS = {
+    "amplitude_change": (0, "Relative change of a source's signal strength"),
+    "correlation": (1, "Likeness of its topography before and after"),
+    "relative_error": (0, "Size of the change, in strength and shape together"),
+    "goodness_of_fit": (1, "One minus the squared relative error"),
+    "remaining_power": (1, "Signal strength after, over that before"),
+}
+
+
+def overcorrection_summary(result: Overcorrection, chain: Chain) -> list[str]:
+    """Return the verdict and a table of the measures."""
+    remarks = [result.verdict()]
+    if chain.varies:
+        remarks.append(
+            "That is with every step at full strength; the curves below show when it applies."
+        )
+    if chain.foreign:
+        remarks.append(f"Not counted, having no known operator: {listing(chain.foreign)}.")
+    low, median, high = (result.summary(at) for at in (0.05, 0.5, 0.95))
+    rows = [
+        (
+            name.replace("_", " ").capitalize(),
+            f"{median[name]:z.2f}",
+            f"{low[name]:z.2f} to {high[name]:z.2f}",
+            *_MEANINGS[name],
+        )
+        for name in METRICS
+    ]
+    return [
+        paragraph(" ".join(remarks)),
+        table(["Overcorrection", "Median", "90 % of sources", "Ideal", "Meaning"], rows),
+    ]
+
+
+def add_overcorrection_maps(
+    section: Section, result: Overcorrection, cleaner: Any, chain: Chain, forward: Any
+) -> None:
+    """Add the maps at full strength, and curves if the filter changes with time."""
+    sources = (
+        "sources of a bare gain matrix"
+        if result.sources is None
+        else f"sources ({result.sources.kind})"
+    )
+    caption = (
+        f"How the filter changes each of {len(result.correlation)} modelled {sources}. The "
+        "triangle is the nose."
+    )
+    section.add_drawing("Overcorrection", caption, "draw_overcorrection", result, METRICS)
+    if chain.varies:
+        spans = np.array(
+            [step._fitted.filter.span for step in chain.cleaners if step._fitted.filter.varies]
+        )
+        times = np.linspace(max(spans.min(), -0.2) - 0.01, min(spans.max(), 0.5) + 0.01, 50)
+        over_time = compute_overcorrection(cleaner, forward, time=times)
+        section.add_drawing(
+            "Overcorrection over time",
+            "The same measures at each time from the pulse.",
+            "draw_overcorrection",
+            over_time,
+            METRICS[:3],
+        )
