@@ -15,7 +15,7 @@ from .._estimator import log_level
 from .._types import Instance
 from ..head.model import open_forward
 from .copies import for_refit, fresh_copy, named_steps
-from .curves import good_eeg
+from .curves import centred, good_eeg
 from .evidence import LATER, LEAST_TRIALS, Evidence, average_with_noise
 from .probes import Probe, make_probes
 from .recovery import Recovery, Repeat, Trace, recovery_from, sham_codes, trace_probes
@@ -28,6 +28,8 @@ from .tep_summary import checked_local, local_channels
 N_PROBES = 2
 #: A probe is at least so many standard errors, or the cleaning's own scatter would hide it.
 _PROBE_OVER_NOISE = 2.0
+#: It has the size of the later response, though at most so many times that in a typical channel.
+_MOST_FOCAL = 3.0
 #: With no response and no noise either, a probe has this size in volts.
 _USUAL_RESPONSE = 2e-6
 #: Trials should reach this far before the first pulse, in s.
@@ -230,7 +232,8 @@ def _probes(
 
 def _probe_size(run: Run) -> float:
     evidence = Evidence.of(run, None, *average_with_noise(run, None))
-    return max(evidence.size, _PROBE_OVER_NOISE * evidence.typical_noise) or _USUAL_RESPONSE
+    overall = min(centred(evidence.response)[:, evidence.later].std(), _MOST_FOCAL * evidence.size)
+    return max(overall, _PROBE_OVER_NOISE * evidence.typical_noise) or _USUAL_RESPONSE
 
 
 def _limits(run: Run) -> list[str]:

@@ -84,6 +84,11 @@ def local_size(data: Array, times: Array) -> Array:
     return np.sqrt(local_mean((data**2).reshape(-1, len(times)).mean(axis=0), times))
 
 
+def typical_size(data: Array) -> float:
+    """Return a typical channel's root mean square. An artifact in a few does not count."""
+    return float(np.median(np.sqrt(((data - np.median(data, axis=0)) ** 2).mean(axis=1))))
+
+
 def smoothed(data: Array, seconds: float, sfreq: float) -> Array:
     """Return the running mean of (..., samples) over about this time."""
     return uniform_filter1d(data, round(seconds * sfreq) | 1)

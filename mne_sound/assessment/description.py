@@ -33,7 +33,12 @@ _ROUNDING = 1e-5
 def describe(assessment: "Assessment") -> str:
     """Return the paragraph."""
     run = assessment._basis.run
-    sentences = [_opening(assessment), *map(_sentence, run.stages), *_closing(assessment)]
+    sentences = [
+        _opening(assessment),
+        *map(_sentence, run.stages),
+        *run.remarks,
+        *_closing(assessment),
+    ]
     return " ".join(filter(None, sentences))
 
 

@@ -92,7 +92,7 @@ class Estimate:
         result = mne.EvokedArray(
             data.copy(), info, like.tmin, like.comment, like.nave, "standard_error", verbose="error"
         )
-        return result.shift_time(like.times[0], relative=False)
+        return result
 
 
 @fill_doc

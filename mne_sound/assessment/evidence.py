@@ -11,7 +11,16 @@ from .._algorithms.artifacts import in_windows
 from .._containers.channels import sub_info
 from .._containers.datasets import Dataset, open_dataset
 from .._types import Array, Pair
-from .curves import Curves, centred, from_baseline, good_eeg, local_size, trials_of, waves_of
+from .curves import (
+    Curves,
+    centred,
+    from_baseline,
+    good_eeg,
+    local_size,
+    trials_of,
+    typical_size,
+    waves_of,
+)
 from .recovery import Recovery
 from .run import Run
 
@@ -42,8 +51,9 @@ class Evidence:
     #: The times of the first and the last pulse, and the marks of the samples that are filled.
     pulses: Pair
     filled: Array
-    #: The errors of the probes over their size then, (probes, channels, times); None if unknown.
+    #: The errors of the probes, (probes, channels, times), and their size at each time.
     errors: Array | None = None
+    probe_sizes: Array | float = 1.0
 
     @classmethod
     def of(
@@ -75,7 +85,8 @@ class Evidence:
         errors = np.average([recovery.errors[code] for code in known], 0, list(known.values()))
         truths = [one.at(self.times).at(self.names, self.times) for one in recovery.probes]
         sizes = local_size(centred(np.nan_to_num(truths)), self.times)
-        return replace(self, errors=errors / sizes.clip(_LEAST_PROBE * recovery.probes[0].size))
+        least = _LEAST_PROBE * recovery.probes[0].size
+        return replace(self, errors=errors, probe_sizes=sizes.clip(least))
 
     def minus(self, other: "Evidence") -> "Evidence":
         """Return the difference from another condition of the same cleaning."""
@@ -127,9 +138,7 @@ class Evidence:
     @cached_property
     def size(self) -> float:
         """A typical channel's root mean square in the later response, noise included."""
-        later = self.response[:, self.later]
-        # Medians, so that a decay in a few channels does not count.
-        return float(np.median(np.sqrt(((later - np.median(later, axis=0)) ** 2).mean(axis=1))))
+        return typical_size(self.response[:, self.later])
 
     @cached_property
     def typical_noise(self) -> float:
@@ -141,7 +150,7 @@ class Evidence:
         """The probes' relative error at each time; at least 1 where the data are filled."""
         if self.errors is None:
             return np.where(self.filled, 1.0, np.nan)
-        error = local_size(self.errors, self.times)
+        error = local_size(self.errors, self.times) / self.probe_sizes
         return np.where(self.filled, np.maximum(error, 1.0), error)
 
 

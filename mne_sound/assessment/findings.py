@@ -23,11 +23,11 @@ _EARLY, _WHOLE = (0.015, 0.06), (0.015, 0.3)
 #: A response has so many times the power of the noise, or somewhere so many times its size.
 _POWER_OVER_NOISE, _PEAK_OVER_NOISE = 2.2, 4.3
 #: The vertex: the greatest distance from the midline and the least height, in head radii.
-_MIDLINE, _TOP = 0.45, 0.7
+_MIDLINE, _TOP = 0.45, 0.5
 #: Its N100 and P200 are so many standard errors, and this share of the largest channel's swing.
 _WAVE_OVER_NOISE, _OF_LARGEST = 2.5, 0.9
-#: That swing is so many times the largest early value.
-_OVER_EARLY = 3.0
+#: That swing is so many times the largest early value: if that may be noise, and if it is not.
+_OVER_EARLY_NOISE, _OVER_EARLY_WAVE = 3.0, 8.0
 #: A channel is noisy, and the forehead shows blinks, from so many times the usual noise.
 _NOISY, _BLINKING = 4.0, 2.5
 #: The loss is judged from this time on, in s: some of it before is the price of any cleaning.
@@ -154,7 +154,7 @@ def _about_response(evidence: Evidence) -> Iterator[Finding]:
             "intensity, record more trials, or clean less."
         )
         yield Finding("no response", evidence.names, _span(evidence, whole), size, message)
-    elif early.any() and not _stands_out(evidence, early):
+    elif early.any():
         yield from _vertex_wave(evidence, early)
 
 
@@ -179,13 +179,14 @@ def _vertex_wave(evidence: Evidence, early: Array) -> Iterator[Finding]:
     is_wave = is_on_top & (np.minimum(-lows, highs) > _WAVE_OVER_NOISE * noise)
     rows = [row for row in np.argsort(-swings) if is_wave[row]]
     # Noise can hide an early response, so it must also be small beside the late one.
-    least = max(_OF_LARGEST * swings.max(), _OVER_EARLY * np.abs(response[:, early]).max())
+    over_early = _OVER_EARLY_WAVE if _stands_out(evidence, early) else _OVER_EARLY_NOISE
+    least = max(_OF_LARGEST * swings.max(), over_early * np.abs(response[:, early]).max())
     if rows and swings[rows[0]] >= least:
         channels, window = [evidence.names[row] for row in rows], _span(evidence, trough | crest)
         message = (
             f"The response looks like that to the coil's click and tap alone: an N100–P200 of "
             f"{_amount(swings[rows[0]], evidence)} in {listing(channels, _N_NAMED)}, "
-            f"{in_milliseconds(window)}, and nothing above the noise before 60 ms. Mask the "
+            f"{in_milliseconds(window)}, and next to nothing before 60 ms. Mask the "
             "click, raise the intensity, or compare with a sham."
         )
         yield Finding("sensory", channels, window, float(swings[rows[0]]), message)

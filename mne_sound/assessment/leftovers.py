@@ -19,14 +19,19 @@ from .evidence import Evidence
 _OVER_NOISE = 4.5
 #: The times of the pulse and of a twitch, in s from the pulse.
 _PULSE, _TWITCH = (-0.002, 0.004), (0.005, 0.05)
+#: A pulse is so many times all that follows it.
+_PULSE_OVER_REST = 2.0
 #: No response is so many times the later one, and at once so many times the ongoing EEG.
 _OVER_RESPONSE, _OVER_ONGOING = 15.0, 5.0
+#: A focal response is small in a typical channel, so the swing of the larger ones counts too.
+_OVER_SWING = 3.0
 #: At the side of the head, where the muscles are, this share of that will do.
 _AT_THE_SIDE = 0.45
 #: The side: the least distance from the midline and the greatest height, in head radii.
 _SIDEWAYS, _HIGHEST = 0.6, 0.4
-#: Above this frequency in Hz, a response has less than so many times the later one.
-_FAST, _FAST_OVER_RESPONSE = 100.0, 3.0
+#: Above this frequency in Hz, a response has less than so many times the later one, or less
+#: than this share of its own size.
+_FAST, _FAST_OVER_RESPONSE, _FAST_SHARE = 100.0, 3.0, 0.35
 #: A twitch is this share of a discharge beneath it; a filter's ringing is less.
 _OF_DISCHARGE = 0.25
 #: A decay is followed from this time on, in s. Before it, a twitch may change its sign.
@@ -96,7 +101,12 @@ def _leftover(kind: str, evidence: Evidence, shown: Array, field: Array | None =
 
 def _largest_response(evidence: Evidence) -> float:
     ongoing = evidence.typical_noise * np.sqrt(evidence.n_trials)
-    return max(_OVER_RESPONSE * evidence.size, _OVER_ONGOING * ongoing)
+    peaks = np.ptp(evidence.response[:, evidence.later], axis=1)
+    return max(
+        _OVER_RESPONSE * evidence.size,
+        _OVER_ONGOING * ongoing,
+        _OVER_SWING * np.quantile(peaks, 0.8),
+    )
 
 
 def _offset(evidence: Evidence) -> Leftover | None:
@@ -114,7 +124,9 @@ def _pulse(evidence: Evidence, data: Array) -> Leftover | None:
     windows = [(at + _PULSE[0], at + _PULSE[1]) for at in evidence.pulses]
     during = data * (in_windows(evidence.times, windows) & ~evidence.filled)
     after = data * in_windows(evidence.lags, [_TWITCH])
-    if np.abs(during).max() <= max(_largest_response(evidence), np.abs(after).max()):
+    if np.abs(during).max() <= max(
+        _largest_response(evidence), _PULSE_OVER_REST * np.abs(after).max()
+    ):
         return None
     return _leftover("pulse", evidence, during)
 
@@ -176,7 +188,8 @@ def _is_too_fast(evidence: Evidence, data: Array, inside: Array) -> Array:
     fast = np.zeros(data.shape)
     if sfreq > 2.5 * _FAST:
         fast[:, first:] = np.abs(emphasize(data[:, first:], "highpass", sfreq, _FAST))
-    return inside & (fast > _FAST_OVER_RESPONSE * evidence.size)
+    leak = _FAST_SHARE * np.abs(data[:, inside]).max(axis=1, keepdims=True)
+    return inside & (fast > leak.clip(_FAST_OVER_RESPONSE * evidence.size))
 
 
 def _eyes(evidence: Evidence, data: Array) -> Leftover | None:

@@ -1,5 +1,6 @@
 """One cleaning of one dataset: what went in, what each step did, and what came out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -74,6 +75,8 @@ class Run:
     recorded: Recorded
     stages: list[Stage]
     cleaned: Instance
+    #: Sentences on how it was run, where the steps do not tell.
+    remarks: Sequence[str] = ()
 
     @cached_property
     def filled(self) -> list[Pair]:

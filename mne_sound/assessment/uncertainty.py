@@ -6,7 +6,7 @@ import numpy as np
 
 from .._algorithms.artifacts import in_windows
 from .._types import Array
-from .curves import centred, local_mean, local_size
+from .curves import centred, local_mean, local_size, typical_size
 from .evidence import Evidence
 from .leftovers import DECAY_START, Leftover
 
@@ -14,9 +14,10 @@ from .leftovers import DECAY_START, Leftover
 _POOLED = 0.3
 #: The response counts as at least the later one, and as at most so many times that.
 _MOST_OVER_LATER = 3.0
-#: This share of what was removed may be left, though no more than this share of the result.
-#: Both are set so that the band holds on simulated recordings; see the manual's calibration.
-_OF_REMOVED, _OF_RESULT = 0.15, 0.8
+#: An artifact hides in what looks like a response. What is left of one may be this share of the
+#: geometric mean of the two, though no more than the second share of the result. Both are set so
+#: that the band holds on simulated recordings.
+_OF_REMOVED, _OF_RESULT = 0.25, 0.8
 #: Around the pulse, whatever exceeds so many times the later response counts as artifact.
 _AT_PULSE = 4.0
 _BEFORE_PULSE = 0.02
@@ -24,14 +25,23 @@ _BEFORE_PULSE = 0.02
 
 def response_lost(evidence: Evidence) -> Array:
     """Return the probes' errors, scaled to the size of the response."""
-    own = local_size(centred(evidence.response), evidence.times)
+    later = _size_before_the_loss(evidence)
     # Where little comes through, the result says nothing of how large the response was.
-    size = own.clip(evidence.size, _MOST_OVER_LATER * evidence.size)
+    own = local_size(centred(evidence.response), evidence.times)
+    size = own.clip(later, _MOST_OVER_LATER * later)
     variance = np.zeros(evidence.average.shape)
     if evidence.errors is not None:
         variance = local_mean((evidence.errors**2).mean(axis=0), evidence.times).clip(0)
         variance = (1 - _POOLED) * variance + _POOLED * variance.mean(axis=0)
-    return size * np.sqrt(np.maximum(variance, evidence.filled))
+    return size * np.maximum(np.sqrt(variance) / evidence.probe_sizes, evidence.filled)
+
+
+def _size_before_the_loss(evidence: Evidence) -> float:
+    """Undo what the later response has shrunk by, as far as the unprocessed average allows."""
+    kept = 1 - np.nan_to_num(evidence.recovery_error[evidence.later].mean())
+    unprocessed = typical_size((evidence.response + evidence.removed)[:, evidence.later])
+    undone = evidence.size / kept if kept > 0 else np.inf
+    return max(evidence.size, min(undone, unprocessed))
 
 
 def artifact_left(evidence: Evidence, leftovers: Sequence[Leftover]) -> Array:
@@ -41,7 +51,9 @@ def artifact_left(evidence: Evidence, leftovers: Sequence[Leftover]) -> Array:
         np.sqrt(local_mean(one**2, times).clip(0))
         for one in (evidence.removed, centred(evidence.response))
     )
-    hidden = np.minimum(_OF_REMOVED * removed, _OF_RESULT * np.maximum(result, evidence.size))
+    hidden = np.minimum(
+        _OF_REMOVED * np.sqrt(removed * evidence.size), _OF_RESULT * result.clip(evidence.size)
+    )
     first, last = evidence.pulses
     at_pulse = in_windows(times, [(first - _BEFORE_PULSE, last + DECAY_START)])
     is_no_response = evidence.filled | (at_pulse & (shown > _AT_PULSE * evidence.size))

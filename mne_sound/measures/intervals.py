@@ -20,6 +20,10 @@ from .field_power import WINDOWS, window_means
 from .peaks import PEAKS, find_peaks
 from .picked import good_names, picked_average
 
+#: Only the part of an error that is like the field changes its power. The errors of EEG have
+#: about three strong patterns, so that part is at most about this share.
+_ALONG_THE_FIELD = 0.6
+
 
 class Interval(NamedTuple):
     """A value, and the bounds between which the true one probably lies.
@@ -194,10 +198,7 @@ def power_with_margin(
 ) -> tuple[Array, Array]:
     """Return the field power of some channels, and half the width of its interval."""
     data, margins = _with_margins(evoked, uncertainty, picks, level)
-    power = data.std(axis=0)
-    # A channel moves the field power as far as it lies from the channels' mean.
-    weights = np.abs(data - data.mean(axis=0)) / np.where(power > 0, power, np.inf)
-    return power, np.where(power > 0, (weights * margins).mean(axis=0), margins.mean(axis=0))
+    return data.std(axis=0), _ALONG_THE_FIELD * np.sqrt((margins**2).mean(axis=0))
 
 
 def standard_deviations(level: float) -> float:

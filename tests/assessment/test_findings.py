@@ -1,0 +1,103 @@
+"""Each fault is named where it is, and a clean result has no finding."""
+
+import json
+
+import mne
+import numpy as np
+import pytest
+from helpers import simulated
+from sklearn.pipeline import make_pipeline
+
+from mne_sound import SOUND, assess
+from mne_sound.preprocessing import Baseline, Filter, PulseInterpolator
+
+
+def trials(seed=0, **options):
+    return simulated(30, **{"artifacts": (), "ongoing": 3e-6, "tmax": 0.5, "seed": seed} | options)[
+        0
+    ]
+
+
+def found(epochs, *steps):
+    pipeline = make_pipeline(Baseline(), PulseInterpolator(), *steps)
+    return {one.kind: one for one in assess(pipeline, epochs, n_probes=0).findings}
+
+
+@pytest.mark.parametrize(
+    ("kind", "artifact", "channels", "time", "advice"),
+    [
+        ("muscle", "muscle", {"F7", "FC5", "T7"}, 0.008, "SSPSIR"),
+        ("muscle", "slow_twitch", {"F7", "FC5", "T7"}, 0.02, "SSPSIR"),
+        ("decay", "decay", {"C3"}, 0.08, "DecayRemover"),
+        ("eyes", "reflex_blinks", {"Fp1", "Fp2"}, 0.15, "BlinkRemover"),
+        ("recharge", "recharge", {"C3", "CP5", "FC5", "FC1", "CP1"}, 0.4, "RechargeRemover"),
+    ],
+)
+def test_an_artifact_is_named_with_its_place_time_and_size(kind, artifact, channels, time, advice):
+    finding = found(trials(artifacts=(artifact,)))[kind]
+    alone = trials(artifacts=(artifact,), ongoing=0.0, tep=0.0).average().crop(*finding.window)
+    assert finding.channels[0] in channels
+    assert finding.window[0] <= time <= finding.window[1]
+    assert finding.size == pytest.approx(np.abs(alone.data).max(), rel=0.3)
+    assert finding.channels[0] in finding.message
+    assert advice in finding.message
+    assert json.loads(json.dumps(finding.as_json()))["kind"] == kind
+
+
+@pytest.mark.parametrize("artifact", ["decay", "discharge", "reference_discharge", "step"])
+def test_a_discharge_is_no_muscle(artifact):
+    assert set(found(trials(artifacts=(artifact,)))) == {"decay"}
+
+
+def test_an_early_spike_is_no_muscle_and_shows_through_a_low_pass():
+    epochs = trials(artifacts={"recharge": 100e-6}, recharge_at=0.035)
+    assert set(found(epochs)) == {"recharge"}
+    assert "recharge" in found(epochs, Filter(None, 100))
+    assert found(epochs, PulseInterpolator((0.031, 0.039))) == {}
+
+
+@pytest.mark.parametrize("n_channels", [19, 32, 64])
+@pytest.mark.parametrize("ongoing", [0.3e-6, 3e-6])
+def test_a_clean_response_has_no_finding_however_fast_or_clear(n_channels, ongoing):
+    for seed in range(3):
+        assert found(trials(seed, n_channels=n_channels, ongoing=ongoing, fast_tep=6e-6)) == {}
+
+
+def test_a_measured_tep_has_no_finding(measured):
+    tep = mne.read_evokeds(measured / "tep-ave.fif")[0]
+    # The file does not say how many trials it is of.
+    tep.nave = 100
+    assert assess(Baseline(), tep, n_probes=0).findings == []
+
+
+def test_no_response_and_a_sensory_one_are_told_apart():
+    assert set(found(trials(tep=0.0))) == {"no response"}
+    sensory = found(trials(tep=0.0, artifacts=("sensory",)))
+    assert set(sensory) == {"sensory"}
+    assert sensory["sensory"].channels[0] in ("Fz", "FC1", "FC2", "Cz")
+    assert found(trials(artifacts=("sensory",))) == {}
+
+
+def test_blinks_and_noise_in_single_trials_are_named():
+    assert set(found(trials(artifacts=("blinks",)))) == {"eyes"}
+    epochs = trials()
+    noise = np.random.default_rng(0).normal(0, 40e-6, (len(epochs), len(epochs.times)))
+    epochs.get_data(copy=False)[:, epochs.ch_names.index("P4")] += noise
+    assert found(epochs)["noise"].channels == ["P4"]
+    assert "noise" not in found(epochs, SOUND(reg=0.01))
+
+
+def test_a_pulse_and_an_offset_that_no_step_removes_are_named():
+    findings = assess(
+        Filter(None, 600), trials(artifacts=("pulse", "offsets")), n_probes=0
+    ).findings
+    assert [one.kind for one in findings[:2]] == ["offset", "pulse"]
+
+
+def test_an_artifact_that_is_left_delays_the_reading_and_is_inside_the_band():
+    epochs, truth = trials(artifacts=("decay",)), trials(ongoing=0.0).average()
+    assessment = assess(Baseline(), epochs)
+    assert assessment.reliable_from is None or assessment.reliable_from > 0.1
+    error = np.abs(assessment.evoked.get_data("C3", tmin=0.015) - truth.get_data("C3", tmin=0.015))
+    assert np.mean(error < 1.96 * assessment.uncertainty.get_data("C3", tmin=0.015)) > 0.95
+    assert np.mean(error < 1.96 * assessment.parts["noise"].get_data("C3", tmin=0.015)) < 0.2
