@@ -24,6 +24,11 @@ METRICS = (
     "goodness_of_fit",
     "remaining_power",
 )
+#: The bounds of the verdict on the median relative error. In benchmarks/trust.py, cleanings that
+#: spare the TEP stay under the second, and those above it change the TEP by half or more.
+SMALL, LARGE = 0.1, 0.55
+#: From this error on, the worst twentieth of the sources is worth a look.
+_LOCAL = 0.3
 
 
 @fill_doc
@@ -91,16 +96,19 @@ class Overcorrection:
     def verdict(self) -> str:
         """Say in plain words how much the brain signal is changed, at the worst time."""
         typical, worst = (np.max(self.summary(at)["relative_error"]) for at in (0.5, 0.95))
-        if typical < 0.1 and worst < 0.3:
+        if typical < SMALL and worst < _LOCAL:
             advice = "Small: amplitudes and topographies can be read as they are."
-        elif typical < 0.1:
+        elif typical < SMALL:
             advice = "Local: most of the brain is spared, but check your region of interest."
-        elif typical < 0.3:
-            advice = "Moderate: compare only data that went through the same filter."
+        elif typical < LARGE:
+            advice = (
+                "Moderate: that is usual, and the response itself may lose less or more. Compare "
+                "only data that went through the same filter."
+            )
         else:
             advice = (
-                "Large: check your region of interest, and use apply_to_forward for source "
-                "analysis."
+                "Large: the response is probably distorted. Remove less, or use apply_to_forward "
+                "for source analysis."
             )
         return (
             f"A typical source's topography changes by {typical:.0%}, and the worst twentieth "

@@ -21,6 +21,8 @@ from mne_sound import (
     compute_overcorrection,
     compute_resolution,
 )
+from mne_sound.cleaners._fitting.chain import Chain
+from mne_sound.pipelines import make_tms_pipeline
 from mne_sound.preprocessing import ChannelInterpolator, Filter, ICACleaner
 
 
@@ -165,9 +167,18 @@ def test_free_sources_in_a_volume_are_localised_exactly(sspsir, forward):
 
 @pytest.mark.parametrize(
     ("most", "worst", "word"),
-    [(0.02, 0.2, "Small"), (0.02, 0.4, "Local"), (0.2, 0.4, "Moderate"), (0.5, 0.9, "Large")],
+    [(0.02, 0.2, "Small"), (0.02, 0.4, "Local"), (0.4, 0.9, "Moderate"), (0.6, 0.9, "Large")],
 )
 def test_the_verdict_weighs_typical_and_worst_sources(most, worst, word):
     errors = np.repeat([most, worst], [90, 10])
     verdict = Overcorrection(-errors, np.ones(100), errors).verdict()
     assert f"by {most:.0%}, and the worst twentieth by {worst:.0%} or more. {word}:" in verdict
+
+
+def test_the_verdict_tells_a_usual_cleaning_from_a_harmful_one():
+    epochs, truth = simulated(30)
+    late = truth.average().crop(0.06, 0.3)
+    for cleaner, is_harmful in ((make_tms_pipeline(), False), (SOUND(reg=1.0), True)):
+        operator = Chain(cleaner.fit(epochs)).operator(0.1, late.ch_names)
+        assert (error(operator @ late.data, late.data) > 0.5) == is_harmful
+        assert ("Large" in compute_overcorrection(cleaner).verdict()) == is_harmful
