@@ -1,6 +1,6 @@
 """Clean recordings, epochs or a BIDS dataset, and write a report on each."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from ..study.inputs import Plan
 from ..study.one_file import clean_file
 from ..study.settings import EXPORTS, read_parameters
 from ..study.signals import tidy_on_sigterm
+from ..study.trust import answer_lines
 from .options import (
     add_cleaning,
     add_head,
@@ -42,6 +43,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--scheduler", metavar="ADDRESS", help="clean on the workers of this Dask scheduler"
     )
     add_roi(parser)
+    parser.add_argument(
+        "--assess",
+        action=BooleanOptionalAction,
+        help="whether to measure how far each TEP can be trusted, at two more fits (default: yes)",
+    )
     parser.add_argument(
         "--export",
         action="append",
@@ -76,6 +82,7 @@ def announce(record: dict[str, Any], destination: Destination) -> None:
         *found,
         record["verdict"],
         *(f"Wrote {destination.path(kind)}" for kind in record["files"]),
+        *answer_lines(record),
         sep="\n",
     )
     warn(record["warnings"])
@@ -118,4 +125,6 @@ def tell(outcome: Outcome) -> None:
     elif outcome.message:
         what = "Skipped" if outcome.status == "skipped" else "Cleaned again"
         print(f"{what}: {outcome.path.name}: {outcome.message}")
+    for line in answer_lines(outcome.record):
+        print(f"{outcome.path.name}: {line}")
     warn(f"{outcome.path.name}: {text}" for text in outcome.record.get("warnings", []))

@@ -25,6 +25,8 @@ from .steps import add_parameters, add_step_figures
 _MOST_COMPARED = 4
 #: A step is drawn if it takes this share of the response's size.
 _VISIBLE = 0.1
+#: A change of the trials' noise is told from this share on.
+_NOTICEABLE = 0.02
 #: The pulse itself would hide all else that a step takes, in s around it.
 _PULSE = (-0.003, 0.005)
 
@@ -63,20 +65,19 @@ def add_assessment(
         own_forward = assessment._basis.forward if forward is None else forward
         add_overcorrection_maps(section, overcorrection, assessment.pipeline, chain, own_forward)
     rows = [(name, *row.values()) for name, one in conditions.items() for row in one.measures()]
-    add_measures(section, rows)
+    add_measures(section, rows, is_named=len(conditions) > 1)
     section.add_html("Methods", paragraph(assessment.describe()))
     add_parameters(section, steps)
 
 
-def add_measures(section: Section, rows: Sequence[tuple[Any, ...]]) -> None:
+def add_measures(section: Section, rows: Sequence[tuple[Any, ...]], is_named: bool) -> None:
     """Add rows of condition, measure, value, channels, and the bounds of the interval."""
-    has_several = len({row[0] for row in rows}) > 1
     cells = [
-        (*([condition] if has_several else []), name, value, _bounds(low, high), channels)
+        (*([condition] if is_named else []), name, value, _bounds(low, high), channels)
         for condition, name, value, channels, low, high in rows
     ]
     header = [
-        *(["Condition"] if has_several else []),
+        *(["Condition"] if is_named else []),
         "Measure",
         "Value",
         "95 % interval",
@@ -118,6 +119,7 @@ def _add_trials(section: Section, assessment: Assessment, title: str) -> None:
     caption = f"The mean over {listing(local)}, in the order of the recording."
     try:
         maps = local_maps(cleaned, local)
+        caption += " A wavelet lasts three cycles, and spreads what is left of the pulse as far."
     except ValueError:
         maps, caption = None, f"{caption} The trials are too short for a time–frequency map."
     trials = cleaned.get_data(local).mean(axis=1)
@@ -133,10 +135,10 @@ def _add_stages(section: Section, assessment: Assessment, stages: Sequence[Stage
         scaled = beside if sizes[beside].max(initial=0.0) > least else np.ones_like(beside)
         if sizes.max() > least:
             drawn[stage.name] = taken.times, taken.data, scaled
-        left = stage.after.spread / stage.before.spread if stage.before.spread else np.nan
-        rows.append(
-            (stage.name, None if np.isnan(left) else f"{left - 1:+z.0%}", findings(stage.step))
-        )
+        change = stage.after.spread / (stage.before.spread or np.nan) - 1
+        noise = f"{change:+.0%}" if abs(change) >= _NOTICEABLE else ""
+        if noise or findings(stage.step):
+            rows.append((stage.name, noise, findings(stage.step)))
     if drawn:
         caption = (
             "The average before each step, less that after it. Each panel has its own scale, from "

@@ -1,7 +1,9 @@
 """Running one pipeline on one recording, or on those of a sitting."""
 
+from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import mne
 import numpy as np
@@ -10,16 +12,21 @@ from sklearn.pipeline import Pipeline
 from .._checks import listing, warn
 from .._containers.datasets import as_instances
 from .._types import Instance
+from ..assessment import Assessment
+from ..assessment.tep_summary import local_channels
+from ..diagnostics import Overcorrection, compute_overcorrection
 from ..preprocessing import find_pulses
 from ..recordings import Account
 from ..recordings.channels import channel_names
 from ..recordings.recording import Recording
 from ..report.excerpts import excerpt
 from .entities import Entities
-from .one_filter import Sites, find_sites, fit_transform_together
+from .one_filter import Sites, find_sites, fit_transform_together, parts_of
 from .recipe_choice import choose_pipeline, open_for_cleaning
 from .settings import Settings
 from .sham import ShamRemoval, make_sham_cleaner, remove_sham
+from .sittings import closest
+from .trust import Watch, can_assess
 
 #: Recordings further apart than this are hardly of one sitting, in s.
 _LONGEST_SITTING = 12 * 3600
@@ -43,6 +50,16 @@ class Cleaning:
     sham_removal: ShamRemoval | None = None
     #: The channels of the local measures, if the user named them.
     roi: list[str] = field(default_factory=list)
+    #: The channels of the local measures; none if the sitting has no real response in the EEG.
+    local: list[str] = field(default_factory=list)
+    #: One for the trials, or one for each average; none if they were not assessed.
+    assessments: list[Assessment] = field(default_factory=list)
+
+    @cached_property
+    def overcorrection(self) -> Overcorrection:
+        """What the spatial steps do to any source."""
+        known = self.assessments[0].overcorrection if self.assessments else None
+        return known or compute_overcorrection(self.pipeline)
 
     @cached_property
     def averages(self) -> list[mne.Evoked]:
@@ -82,19 +99,55 @@ def clean_recordings(
     pipeline, choice = choose_pipeline(recordings, settings)
     if len(named) > 1:
         choice.append(f"One filter cleans {listing(named)}.")
-    datasets = [one.load().epochs for one in recordings]
-    _share_bads(datasets)
+    datasets = _load(recordings)
     sites = [find_sites(pipeline, data, own) for data, own in zip(datasets, shams)]
     started = [
         _start(data, pipeline, one.account, [*choice, *_site_notes(own, one.account)], settings)
         for data, one, own in zip(datasets, recordings, sites)
     ]
-    fitted, results = fit_transform_together(pipeline, datasets, sites, settings.overrides)
+    watch = None
+    if settings.assess and can_assess(datasets):
+        watch = Watch.start(pipeline, datasets, _loader(recordings, datasets))
+    logs, fixed = watch.logs if watch else [], list(settings.overrides)
+    fitted, results = fit_transform_together(pipeline, datasets, sites, fixed, logs)
     cleanings = list(map(_finish, started, fitted, results))
+    local = _local_channels(cleanings, labels)
+    assessments = watch.assess(fitted, results, sites, fixed, local, shams) if watch else None
+    for index, one in enumerate(cleanings):
+        one.local.extend(local[index])
+        one.assessments.extend(assessments[index] if assessments else [])
     if not settings.sham:
         return cleanings
     removals = remove_sham(sham_cleaner, results, shams, labels)
     return [replace(one, sham_removal=removal) for one, removal in zip(cleanings, removals)]
+
+
+def _load(recordings: list[Recording]) -> list[Instance]:
+    datasets = [one.load().epochs for one in recordings]
+    _share_bads(datasets)
+    return datasets
+
+
+def _loader(recordings: list[Recording], datasets: list[Instance]) -> Callable[[], list[Instance]]:
+    """Return what gives the unprocessed data again. Cutting them anew spares a copy."""
+    if all(one.is_raw for one in recordings):
+        return partial(_load, recordings)
+    return partial(deepcopy, deepcopy(datasets))
+
+
+def _local_channels(cleanings: list[Cleaning], labels: list[Entities]) -> list[list[str]]:
+    """Return each recording's channels near the coil. A sham's are where the real pulses went."""
+    local = list(map(_near_the_coil, cleanings))
+    real = {index: own for index, own in enumerate(labels) if local[index]}
+    return [
+        own if own or not real else local[closest(label, real)[0]]
+        for label, own in zip(labels, local)
+    ]
+
+
+def _near_the_coil(cleaning: Cleaning) -> list[str]:
+    real = [one for one in cleaning.averages if one.comment not in cleaning.account.shams]
+    return cleaning.roi or (local_channels(real[0]) if real and "eeg" in real[0] else [])
 
 
 def _check_alike(named: dict[str, Recording]) -> None:
@@ -152,7 +205,7 @@ def _site_notes(sites: Sites, account: Account) -> list[str]:
 
 def _share_bads(datasets: list[Instance]) -> None:
     """One filter leaves out the same channels in all."""
-    parts = [one for data in datasets for one in as_instances(data)[0]]
+    parts = parts_of(datasets)
     bads = list(dict.fromkeys(name for one in parts for name in one.info["bads"]))
     for one in parts:
         one.info["bads"] = [name for name in bads if name in one.ch_names]

@@ -21,6 +21,7 @@ from .file_set import FileSet
 _IGNORED = (
     "*.csv",
     "*.fif",
+    "*.fif.gz",
     "*.html",
     "*_ave.json",
     "*_epo.json",
@@ -65,8 +66,9 @@ def write_sidecars(
     """Describe one result. ``sources`` are the paths of its recordings in the dataset."""
     first = data[0] if isinstance(data, list) else data
     info = (first if exported is None else exported).info
+    what = "The uncertainty of the averages" if kind == "uncertainty" else "Cleaned"
     content = {
-        "Description": f"Cleaned by mne-sound; see {place.path('parameters').name}.",
+        "Description": f"{what} by mne-sound; see {place.path('parameters').name}.",
         "Sources": [f"bids:raw:{name}" for name in sources],
         "TaskName": entities_of(place.stem).get("task", "n/a"),
         "SamplingFrequency": info["sfreq"],
@@ -80,7 +82,8 @@ def write_sidecars(
     }
     if not isinstance(first, mne.io.BaseRaw):
         content |= {"RecordingType": "epoched", "EpochLength": len(first.times) / info["sfreq"]}
-    write_json(place.path(kind).with_suffix(".json"), content)
+    unpacked = Path(str(place.path(kind)).removesuffix(".gz"))
+    write_json(unpacked.with_suffix(".json"), content)
     _write_channels(place.path(kind, "channels.tsv"), info, exported is not None)
     if exported is not None:
         _write_events(place.path(kind, "events.tsv"), exported)

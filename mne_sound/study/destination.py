@@ -16,6 +16,8 @@ FOLDER, STUDY_FILE = "group", "study.json"
 _NAMES = {
     "epochs": ("_clean-epo.fif", "clean", "epo.fif"),
     "average": ("_clean-ave.fif", "clean", "ave.fif"),
+    # Packed, so that a script that collects *ave.fif does not take it for a response.
+    "uncertainty": ("_uncertainty-ave.fif.gz", "uncertainty", "ave.fif.gz"),
     "emg": ("_emg-epo.fif", "emg", "epo.fif"),
     "raw": ("_clean_raw.fif", "clean", "eeg.fif"),
     "sham_removed_epochs": ("_shamremoved-epo.fif", "shamremoved", "epo.fif"),

@@ -43,6 +43,8 @@ class Entry:
     shams: list[str]
     local: list[str]
     context: str = ""
+    #: The uncertainty of the first file of averages, if they were assessed.
+    uncertainty: str | None = None
 
     @property
     def subject(self) -> str:
@@ -58,6 +60,10 @@ class Entry:
                 seen.add(event)
                 if "eeg" in evoked:
                     yield Condition(self.context, event), evoked
+
+    def read_uncertainties(self, out: Path) -> list[mne.Evoked]:
+        """Return those of the first averages that ``read`` yields, as far as they have one."""
+        return [] if self.uncertainty is None else mne.read_evokeds(out / self.uncertainty)
 
     def is_sham(self, condition: Condition) -> bool:
         """Tell whether one of its conditions is the sham."""
@@ -78,6 +84,7 @@ def list_entries(out: Path, stems: Sequence[str], outcomes: Sequence[Outcome]) -
             one.files["report"].relative_to(out).as_posix(),
             one.record.get("account", {}).get("shams", []),
             one.record.get("local_channels", []),
+            uncertainty=_relative(one.files.get("uncertainty"), out),
         )
         for stem, one in zip(stems, outcomes)
         if "average" in one.files
@@ -91,6 +98,10 @@ def list_entries(out: Path, stems: Sequence[str], outcomes: Sequence[Outcome]) -
         )
         for one in entries
     ]
+
+
+def _relative(path: Path | None, out: Path) -> str | None:
+    return None if path is None else path.relative_to(out).as_posix()
 
 
 def before_sham_removal(condition: Condition, among: Sequence[Condition]) -> Condition | None:

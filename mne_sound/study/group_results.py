@@ -72,16 +72,19 @@ def write_group(group: Group, folder: Path, notes: Sequence[str]) -> GroupFindin
 
 def _tidy_table(group: Group) -> tuple[list[str], Iterator[list[Any]]]:
     further = sorted({key for one in group.entries for key in one.entities} - set(KEYS.values()))
-    header = ["recording", *KEYS, "condition", "trials", "measure", "value", "channels", *further]
+    header = ["recording", *KEYS, "condition", "trials", "measure", "value", "channels"]
+    header += [*further, "low", "high"]
 
     def rows() -> Iterator[list[Any]]:
         for entry in group.entries:
             labels = [entry.entities.get(key, "") for key in KEYS.values()]
             others = [entry.entities.get(key, "") for key in further]
+            uncertainties = iter(entry.read_uncertainties(group.out))
             for condition, evoked in entry.read(group.out):
                 local = spelled_as_in(evoked, group.local(condition, entry))
-                for row in measure_rows(evoked, local):
-                    yield [entry.stem, *labels, condition.event, evoked.nave, *row[:3], *others]
+                start = [entry.stem, *labels, condition.event, evoked.nave]
+                for row in measure_rows(evoked, local, next(uncertainties, None)):
+                    yield [*start, row.measure, row.value, row.channels, *others, row.low, row.high]
 
     return header, rows()
 

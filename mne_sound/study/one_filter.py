@@ -1,6 +1,6 @@
 """Fitting one spatial filter on recordings and conditions whose artifacts differ."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import mne
@@ -9,6 +9,7 @@ from sklearn.pipeline import Pipeline
 
 from .._containers.datasets import as_instances
 from .._types import Instance
+from ..assessment.stages import StepLog
 from ..preprocessing import DecayRemover, RechargeRemover, TransientRemover
 from .sites import group_by_site, is_among
 
@@ -27,11 +28,16 @@ def find_sites(pipeline: Pipeline, data: Instance, shams: list[str]) -> Sites:
 
 
 def fit_transform_together(
-    pipeline: Pipeline, datasets: list[Instance], sites: list[Sites], fixed: Collection[str]
+    pipeline: Pipeline,
+    datasets: list[Instance],
+    sites: list[Sites],
+    fixed: Collection[str],
+    logs: Sequence[StepLog] = (),
 ) -> tuple[list[Pipeline], list[Instance]]:
     """Return each recording's fitted steps, of which it shares the spatial ones, and its data.
 
-    The parameters in ``fixed`` stay as the user has set them.
+    The parameters in ``fixed`` stay as the user has set them. The ``logs``, if given, follow
+    the ``parts_of`` the datasets.
     """
     combining = []
     if len(datasets) > 1 or len(sites[0]) > 1:
@@ -41,6 +47,8 @@ def fit_transform_together(
     steps: list[list[tuple[str, Any]]] = [[] for _ in datasets]
     for name, step in pipeline.steps:
         fitted = [step] * len(datasets)
+        for log, part in zip(logs, parts_of(datasets)):
+            log.before(step, part)
         if isinstance(step, _FITTED_APART):
             fitted = [step, *(clone(step) for _ in datasets[1:])]
             datasets = list(map(_fit_transform_apart, fitted, datasets, sites))
@@ -51,7 +59,22 @@ def fit_transform_together(
             datasets = _fit_transform_all(step, datasets)
         for own, one in zip(steps, fitted):
             own.append((name, one))
+        if step != "passthrough":
+            owners = [one for one, data in zip(fitted, datasets) for _ in as_instances(data)[0]]
+            for log, one, part in zip(logs, owners, parts_of(datasets)):
+                log.after(name, one, part)
     return [Pipeline(own) for own in steps], datasets
+
+
+def parts_of(datasets: Sequence[Instance]) -> list[Instance]:
+    """Return each Raw, Epochs and Evoked. A file of averages has several."""
+    return [one for data in datasets for one in as_instances(data)[0]]
+
+
+def grouped_like(datasets: Sequence[Instance], parts: Sequence[Any]) -> list[Any]:
+    """Return something for each of the ``parts_of`` the datasets, nested as they are."""
+    each = iter(parts)
+    return [[next(each) for _ in one] if isinstance(one, list) else next(each) for one in datasets]
 
 
 def _by_site(data: Instance, sites: Sites) -> list[Instance]:
@@ -63,11 +86,7 @@ def _by_site(data: Instance, sites: Sites) -> list[Instance]:
 def _fit_transform_all(step: Any, datasets: list[Instance]) -> list[Instance]:
     if len(datasets) == 1:
         return [step.fit_transform(datasets[0])]
-    results = iter(step.fit_transform([one for data in datasets for one in as_instances(data)[0]]))
-    return [
-        [next(results) for _ in data] if isinstance(data, list) else next(results)
-        for data in datasets
-    ]
+    return grouped_like(datasets, step.fit_transform(parts_of(datasets)))
 
 
 def _fit_transform_apart(step: Any, data: Instance, sites: Sites) -> Instance:

@@ -17,10 +17,9 @@ from .messages import collected_warnings
 from .origin import checksum_of_all, origins_of
 from .outcome import Outcome, with_results
 from .record import make_record
-from .results import near_the_coil, write_results
+from .results import write_results
 from .resuming import EarlierRun
 from .settings import Settings
-from .sittings import closest
 
 
 @dataclass(frozen=True)
@@ -59,22 +58,12 @@ def write_all(
     sitting, contents = {"cleaned_together": stems, "without_pulses": unstimulated}, []
     old = {one.earlier.place.file_set: one.earlier.files() for one in recordings}
     with mne.use_log_level("error"), replacing_all(old) as folders:
-        for one, folder, local in zip(recordings, folders, _local_channels(recordings)):
+        for one, folder in zip(recordings, folders):
             record = make_record(one.cleaning, one.warnings) | sitting | {"labels": one.labels}
             record["input_checksum"] = checksum_of_all(one.origin)
             place = replace(one.earlier.place, folder=folder)
-            contents.append(write_results(one.cleaning, place, one.origin, settings, record, local))
+            contents.append(write_results(one.cleaning, place, one.origin, settings, record))
     return contents
-
-
-def _local_channels(recordings: list[Finished]) -> list[list[str]]:
-    """Measure a sham recording where the real pulses went."""
-    local = [near_the_coil(one.cleaning) for one in recordings]
-    real = {index: one.labels for index, one in enumerate(recordings) if local[index]}
-    return [
-        own if own or not real else local[closest(one.labels, real)[0]]
-        for one, own in zip(recordings, local)
-    ]
 
 
 def _resume(job: Job, settings: Settings, overwrite: bool) -> list[Outcome]:

@@ -6,17 +6,17 @@ import mne
 
 from ..assessment.tep_summary import dimensions_removed
 from ..cleaners._fitting.chain import Chain
-from ..diagnostics import compute_overcorrection
 from ..report import provenance
 from ..report.provenance import findings, parameters, versions
 from .cleaning import Cleaning
 from .origin import code_checksum
+from .trust import as_record
 
 
 def make_record(cleaning: Cleaning, warned: list[str]) -> dict[str, Any]:
     """Return what was found and done, as JSON data."""
     pipeline, cleaned = cleaning.pipeline, cleaning.cleaned
-    chain, overcorrection = Chain(pipeline), compute_overcorrection(pipeline)
+    chain, overcorrection = Chain(pipeline), cleaning.overcorrection
     notes = [*cleaning.notes, *provenance.notes(step for _, step in pipeline.steps)]
     n_trials = len(cleaned) if isinstance(cleaned, mne.BaseEpochs) else None
     if n_trials != cleaning.n_trials_before:
@@ -31,7 +31,8 @@ def make_record(cleaning: Cleaning, warned: list[str]) -> dict[str, Any]:
         steps.append(("sham", cleaning.sham_removal.cleaner))
         notes.append(
             f"The response of {cleaning.sham_removal.n_sham_trials} sham trials is removed from a "
-            "copy of the results. The overcorrection is that of the cleaning before it."
+            "copy of the results. The assessment and the overcorrection are of the cleaning before "
+            "it."
         )
     return {
         "account": cleaning.account.as_json(),
@@ -46,6 +47,7 @@ def make_record(cleaning: Cleaning, warned: list[str]) -> dict[str, Any]:
             name: float(value) for name, value in overcorrection.summary().items()
         },
         "verdict": overcorrection.verdict(),
+        "assessment": as_record(cleaning.assessments) if cleaning.assessments else None,
         "steps": [
             {
                 "name": name,

@@ -1,5 +1,6 @@
 """Writing the results of one recording: data, measures, report and parameters."""
 
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -7,9 +8,10 @@ import mne
 
 from .._checks import listing
 from .._types import Instance
-from ..assessment.tep_summary import local_channels, measure_rows
+from ..assessment.tep_summary import measure_rows
 from ..recordings.event_names import for_fif
-from ..report import add_to_report
+from ..report.assessment import add_assessment, add_measures
+from ..report.cleaning import add_cleaner
 from ..report.html import Section, paragraph, table
 from .cleaning import Cleaning, averages_of
 from .derivative import write_sidecars
@@ -18,14 +20,18 @@ from .export import export
 from .origin import checksum
 from .settings import Settings, write_parameters
 from .tables import write_table
+from .trust import each_condition
 
-_MEASURE_COLUMNS = ("recording", "condition", "trials", "measure", "value", "channels")
-
-
-def near_the_coil(cleaning: Cleaning) -> list[str]:
-    """Return the channels of the local measures; none if there is no real response in the EEG."""
-    real = [one for one in cleaning.averages if one.comment not in cleaning.account.shams]
-    return cleaning.roi or (local_channels(real[0]) if real and "eeg" in real[0] else [])
+_MEASURE_COLUMNS = (
+    "recording",
+    "condition",
+    "trials",
+    "measure",
+    "value",
+    "channels",
+    "low",
+    "high",
+)
 
 
 def write_results(
@@ -34,16 +40,10 @@ def write_results(
     origin: dict[str, Any],
     settings: Settings,
     record: dict[str, Any],
-    local: list[str],
 ) -> dict[str, Any]:
     """Write all into an empty folder, and return the content of the parameters file."""
     data = _data_by_kind(cleaning)
-    averages = [*data.get("average", []), *data.get("sham_removed_average", [])]
-    rows = [
-        (place.stem, one.comment, one.nave, *row[:3])
-        for one in (averages if local else [])
-        for row in measure_rows(one, local)
-    ]
+    local, rows = cleaning.local, _measure_rows(data, cleaning.local, place.stem)
     record["local_channels"] = local
     if rows:
         why = "as asked" if cleaning.roi else "around the largest early response"
@@ -61,6 +61,16 @@ def write_results(
     return write_parameters(place.path("parameters"), origin, settings, record)
 
 
+def _measure_rows(data: dict[str, Instance], local: list[str], stem: str) -> list[tuple[Any, ...]]:
+    """Return the table of all averages. Those without the sham's response have no intervals."""
+    averages = [*data.get("average", []), *data.get("sham_removed_average", [])] if local else []
+    return [
+        (stem, one.comment, one.nave, *row)
+        for one, uncertainty in zip_longest(averages, data.get("uncertainty", [])[: len(averages)])
+        for row in measure_rows(one, local, uncertainty)
+    ]
+
+
 def _data_by_kind(cleaning: Cleaning) -> dict[str, Instance]:
     cleaned = cleaning.cleaned
     if isinstance(cleaned, mne.io.BaseRaw):
@@ -68,6 +78,8 @@ def _data_by_kind(cleaning: Cleaning) -> dict[str, Instance]:
     data = {"average": cleaning.averages}
     if isinstance(cleaned, mne.BaseEpochs):
         data["epochs"] = cleaned
+    if cleaning.assessments:
+        data["uncertainty"] = [one.uncertainty for one in each_condition(cleaning.assessments)]
     if cleaning.emg is not None:
         data["emg"] = cleaning.emg
     if cleaning.sham_removal is not None:
@@ -103,22 +115,30 @@ def _report(
 ) -> "mne.Report":
     report, told = mne.Report(title=title), cleaning.account.lines()
     source = Path(origin.get("path", "a simulation")).name
-    section = Section(report, "Recording")
-    section.add_html("What was read", table(["Input", source], cleaning.account.rows()))
     notes = [note for note in record["notes"] if note not in told]
     warnings = [f"Warning: {text}" for text in record["warnings"]]
+    for one in cleaning.assessments:
+        name = f"TEP: {one.conditions[0]}" if len(cleaning.assessments) > 1 else "TEP"
+        add_assessment(Section(report, name), one, warnings=warnings)
+    section = Section(report, "Recording")
+    section.add_html("What was read", table(["Input", source], cleaning.account.rows()))
     section.add_html("What was done", *map(paragraph, [*notes, *warnings]))
-    add_to_report(
-        report, cleaning.pipeline, cleaning.before, cleaned=cleaning.cleaned, title="Cleaning"
-    )
-    if (sham := cleaning.sham_removal) is not None:
-        add_to_report(report, sham.cleaner, sham.before, cleaned=sham.cleaned, title="Sham removal")
-    if rows:
-        Section(report, "Response").add_html(
-            "Measures",
-            paragraph("A dash marks a peak that is absent."),
-            table([name.capitalize() for name in _MEASURE_COLUMNS[1:]], [row[1:] for row in rows]),
+    if not cleaning.assessments:
+        section = Section(report, "Cleaning")
+        add_cleaner(
+            section,
+            cleaning.pipeline,
+            cleaning.before,
+            cleaning.cleaned,
+            None,
+            cleaning.overcorrection,
         )
+    if (sham := cleaning.sham_removal) is not None:
+        add_cleaner(Section(report, "Sham removal"), sham.cleaner, sham.before, sham.cleaned)
+    shown = {name for one in cleaning.assessments for name in one.conditions}
+    others = [(row[1], *row[3:]) for row in rows if row[1] not in shown]
+    if others:
+        add_measures(Section(report, "Response"), others, is_named=True)
     return report
 
 

@@ -61,6 +61,8 @@ class Settings:
         The channels of the local measures; by default those near the coil are found.
     export : list of str
         Further formats for the cleaned data: ``"eeglab"`` and ``"brainvision"``.
+    assess : bool
+        Whether to :func:`~mne_sound.assess` each TEP, which fits the pipeline twice more.
 
     Examples
     --------
@@ -89,6 +91,7 @@ class Settings:
     sham: str | None = None
     roi: Sequence[str] = ()
     export: Sequence[str] = ()
+    assess: bool = True
 
     def __post_init__(self) -> None:
         for name, value in vars(self.for_reading()).items():
@@ -116,11 +119,13 @@ class Settings:
         check_positive("line_freq", self.line_freq, also=[None])
         for name in self.export:
             check_option("export", name, EXPORTS)
-        are_flags = isinstance(self.continuous, bool) and isinstance(self.together, bool)
+        are_flags = all(
+            isinstance(one, bool) for one in (self.continuous, self.together, self.assess)
+        )
         if not (are_flags and isinstance(self.overrides, Mapping)):
             raise ValueError(
-                "continuous and together must be true or false, and overrides must map names to "
-                "values."
+                "continuous, together and assess must be true or false, and overrides must map "
+                "names to values."
             )
         unused = [
             name

@@ -9,8 +9,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._algorithms.artifacts import in_windows
-from .._checks import listing
+from .._checks import counted, listing
+from ..assessment.findings import FEW_TRIALS, in_milliseconds
+from ..diagnostics.overcorrection import LARGE
 from ..report.html import Link, Section, paragraph, table
 from .destination import FOLDER, STUDY_FILE
 from .entities import labels_of
@@ -32,9 +33,11 @@ _COLUMNS = (
     "Dimensions removed",
     "Median relative error",
     "Note",
+    "Findings",
+    "Can be read from (ms)",
 )
-_FEW_TRIALS = 20
-_RESIDUAL_VOLTS = 30e-6
+#: These findings leave an average noisy or hard to interpret. The others make it wrong.
+_MILD = ("few trials", "noise", "sensory")
 
 
 def write_overview(out: Path, stems: Sequence[str], outcomes: Sequence[Outcome]) -> list[list[str]]:
@@ -103,7 +106,7 @@ def _write_pages(
     concerns: list[list[str]],
     findings: GroupFindings,
 ) -> None:
-    order = sorted(range(len(outcomes)), key=lambda index: not concerns[index])
+    order = sorted(range(len(outcomes)), key=lambda index: _rank(outcomes[index], concerns[index]))
     rows = {index: _row(outcomes[index], concerns[index]) for index in order}
     write_table(folder / "summary.csv", _COLUMNS, [(stems[at], *row) for at, row in rows.items()])
     links = [
@@ -124,14 +127,16 @@ def _write_pages(
         )
     section.add_html(
         "Recordings",
-        paragraph(f"{n_concerned} of {len(outcomes)} recordings need a look. They come first."),
+        paragraph(
+            f"{n_concerned} of {len(outcomes)} recordings need a look. The worst come first."
+        ),
         table(_COLUMNS, [(links[index], *row) for index, row in rows.items()]),
     )
     report.save(folder / "summary.html", open_browser=False)
 
 
 def _row(outcome: Outcome, concerns: list[str]) -> tuple[Any, ...]:
-    record = outcome.record
+    record, start = outcome.record, _readable_from(outcome)
     error = record.get("median_overcorrection", {}).get("relative_error")
     return (
         outcome.status,
@@ -141,6 +146,8 @@ def _row(outcome: Outcome, concerns: list[str]) -> tuple[Any, ...]:
         record.get("dimensions_removed"),
         error,
         "" if outcome.status == "failed" else outcome.message,
+        ", ".join(_kinds(outcome)),
+        "never" if start == np.inf else start,
     )
 
 
@@ -150,20 +157,52 @@ def _concerns(outcome: Outcome, has_stimulated_task: bool, is_unlike: bool) -> l
     if not outcome.files:
         odd = ["it has no pulses, though others of its task do"] if has_stimulated_task else []
         return [*odd, *outcome.concerns]
-    record, average = outcome.record, None
-    if "average" in outcome.files:
-        average = mne.read_evokeds(outcome.files["average"], 0)
+    record = outcome.record
     kept, found = record["trials_kept"], record["trials_found"]
-    early = np.zeros(1)
-    if average is not None and "eeg" in average:
-        early = average.get_data("eeg")[:, in_windows(average.times, [(0.01, 0.05)])]
+    conditions, concerns = _conditions(outcome), []
+    for one in conditions:
+        label = f" in '{one['condition']}'" if len(conditions) > 1 else ""
+        concerns += [f"{_in_brief(finding)}{label}" for finding in one["findings"]]
+        if one["reliable_from"] is None:
+            concerns.append(f"no time is known to be reliable{label}")
     rules = {
-        f"only {kept} trials": kept is not None and kept < _FEW_TRIALS,
+        f"only {kept} trials": not conditions and kept is not None and kept < FEW_TRIALS,
         "over a fifth of the trials were dropped": kept is not None and kept < 0.8 * found,
         "over a tenth of the channels are bad": len(record["bad_channels"])
         > 0.1 * record["channels"],
-        "the overcorrection is large": record["median_overcorrection"]["relative_error"] > 0.3,
-        "over 30 µV remain from 10 to 50 ms": np.abs(early).max(initial=0.0) > _RESIDUAL_VOLTS,
+        "the overcorrection is large": record["median_overcorrection"]["relative_error"] >= LARGE,
     }
-    concerns = [text for text, holds in rules.items() if holds] + record["warnings"]
+    concerns += [text for text, holds in rules.items() if holds] + record["warnings"]
     return [*concerns, "its response is unlike the others'"] if is_unlike else concerns
+
+
+def _in_brief(finding: dict[str, Any]) -> str:
+    kind, when = finding["kind"], in_milliseconds(finding["window"])
+    if kind == "few trials":
+        return f"only {counted(round(finding['size']), 'trial')}"
+    if kind in ("no response", "response lost"):
+        return f"{kind} {when}"
+    what = "only a sensory response" if kind == "sensory" else f"{kind} left"
+    return f"{what} at {listing(finding['channels'], 2)} {when}"
+
+
+def _conditions(outcome: Outcome) -> list[dict[str, Any]]:
+    return (outcome.record.get("assessment") or {}).get("conditions", [])
+
+
+def _kinds(outcome: Outcome) -> list[str]:
+    found = [finding["kind"] for one in _conditions(outcome) for finding in one["findings"]]
+    return list(dict.fromkeys(found))
+
+
+def _readable_from(outcome: Outcome) -> float | None:
+    """Return the time in ms from which all conditions can be read; infinite if one never can."""
+    starts = [one["reliable_from"] for one in _conditions(outcome)]
+    return max((np.inf if at is None else 1e3 * at for at in starts), default=None)
+
+
+def _rank(outcome: Outcome, concerns: list[str]) -> tuple[Any, ...]:
+    """Order by failure, by grave findings, by all findings, and by how late the TEP can be read."""
+    kinds, start = _kinds(outcome), _readable_from(outcome) or 0.0
+    n_grave = sum(kind not in _MILD for kind in kinds) + np.isinf(start)
+    return outcome.status != "failed", -n_grave, -len(kinds), not concerns, -start

@@ -51,6 +51,7 @@ def test_a_raw_file_needs_nothing_else(name, tmp_path, capsys):
         "a_measures.csv",
         "a_parameters.json",
         "a_report.html",
+        "a_uncertainty-ave.fif.gz",
     ]
     set_positions(raw)
     expected = (

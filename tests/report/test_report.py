@@ -161,12 +161,19 @@ def test_the_demo_report_works_in_a_browser(browser, tmp_path, capsys):
     assert len(widths) >= 5
     assert min(widths) > 300
     image, button = (
-        page.locator('img[alt="Before and after"]'),
-        page.locator("button.accordion-button", has_text="Before and after"),
+        page.locator('img[alt="What each step took away"]'),
+        page.locator("button.accordion-button", has_text="What each step took away"),
     )
     for state in ("hidden", "visible"):
         button.click(position={"x": 400, "y": 10})
         image.wait_for(state=state)
+    for width in (1280, 390):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.evaluate("window.scrollTo({top: 0, behavior: 'instant'})")
+        answer = page.locator(".alert h5")
+        assert "TEP" in answer.inner_text()
+        assert answer.bounding_box()["y"] < 400
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert errors == []
 
 

@@ -46,7 +46,7 @@ def content(path):
     """Return a file without the times and random numbers that each run writes anew."""
     if path.name.endswith("-epo.fif"):
         return mne.read_epochs(path).get_data().tobytes()
-    if path.name.endswith("-ave.fif"):
+    if path.name.endswith(("-ave.fif", "-ave.fif.gz")):
         return mne.read_evokeds(path)[0].data.tobytes()
     if path.suffix == ".json":
         return json.loads(path.read_text(encoding="utf-8"))["settings"]

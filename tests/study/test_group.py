@@ -104,7 +104,7 @@ def test_the_report_names_who_is_unlike_and_a_new_group_replaces_the_old(tmp_pat
         evoked.data *= -1 if seed == 3 else 1
         evoked.save(tmp_path / f"s{seed}-ave.fif")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("mne_sound.study.results.add_to_report", lambda *args, **kwargs: None)
+        patch.setattr("mne_sound.study.results.add_assessment", lambda *args, **kwargs: None)
         outcomes = clean_files(tmp_path / "*.fif", out, **QUICKLY)
     is_unlike = ["its response is unlike the others'" in one.concerns for one in outcomes]
     assert is_unlike == [False, False, False, True, False]

@@ -51,7 +51,7 @@ def test_a_killed_run_resumes(moves_before_the_kill, files, tmp_path, monkeypatc
     assert not (out / "bo_tep_parameters.json").exists()
     stamp = (out / "anna_tep_clean-epo.fif").stat().st_mtime_ns
     outcomes = clean_files(files, out, progress=False)
-    assert [len(one.files) for one in outcomes] == [5, 5]
+    assert [len(one.files) for one in outcomes] == [6, 6]
     assert (out / "anna_tep_clean-epo.fif").stat().st_mtime_ns == stamp
     assert not list(out.glob(".*"))
 
