@@ -120,7 +120,7 @@ _PASSAGES = {
     "assessment": """
         >>> from mne_sound import SSPSIR, assess
         >>> from mne_sound.simulation import simulate_tms_epochs
-        >>> epochs, truth = simulate_tms_epochs(30, n_channels=32, ongoing=3e-6)
+        >>> epochs, truth = simulate_tms_epochs(30, ongoing=2e-6, artifacts=["muscle"])
         >>> assessment = assess(SSPSIR(), epochs, progress=False)""",
     "epochs": """
         >>> from mne_sound.simulation import simulate_tms_epochs

@@ -1,21 +1,27 @@
 """Several recipes on the same data, side by side."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 from scipy import stats
-from sklearn.base import clone
 
-from .._checks import listing, one_line
+from .._algorithms.artifacts import in_windows
+from .._checks import check_count, listing, one_line
 from .._containers.datasets import open_dataset
 from .._docs import fill_doc
 from .._types import Array
-from ..assessment.tep_summary import dimensions_removed, local_channels, tep_measures
+from ..assessment import Assessment, Finding, assess
+from ..assessment.assessing import N_PROBES
+from ..assessment.curves import good_eeg
+from ..assessment.description import RECOVERY_WINDOWS
+from ..assessment.reliability import MOST_ERROR
+from ..assessment.tep_summary import dimensions_removed, tep_measures
 from ..diagnostics import Overcorrection, compute_overcorrection
 from ..measures.oscillations import local_maps
 from ..report.html import Section, paragraph, table
@@ -24,6 +30,9 @@ from .recipes import RECIPES, make_tms_pipeline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+#: How the measures from the assessment begin.
+_FOR_CHOOSING = ("Recovery", "Artifact", "Noise", "Can be read", "Findings")
 
 
 @fill_doc
@@ -38,8 +47,9 @@ class Comparison:
     evokeds : dict
         The cleaned averages.
     measures : dict
-        Dicts of field powers, peaks (NaN if absent), trials and dimensions removed, and
-        the median overcorrection.
+        Dicts of field powers, peaks (NaN if absent), trials and dimensions removed, the median
+        overcorrection, and from the assessment: the recovery error, the artifact and the noise
+        that are left near the coil, from when the TEP can be read, and the number of findings.
     overcorrection : dict
         :class:`~mne_sound.Overcorrection` results.
     time_frequency : dict
@@ -48,6 +58,10 @@ class Comparison:
         The channels of the LMFP and the time-frequency maps.
     failures : dict
         Why a pipeline is left out.
+    recovery : dict
+        The recovery error at each time of the average.
+    findings : dict
+        Lists of :class:`~mne_sound.Finding`.
 
     Examples
     --------
@@ -65,6 +79,8 @@ class Comparison:
     time_frequency: dict[str, list[tuple[Array, Array, Array, Array]]]
     local: list[str]
     failures: dict[str, str]
+    recovery: dict[str, list[Array]] = field(default_factory=dict)
+    findings: dict[str, list[list[Finding]]] = field(default_factory=dict)
 
     def table(self) -> list[dict[str, Any]]:
         """Return a row for each pipeline and subject, as ``pandas.DataFrame`` takes them."""
@@ -107,7 +123,7 @@ class Comparison:
         """Add the measures, responses, maps, overcorrection and tests to a report."""
         section, names = Section(report, title), list(self.measures)
         n_subjects = len(self.measures[names[0]])
-        rows = [
+        rows: list[tuple[Any, ...]] = [
             (measure, *(_mean([row[measure] for row in self.measures[name]]) for name in names))
             for measure in self.measures[names[0]][0]
         ]
@@ -116,7 +132,9 @@ class Comparison:
             + "A dash marks a peak that is absent.",
             *(f"{name} is left out: {why}" for name, why in self.failures.items()),
         ]
-        section.add_html("Measures", *map(paragraph, notes), table(["Measure", *names], rows))
+        self._add_choice(section, [row for row in rows if row[0].startswith(_FOR_CHOOSING)])
+        others = [row for row in rows if not row[0].startswith(_FOR_CHOOSING)]
+        section.add_html("Measures", *map(paragraph, notes), table(["Measure", *names], others))
         section.add_drawing(
             "Responses",
             "The average after each pipeline, on one scale.",
@@ -158,6 +176,39 @@ class Comparison:
             table(["Software", "Version"], versions().items()),
         )
 
+    def _add_choice(self, section: Section, rows: list[tuple[Any, ...]]) -> None:
+        """Add what each pipeline loses beside what it leaves."""
+        if not self.recovery:
+            return
+        found = [
+            (name, *([subject] if len(own) > 1 else []), str(finding))
+            for name, own in self.findings.items()
+            for subject, findings in enumerate(own)
+            for finding in findings
+        ]
+        has_several = len(next(iter(self.findings.values()))) > 1
+        header = ["Pipeline", *(["Subject"] if has_several else []), "Finding"]
+        section.add_html(
+            "What each loses, and what it leaves",
+            paragraph(
+                "Choose a pipeline with a small recovery error, little left near the coil, and no "
+                "findings. Noise also falls when a pipeline removes the response. A TEP that can "
+                "never be read has a dash, and is left out of a mean over subjects."
+            ),
+            table(["Measure", *self.measures], rows),
+            table(header, found) if found else paragraph("No pipeline has a finding."),
+        )
+        errors = {}
+        for name, evokeds in self.evokeds.items():
+            times = evokeds[0].times
+            own = [
+                np.interp(times, one.times, error)
+                for one, error in zip(evokeds, self.recovery[name])
+            ]
+            errors[name] = times, np.mean(own, axis=0)
+        caption = "Known responses were added to the trials, and each pipeline was fitted again."
+        section.add_drawing("Recovery", caption, "draw_recovery", errors, MOST_ERROR)
+
     def _grand_averages(self) -> dict[str, mne.Evoked]:
         return {name: _grand_average(own) for name, own in self.evokeds.items()}
 
@@ -173,8 +224,10 @@ def compare_pipelines(
     *,
     forward: Any = None,
     picks: Sequence[str] | None = None,
+    n_probes: int = N_PROBES,
+    n_jobs: int | None = None,
 ) -> Comparison:
-    """Run several pipelines on the same trials, and measure each result.
+    """Run several pipelines on the same trials, and :func:`~mne_sound.assess` each result.
 
     A pipeline that cannot work on the data is left out with a warning.
 
@@ -189,6 +242,10 @@ def compare_pipelines(
     picks : list of str or None
         The channels for the LMFP and the time-frequency maps; by default the five around
         the largest early response after the first pipeline.
+    n_probes : int
+        The number of further fits that measure each recovery; 0 leaves it out.
+    n_jobs : int or None
+        How many of those run at once.
 
     Returns
     -------
@@ -217,11 +274,15 @@ def compare_pipelines(
             name: make_tms_pipeline(name, forward=forward, copy=False)
             for name in ([pipelines] if isinstance(pipelines, str) else pipelines)
         }
+    check_count("n_probes", n_probes, least=0)
     local = [] if picks is None else list(picks)
     results, failures = {}, {}
     for name, pipeline in pipelines.items():
         try:
-            results[name] = [_run(clone(pipeline), one, forward, local) for one in subjects]
+            assessed = partial(
+                assess, pipeline, forward=forward, n_probes=n_probes, n_jobs=n_jobs, progress=False
+            )
+            results[name] = [_run(assessed, one, local) for one in subjects]
         except ValueError as error:
             failures[name] = one_line(error)
     if not results:
@@ -230,25 +291,60 @@ def compare_pipelines(
         )
     for name, why in failures.items():
         warnings.warn(f"The pipeline {name!r} is left out: {why}", RuntimeWarning, stacklevel=2)
-    fitted, evokeds, measures, overcorrection, maps = (
-        {name: [run[part] for run in runs] for name, runs in results.items()} for part in range(5)
+    fitted, evokeds, measures, overcorrection, maps, recovery, found = (
+        {name: [run[part] for run in runs] for name, runs in results.items()} for part in range(7)
     )
-    return Comparison(fitted, evokeds, measures, overcorrection, maps, local, failures)
+    return Comparison(
+        fitted, evokeds, measures, overcorrection, maps, local, failures, recovery, found
+    )
 
 
-def _run(pipeline: Any, epochs: mne.BaseEpochs, forward: Any, local: list[str]) -> tuple[Any, ...]:
+def _run(
+    assessed: Callable[..., Assessment], epochs: mne.BaseEpochs, local: list[str]
+) -> tuple[Any, ...]:
     """Clean one subject's trials; an empty ``local`` is filled from the result."""
-    given = epochs.copy().load_data()
-    n_trials, cleaned = len(given), pipeline.fit_transform(given)
-    evoked = cleaned.average()
-    local[:] = local or local_channels(evoked)
-    overcorrection = compute_overcorrection(pipeline, forward)
+    usable = [name for name in local if name in good_eeg(epochs.info)]
+    assessment = assessed(epochs, picks=usable or None)
+    pipeline, cleaned, evoked = assessment.pipeline, assessment.cleaned, assessment.evoked
+    local[:] = local or assessment.local
+    overcorrection = assessment.overcorrection or compute_overcorrection(
+        pipeline, assessment._basis.forward
+    )
     measures = tep_measures(evoked, local) | {
-        "Trials removed": n_trials - len(cleaned),
+        "Trials removed": assessment._basis.run.recorded.n_trials() - len(cleaned),
         "Dimensions removed": dimensions_removed(pipeline),
         "Overcorrection: median relative error": float(overcorrection.summary()["relative_error"]),
     }
-    return pipeline, evoked, measures, overcorrection, local_maps(cleaned, local)
+    measures |= _trust_measures(assessment, local)
+    maps = local_maps(cleaned, local)
+    return (
+        pipeline,
+        evoked,
+        measures,
+        overcorrection,
+        maps,
+        assessment.recovery_error,
+        assessment.findings,
+    )
+
+
+def _trust_measures(assessment: Assessment, local: list[str]) -> dict[str, float]:
+    """Return what the cleaning took of a response, beside what it left of artifact and noise."""
+    evoked, measures = assessment.evoked, {}
+    good = [name for name in local if name in good_eeg(evoked.info)] or assessment.local
+    for start, stop in RECOVERY_WINDOWS:
+        inside = in_windows(evoked.times, [(start, stop)])
+        values = {
+            "Recovery error {}": assessment.recovery_error[inside],
+            "Artifact that may be left {} (µV)": 1e6
+            * assessment.parts["artifact"].get_data(good)[:, inside],
+            "Noise {} (µV)": 1e6 * assessment.parts["noise"].get_data(good)[:, inside],
+        }
+        for label, own in values.items():
+            period = f"{1e3 * start:.0f}–{1e3 * stop:.0f} ms"
+            measures[label.format(period)] = float(own.mean()) if own.size else np.nan
+    start = np.nan if assessment.reliable_from is None else assessment.reliable_from
+    return measures | {"Can be read from (ms)": 1e3 * start, "Findings": len(assessment.findings)}
 
 
 def _mean_map(maps: list[tuple[Array, Array, Array, Array]]) -> tuple[Array, ...]:
