@@ -2,8 +2,8 @@
 Overcorrection and the report
 =============================
 
-Nobody can say how much artifact is left in real data. How much *brain signal* a spatial filter
-removes, though, can be computed: pass each source's topography through it.
+What a spatial filter does to any source in the brain can be computed exactly: pass the source's
+topography through it.
 """
 
 import tempfile
