@@ -20,8 +20,9 @@ from .reliability import MOST_ERROR
 FEW_TRIALS = 20
 #: The early response, and all of it, in s from the last pulse.
 _EARLY, _WHOLE = (0.015, 0.06), (0.015, 0.3)
-#: A response has so many times the power of the noise, or somewhere so many times its size.
-_POWER_OVER_NOISE, _PEAK_OVER_NOISE = 2.2, 4.3
+#: A response has so many times the power of the noise, or a wave of so many standard errors.
+#: Among all channels and times, chance and traces of artifacts reach about five.
+_POWER_OVER_NOISE, _PEAK_OVER_NOISE = 3.0, 6.5
 #: The vertex: the greatest distance from the midline and the least height, in head radii.
 _MIDLINE, _TOP = 0.45, 0.5
 #: Its N100 and P200 are so many standard errors, and this share of the largest channel's swing.

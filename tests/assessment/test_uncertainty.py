@@ -33,17 +33,18 @@ def test_with_nothing_removed_the_band_is_students():
 
 
 @pytest.mark.parametrize(
-    ("pipeline", "artifacts"),
+    ("pipeline", "artifacts", "least"),
     [
-        (make_tms_pipeline(), ARTIFACTS),
-        (make_pipeline(Baseline(), SOUND(), SSPSIR()), ("muscle", "channel_noise")),
+        (make_tms_pipeline(), ARTIFACTS, 0.9),
+        # The band's worst case: little noise, and most of a focal response lost.
+        (make_pipeline(Baseline(), SOUND(), SSPSIR()), ("muscle", "channel_noise"), 0.7),
     ],
     ids=["default", "published"],
 )
-def test_the_band_holds_the_truth_where_the_standard_error_does_not(pipeline, artifacts):
+def test_the_band_holds_the_truth_where_the_standard_error_does_not(pipeline, artifacts, least):
     errors, bands, noises = [], [], []
     for seed in range(2):
-        epochs = simulated(30, artifacts=artifacts, ongoing=2e-6, seed=seed)[0]
+        epochs = simulated(30, artifacts=artifacts, ongoing=1e-6, seed=seed)[0]
         truth = simulated(30, artifacts=(), ongoing=0.0, seed=seed)[1].average()
         assessment = assess(pipeline, epochs)
         errors.append(early(assessment.evoked) - early(truth))
@@ -51,8 +52,8 @@ def test_the_band_holds_the_truth_where_the_standard_error_does_not(pipeline, ar
         noises.append(early(assessment.parts["noise"]))
         squares = sum(part.data**2 for part in assessment.parts.values())
         assert_allclose(squares, assessment.uncertainty.data**2)
-    assert np.mean(np.abs(errors) < 1.96 * np.array(noises)) < 0.7
-    assert np.mean(np.abs(errors) < 1.96 * np.array(bands)) > 0.85
+    assert np.mean(np.abs(errors) < 1.96 * np.array(noises)) < least - 0.2
+    assert np.mean(np.abs(errors) < 1.96 * np.array(bands)) > least
     assert np.linalg.norm(bands) < 2.5 * np.linalg.norm(errors)
 
 
