@@ -11,7 +11,6 @@ import mne
 import numpy as np
 from scipy import stats
 
-from .._algorithms.artifacts import in_windows
 from .._checks import check_count, listing, one_line
 from .._containers.datasets import open_dataset
 from .._docs import fill_doc
@@ -19,20 +18,16 @@ from .._types import Array
 from ..assessment import Assessment, Finding, assess
 from ..assessment.assessing import N_PROBES
 from ..assessment.curves import good_eeg
-from ..assessment.description import RECOVERY_WINDOWS
-from ..assessment.reliability import MOST_ERROR
 from ..assessment.tep_summary import dimensions_removed, tep_measures
 from ..diagnostics import Overcorrection, compute_overcorrection
 from ..measures.oscillations import local_maps
 from ..report.html import Section, paragraph, table
 from ..report.provenance import versions
+from .choosing import FOR_CHOOSING, add_choice, trust_measures
 from .recipes import RECIPES, make_tms_pipeline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-#: How the measures from the assessment begin.
-_FOR_CHOOSING = ("Recovery", "Artifact", "Noise", "Can be read", "Findings")
 
 
 @fill_doc
@@ -132,8 +127,8 @@ class Comparison:
             + "A dash marks a peak that is absent.",
             *(f"{name} is left out: {why}" for name, why in self.failures.items()),
         ]
-        self._add_choice(section, [row for row in rows if row[0].startswith(_FOR_CHOOSING)])
-        others = [row for row in rows if not row[0].startswith(_FOR_CHOOSING)]
+        add_choice(section, self, [row for row in rows if row[0].startswith(FOR_CHOOSING)])
+        others = [row for row in rows if not row[0].startswith(FOR_CHOOSING)]
         section.add_html("Measures", *map(paragraph, notes), table(["Measure", *names], others))
         section.add_drawing(
             "Responses",
@@ -175,39 +170,6 @@ class Comparison:
             table(["Pipeline", "Steps"], steps),
             table(["Software", "Version"], versions().items()),
         )
-
-    def _add_choice(self, section: Section, rows: list[tuple[Any, ...]]) -> None:
-        """Add what each pipeline loses beside what it leaves."""
-        if not self.recovery:
-            return
-        found = [
-            (name, *([subject] if len(own) > 1 else []), str(finding))
-            for name, own in self.findings.items()
-            for subject, findings in enumerate(own)
-            for finding in findings
-        ]
-        has_several = len(next(iter(self.findings.values()))) > 1
-        header = ["Pipeline", *(["Subject"] if has_several else []), "Finding"]
-        section.add_html(
-            "What each loses, and what it leaves",
-            paragraph(
-                "Choose a pipeline with a small recovery error, little left near the coil, and no "
-                "findings. Noise also falls when a pipeline removes the response. A TEP that can "
-                "never be read has a dash, and is left out of a mean over subjects."
-            ),
-            table(["Measure", *self.measures], rows),
-            table(header, found) if found else paragraph("No pipeline has a finding."),
-        )
-        errors = {}
-        for name, evokeds in self.evokeds.items():
-            times = evokeds[0].times
-            own = [
-                np.interp(times, one.times, error)
-                for one, error in zip(evokeds, self.recovery[name])
-            ]
-            errors[name] = times, np.mean(own, axis=0)
-        caption = "Known responses were added to the trials, and each pipeline was fitted again."
-        section.add_drawing("Recovery", caption, "draw_recovery", errors, MOST_ERROR)
 
     def _grand_averages(self) -> dict[str, mne.Evoked]:
         return {name: _grand_average(own) for name, own in self.evokeds.items()}
@@ -315,7 +277,7 @@ def _run(
         "Dimensions removed": dimensions_removed(pipeline),
         "Overcorrection: median relative error": float(overcorrection.summary()["relative_error"]),
     }
-    measures |= _trust_measures(assessment, local)
+    measures |= trust_measures(assessment, local)
     maps = local_maps(cleaned, local)
     return (
         pipeline,
@@ -326,25 +288,6 @@ def _run(
         assessment.recovery_error,
         assessment.findings,
     )
-
-
-def _trust_measures(assessment: Assessment, local: list[str]) -> dict[str, float]:
-    """Return what the cleaning took of a response, beside what it left of artifact and noise."""
-    evoked, measures = assessment.evoked, {}
-    good = [name for name in local if name in good_eeg(evoked.info)] or assessment.local
-    for start, stop in RECOVERY_WINDOWS:
-        inside = in_windows(evoked.times, [(start, stop)])
-        values = {
-            "Recovery error {}": assessment.recovery_error[inside],
-            "Artifact that may be left {} (µV)": 1e6
-            * assessment.parts["artifact"].get_data(good)[:, inside],
-            "Noise {} (µV)": 1e6 * assessment.parts["noise"].get_data(good)[:, inside],
-        }
-        for label, own in values.items():
-            period = f"{1e3 * start:.0f}–{1e3 * stop:.0f} ms"
-            measures[label.format(period)] = float(own.mean()) if own.size else np.nan
-    start = np.nan if assessment.reliable_from is None else assessment.reliable_from
-    return measures | {"Can be read from (ms)": 1e3 * start, "Findings": len(assessment.findings)}
 
 
 def _mean_map(maps: list[tuple[Array, Array, Array, Array]]) -> tuple[Array, ...]:
