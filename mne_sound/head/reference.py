@@ -80,6 +80,9 @@ def add_reference(inst: Instance, name: str, position: Array | None) -> None:
     places = {channel["ch_name"]: channel["loc"].copy() for channel in inst.info["chs"]}
     with mne.use_log_level("error"):
         inst.add_reference_channels(name)
+        if isinstance(inst, mne.BaseEpochs):
+            # MNE leaves the trials transposed in memory, and cannot filter them so in place.
+            inst.pick(np.arange(inst.info["nchan"]))
     for channel in inst.info["chs"]:
         channel["loc"][:] = places.get(channel["ch_name"], np.nan)
     if position is not None:

@@ -191,3 +191,10 @@ def test_a_nexstim_file_comes_out_in_volts(tmp_path, capsys):
     assert error(epochs.get_data("eeg")[0], step * counts[4:, 3000 - 1450 : 3000 + 1451]) < 1e-6
     assert run("info", path, "--unit", "furlong") == 1
     assert "V, mV, uV, nV" in capsys.readouterr().err
+
+
+def test_trials_with_a_restored_reference_can_be_filtered_in_place():
+    raw = laboratory()[0].set_eeg_reference(["Cz"]).drop_channels("Cz")
+    epochs = read_trials(raw, reference="Cz").epochs
+    expected = mne.filter.filter_data(epochs.get_data().copy(), 2000.0, None, 40, pad="edge")
+    assert np.allclose(epochs.filter(None, 40).get_data(), expected, rtol=0, atol=1e-12)
