@@ -145,7 +145,7 @@ def peak_intervals(
     """Return the peaks of :func:`find_peaks` with their intervals.
 
     The latency's interval is the stretch around the peak in which the curve stays inside the
-    amplitude's interval. It may reach beyond the peak's period.
+    amplitude's interval, up to the ends of the peak's period.
 
     Parameters
     ----------
@@ -178,8 +178,9 @@ def peak_intervals(
             outside = np.flatnonzero(np.abs(course - peak.amplitude) > margin[top])
             first = outside[outside < top].max(initial=0)
             last = outside[outside > top].min(initial=len(times) - 1)
+            earliest, latest = np.clip(times[[first, last]], *peaks[name]).tolist()
             found[name] = PeakInterval(
-                Interval(peak.latency, float(times[first]), float(times[last])),
+                Interval(peak.latency, min(earliest, peak.latency), max(latest, peak.latency)),
                 _around(peak.amplitude, margin[top], 0.0 if picks is None else -np.inf),
             )
     return found
