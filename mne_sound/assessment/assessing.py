@@ -7,7 +7,9 @@ from numbers import Integral
 from typing import Any
 
 import mne
+import numpy as np
 
+from .._algorithms.artifacts import in_windows
 from .._checks import check_count
 from .._containers.datasets import loaded, open_dataset
 from .._docs import fill_doc
@@ -32,6 +34,8 @@ _PROBE_OVER_NOISE = 2.0
 _MOST_FOCAL = 3.0
 #: With no response and no noise either, a probe has this size in volts.
 _USUAL_RESPONSE = 2e-6
+#: A step that makes the data so many times larger has changed their unit.
+_OTHER_UNIT = 500.0
 #: Trials should reach this far before the first pulse, in s.
 _LEAST_BASELINE = 0.05
 _WITHOUT_LOSS = (
@@ -56,6 +60,7 @@ def assess(
     *,
     forward: Any = None,
     picks: Sequence[str] | None = None,
+    pulse_times: Sequence[float] | None = None,
     n_probes: int = N_PROBES,
     random_state: int = 0,
     n_jobs: int | None = None,
@@ -78,6 +83,9 @@ def assess(
         pipeline's own forward model, or else a sphere.
     picks : list of str or None
         The channels near the coil; by default the five around the largest early response.
+    pulse_times : list of float or None
+        The times of a trial's pulses in s, such as ``(-0.1, 0)`` for a pair. By default those that
+        the steps were given, or else one at time zero.
     n_probes : int
         The number of known responses, each of which costs one more fit. More give a steadier
         ``recovery_error``, and 0 leaves it out.
@@ -103,6 +111,7 @@ def assess(
     []
     """
     _check_arguments(pipeline, epochs, n_probes, random_state, n_jobs)
+    pulses = () if pulse_times is None else _checked_pulses(pulse_times, epochs)
     forward = None if forward is None else open_forward(forward)
     with log_level(None if progress else "warning"):
         bar = mne.utils.ProgressBar(1 + n_probes, mesg="Assessing")
@@ -115,7 +124,12 @@ def assess(
     bar.update(1)
     repeat = Repeat(partial(_copy_of, epochs), partial(_clean, for_refit(pipeline, fitted)))
     (assessment,) = assess_cleaned(
-        [Subject(Run(fitted, recorded, log.stages, data), () if picks is None else picks)],
+        [
+            Subject(
+                Run(fitted, recorded, log.stages, data, given_pulses=pulses),
+                () if picks is None else picks,
+            )
+        ],
         repeat,
         forward=forward,
         n_probes=n_probes,
@@ -183,12 +197,21 @@ def _check_arguments(
             f"Expected Epochs, not {type(epochs).__name__}. Cut a recording with read_trials(), "
             "and join several Epochs with mne.concatenate_epochs() or assess each."
         )
-    if epochs.times[-1] <= 0:
-        raise ValueError("The trials end before the pulse. Cut them with the pulse at time zero.")
     check_count("n_probes", n_probes, least=0)
     check_count("random_state", random_state, least=0)
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs={n_jobs!r} is not valid. Give a number of jobs, or -1 for all.")
+
+
+def _checked_pulses(pulse_times: Sequence[float], epochs: Instance) -> list[float]:
+    times = np.asarray(pulse_times)
+    is_list = times.ndim == 1 and times.size and times.dtype.kind in "iuf"
+    if not (is_list and in_windows(times, [(epochs.tmin, epochs.tmax)]).all()):
+        raise ValueError(
+            f"pulse_times={pulse_times!r} is not valid. Give a list of times inside the trials, "
+            "in seconds."
+        )
+    return times.tolist()
 
 
 def _copy_of(epochs: Instance) -> list[Instance]:
@@ -218,6 +241,12 @@ def _probes(
     if not count:
         notes.append("No known response was added, as asked.")
         return []
+    obstacles = [one for one in map(_obstacle, runs) if one]
+    if obstacles:
+        notes.append(
+            f"No known response can be followed: {obstacles[0]}. Do that outside the pipeline."
+        )
+        return []
     try:
         return [
             make_probes(run, forward, names, _probe_size(run), count, seed)
@@ -228,6 +257,18 @@ def _probes(
             raise
         notes.append(f"No known response could be made. {error}")
         return []
+
+
+def _obstacle(run: Run) -> str:
+    """Say why the output cannot be held against the input, if it cannot."""
+    # One new channel is the reference.
+    if len(set(good_eeg(run.cleaned.info)) - set(run.recorded.info.ch_names)) > 1:
+        return "a step renames the channels, or maps them to others"
+    for stage in run.stages:
+        before, after = (np.nanstd(one.average.data) for one in (stage.before, stage.after))
+        if after > _OTHER_UNIT * before > 0:
+            return f"the step {stage.name!r} changes the unit"
+    return ""
 
 
 def _probe_size(run: Run) -> float:
@@ -253,7 +294,8 @@ def _limits(run: Run) -> list[str]:
     if stop - run.pulses[1] < LATER[1] - 0.5 / dataset.sfreq:
         notes.append(
             f"The trials end at {1e3 * stop:.0f} ms, so the size of the response is poorly known, "
-            f"and blinks and a sensory response may be missed. Cut them to {1e3 * LATER[1]:.0f} ms."
+            f"and blinks and a sensory response may be missed. Cut them to {1e3 * LATER[1]:.0f} ms "
+            "after the last pulse."
         )
     others = len(mne.pick_types(dataset.info, meg=True, eeg=True, exclude=()))
     if others > len(good_eeg(dataset.info)):

@@ -15,7 +15,7 @@ from .step_sentences import ALL_NAMES, sentence_for
 if TYPE_CHECKING:
     from .result import Assessment
 
-#: The periods for which the recovery is given, in s.
+#: The periods for which the recovery is given, in s from the last pulse.
 RECOVERY_WINDOWS = ((0.015, 0.06), (0.06, 0.3))
 _ROUNDING = 1e-5
 
@@ -35,10 +35,10 @@ def describe(assessment: "Assessment") -> str:
 def mean_recovery(assessment: "Assessment") -> dict[str, float]:
     """Return the mean recovery error early and late, by the periods that the trials cover."""
     times, means = assessment._evidence.times, {}
-    for start, stop in RECOVERY_WINDOWS:
-        inside = in_windows(times, [(start, stop)])
+    for window in RECOVERY_WINDOWS:
+        inside = in_windows(assessment._evidence.lags, [window])
         if inside.any():
-            period = in_milliseconds((max(start, times[0]), min(stop, times[-1])))
+            period = in_milliseconds((times[inside][0], times[inside][-1]))
             means[period] = float(assessment.recovery_error[inside].mean())
     return means
 
@@ -60,8 +60,8 @@ def _opening(assessment: "Assessment") -> str:
     )
     if recorded.info["bads"]:
         text += f" {listing(recorded.info['bads'], ALL_NAMES)} had been marked bad."
-    if recorded.gap is not None:
-        text += f" The data held no measurement from the pulse to {1e3 * recorded.gap[1]:.0f} ms."
+    if run.gaps:
+        text += f" The data held no measurement {' and '.join(map(in_milliseconds, run.gaps))}."
     return text
 
 
@@ -70,21 +70,28 @@ def _closing(assessment: "Assessment") -> list[str]:
     counts = {name: assessment[name].evoked.nave for name in assessment.conditions}
     n_channels = len(good_eeg(basis.run.cleaned.info))
     held = f"The TEP is the mean of {counted(sum(counts.values()), 'trial')}"
-    if len(basis.codes) > 1:
+    if isinstance(basis.run.cleaned, mne.Evoked):
+        held = "The TEP is that average"
+    elif len(basis.codes) > 1:
         each = listing((f"{count} for '{name}'" for name, count in counts.items()), ALL_NAMES)
         held = f"Each TEP is the mean of its condition's trials ({each})"
     average = assessment._evidence.average
     is_centred = np.abs(average.mean(axis=0)).max() <= _ROUNDING * np.abs(average).max()
     reference = " in the average reference" if is_centred else ""
     sentences = [f"{held}, on {n_channels} good EEG channels{reference}."]
-    errors = [f"{error:.0%} {period}" for period, error in mean_recovery(assessment).items()]
-    if basis.recovery is not None and errors:
-        sentences += [
-            f"With simulated responses added to these trials, in "
-            f"{counted(len(basis.recovery.probes), 'further fit')}, the cleaning returned them "
-            f"with a relative error of {' and '.join(errors)}.",
-            assessment.verdict(),
-        ]
+    if basis.recovery is not None:
+        fits = counted(len(basis.recovery.probes), "further fit")
+        sentences.append(f"Simulated responses were added to these data, in {fits}.")
+        sentences += [_outcome(assessment[name], len(basis.codes) > 1) for name in counts]
     kinds = listing(dict.fromkeys(one.kind for one in assessment.findings))
     sentences.append(f"Automatic checks of the result reported: {kinds}." if kinds else "")
     return sentences
+
+
+def _outcome(assessment: "Assessment", is_named: bool) -> str:
+    errors = [f"{error:.0%} {period}" for period, error in mean_recovery(assessment).items()]
+    if not errors:
+        return ""
+    who = f"In '{assessment.conditions[0]}', they" if is_named else "They"
+    recovery = f"{who} came through with a relative error of {' and '.join(errors)}."
+    return f"{recovery} {assessment.verdict()}"

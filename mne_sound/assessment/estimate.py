@@ -14,7 +14,7 @@ from .._types import Array
 from ..measures import PEAKS, mean_intervals
 from ..measures.intervals import standard_deviations
 from .evidence import Evidence
-from .leftovers import Leftover
+from .leftover import Leftover
 from .uncertainty import artifact_left, response_lost
 from .views import band_of
 
@@ -89,10 +89,9 @@ class Estimate:
         like, info = self._template, self._template.info.copy()
         # A projector would mix standard deviations as if they were voltages.
         info["projs"].clear()
-        result = mne.EvokedArray(
+        return mne.EvokedArray(
             data.copy(), info, like.tmin, like.comment, like.nave, "standard_error", verbose="error"
         )
-        return result
 
 
 @fill_doc
@@ -180,7 +179,7 @@ class Difference(Estimate):
     def _artifact_and_loss(self) -> tuple[Array, Array]:
         artifact, loss = super()._artifact_and_loss()
         first, second = self._pair
-        if first.errors is None or second.errors is None:
+        if first.errors is None or second.errors is None or len(first.errors) != len(second.errors):
             return artifact, loss
         # A response that both share leaves a difference where they lose it unequally.
         larger = max(self._pair, key=lambda one: one.size)

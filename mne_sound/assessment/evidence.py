@@ -82,7 +82,11 @@ class Evidence:
         known = known or dict.fromkeys(recovery.errors, 1)
         if not known:
             return self
-        errors = np.average([recovery.errors[code] for code in known], 0, list(known.values()))
+        # Side by side, since the errors of two conditions must not cancel.
+        weights = np.sqrt(np.array(list(known.values())) / np.mean(list(known.values())))
+        errors = np.concatenate(
+            [weight * recovery.errors[code] for code, weight in zip(known, weights)]
+        )
         truths = [one.at(self.times).at(self.names, self.times) for one in recovery.probes]
         sizes = local_size(centred(np.nan_to_num(truths)), self.times)
         least = _LEAST_PROBE * recovery.probes[0].size

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._algorithms.artifacts import in_windows
+from .._algorithms.gaps import marked_runs
 from .._checks import counted, listing
 from .._types import Array, Pair
 from ..head.sphere import channel_directions, frontal_channels
 from ..measures import PEAKS
 from .curves import centred, waves_of
 from .evidence import Evidence
-from .leftovers import Leftover
+from .leftover import Leftover
 from .reliability import MOST_ERROR
 
 #: Fewer trials than this are too few.
@@ -41,6 +42,22 @@ _MOST_VOLTS = 1e-2
 _ARTIFACTS = {
     "offset": ("An offset before the pulse", "End the pipeline with a Baseline step."),
     "pulse": ("The pulse itself", "Fill it with a PulseInterpolator, or widen its window."),
+    "drift": (
+        "A drift, which shows before the pulse,",
+        "Use a RobustDetrender. Else use a high-pass, once the pulse and the twitch are gone.",
+    ),
+    "interference": (
+        "Interference in step with the pulses, which shows before them,",
+        "Use a LineNoiseRemover, and vary the interval between the pulses.",
+    ),
+    "ringing": (
+        "A filter's ringing, which shows before the pulse,",
+        "Fill the pulse and remove the twitch before any filter.",
+    ),
+    "large": (
+        "A signal too large for the brain",
+        "Look at the single trials of these channels, and mark them bad or use SOUND.",
+    ),
     "decay": (
         "A decay, as from an electrode's discharge,",
         "Use a DecayRemover before any spatial filter. If there is one, mark the electrode bad, "
@@ -69,8 +86,9 @@ class Finding:
     Attributes
     ----------
     kind : str
-        ``"muscle"``, ``"decay"``, ``"eyes"``, ``"recharge"``, ``"pulse"``, ``"offset"``,
-        ``"noise"``, ``"response lost"``, ``"no response"``, ``"sensory"`` or ``"few trials"``.
+        ``"muscle"``, ``"decay"``, ``"eyes"``, ``"recharge"``, ``"pulse"``, ``"large"``,
+        ``"offset"``, ``"drift"``, ``"interference"``, ``"ringing"``, ``"noise"``,
+        ``"response lost"``, ``"no response"``, ``"sensory"`` or ``"few trials"``.
     channels : list of str
         Where it shows, the worst first.
     window : pair
@@ -133,6 +151,14 @@ def in_milliseconds(window: Pair) -> str:
     """Say when, as in "from 5 to 12 ms"."""
     start, stop = (f"{1e3 * time:z.0f}" for time in window)
     return f"at {start} ms" if start == stop else f"from {start} to {stop} ms"
+
+
+def spans_in_words(times: Array, marked: Array) -> str:
+    """Say when, for each run of marked times."""
+    spans = [
+        in_milliseconds((times[first], times[stop - 1])) for first, stop in marked_runs(marked)
+    ]
+    return " and ".join(spans) if len(spans) < 3 else listing(spans, 3)
 
 
 def _about_artifact(evidence: Evidence, leftover: Leftover) -> Finding:
@@ -204,8 +230,8 @@ def _about_loss(evidence: Evidence) -> Iterator[Finding]:
     size = float(evidence.recovery_error[is_lost].mean())
     message = (
         f"Known responses come through the cleaning with an error of {size:.0%} "
-        f"{in_milliseconds(window)}, most of all in {listing(channels, _N_NAMED)}. Remove fewer "
-        "components, use SOUND(prior='learned'), or compare recipes on these data."
+        f"{spans_in_words(evidence.times, is_lost)}, most of all in {listing(channels, _N_NAMED)}. "
+        "Remove fewer components, use SOUND(prior='learned'), or compare recipes on these data."
     )
     yield Finding("response lost", channels, window, size, message)
 

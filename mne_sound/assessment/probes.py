@@ -33,6 +33,8 @@ _SLOWEST = 2.5
 _ONSETS, _RISE = (0.003, 0.009), 0.008
 #: Between these times in s, the response falls to this share, which it then keeps.
 _FADE, _LATE_SHARE = (0.3, 0.6), 0.3
+#: A pulse has a response of its own if the next comes so much later, in s.
+_OWN_RESPONSE = 0.05
 #: The times over which a probe has its nominal size, in s.
 _FULL = np.arange(0.015, 0.3, 0.001)
 
@@ -50,21 +52,23 @@ class Probe:
     onsets: Array
     #: Its root mean square from 15 to 300 ms.
     size: float
-    #: The times that the amplifier or an earlier program has blanked.
-    gap: Pair | None
+    #: The pulses that evoke it, and the times that the amplifier or a program has blanked.
+    pulses: list[float]
+    gaps: list[Pair]
 
     def at(self, times: Array) -> Curves:
         """Return the response as the brain would give it."""
-        courses = _courses(self.waves, self.phases, self.onsets, times)
+        courses = sum(
+            _courses(self.waves, self.phases, self.onsets, times - at) for at in self.pulses
+        )
         return Curves(self.names, times, self.patterns @ courses)
 
     def add_to(self, inst: Instance, spared: Collection[int]) -> None:
         """Add the response to loaded data in place, other than to trials of the spared codes."""
         dataset = open_dataset(inst)
         response = self.at(dataset.times).at(dataset.info.ch_names, dataset.times)
-        if self.gap is not None:
-            # A gap must stay one, or the steps would treat these data otherwise.
-            response[:, in_windows(dataset.times, [self.gap])] = 0.0
+        # A gap must stay one, or the steps would treat these data otherwise.
+        response[:, in_windows(dataset.times, self.gaps)] = 0.0
         response = np.nan_to_num(response)
         for trial, code in zip(trials_of(dataset), dataset.codes):
             if code not in spared:
@@ -77,6 +81,8 @@ def make_probes(
     """Draw responses of this size. Without a head for the channels, raise a ValueError."""
     names, gain = _candidates(run, forward)
     anchors = [names.index(name) for name in (_largest_artifact(run), local[0]) if name in names]
+    times = np.array(run.pulse_times)
+    pulses = times[np.diff(times, append=np.inf) >= _OWN_RESPONSE].tolist()
     rng, probes = np.random.default_rng(seed), []
     for _ in range(count):
         # Two sources a quarter of a cycle apart keep the size even over time.
@@ -89,7 +95,7 @@ def make_probes(
         sources = [*rng.permutation(near), *rng.integers(gain.shape[1], size=n_near)]
         patterns = _as_recorded(gain[:, sources], names, run)
         patterns *= size / centred(patterns @ _courses(waves, phases, onsets, _FULL)).std()
-        probes.append(Probe(names, patterns, waves, phases, onsets, size, run.recorded.gap))
+        probes.append(Probe(names, patterns, waves, phases, onsets, size, pulses, run.gaps))
     return probes
 
 

@@ -105,7 +105,8 @@ def _summarise(cleaned: Instance, spared: set[int], kept: Array) -> Trace:
 
 
 def _selection(inst: Instance) -> Array:
-    return np.array(getattr(inst, "selection", [0]))
+    """Name the trials by their events, which a step that builds new Epochs passes on."""
+    return inst.events[:, 0].copy() if isinstance(inst, mne.BaseEpochs) else np.zeros(1)
 
 
 def sham_codes(run: Run) -> set[int]:

@@ -6,7 +6,7 @@ from .._algorithms.artifacts import TIME_SLACK, in_windows
 from .._algorithms.gaps import marked_runs
 from .._types import Array
 from .evidence import Evidence
-from .leftovers import Leftover
+from .leftover import Leftover
 
 #: A known response must come through with no larger relative error than this.
 MOST_ERROR = 0.5
@@ -18,8 +18,7 @@ TEP_END = 0.3
 
 def reliable_times(evidence: Evidence, leftovers: Sequence[Leftover]) -> Array:
     """Mark the times that are not filled, hold no artifact that shows, and recover well."""
-    # An offset shifts all times alike, and leaves the waves as they are.
-    spoiled = [one.window for one in leftovers if one.kind != "offset"]
+    spoiled = [one.window for one in leftovers if one.spoils]
     return (evidence.recovery_error <= MOST_ERROR) & ~in_windows(evidence.times, spoiled)
 
 

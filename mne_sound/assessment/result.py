@@ -8,18 +8,17 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from .._algorithms.gaps import marked_runs
 from .._checks import counted, listing
 from .._containers.datasets import open_dataset
 from .._docs import fill_doc
 from .._types import Array
 from ..cleaners._fitting.chain import Chain
 from ..diagnostics import Overcorrection, compute_overcorrection
+from .artifact_search import find_leftovers
 from .description import describe
 from .estimate import Difference, Estimate
 from .evidence import Evidence, average_with_noise
-from .findings import Finding, in_milliseconds, list_findings
-from .leftovers import find_leftovers
+from .findings import Finding, list_findings, spans_in_words
 from .recovery import Recovery
 from .reliability import TEP_END, reliable_from, reliable_times
 from .run import Run
@@ -122,6 +121,9 @@ class Assessment(Estimate):
         else:
             is_sham = (condition or next(iter(basis.codes), None)) in basis.shams
             found = list_findings(evidence, self._leftovers, is_sham)
+            if isinstance(run.cleaned, mne.Evoked) and n_trials == 1:
+                # That is what a file says of an average whose trials nobody has counted.
+                found = [one for one in found if one.kind != "few trials"]
             self.findings = [replace(one, condition=condition) for one in found]
         self.reliable_from = reliable_from(evidence, self.reliable)
 
@@ -192,14 +194,12 @@ class Assessment(Estimate):
         if self.reliable_from is None:
             return "No part of the TEP can be read as it is."
         text = f"The TEP can be read from {1e3 * self.reliable_from:z.0f} ms"
-        times = self._evidence.times
-        later = ~self.reliable & (times > self.reliable_from) & (times <= TEP_END)
+        times, lags = self._evidence.times, self._evidence.lags
+        later = ~self.reliable & (times > self.reliable_from) & (lags <= TEP_END)
         if later.any():
-            spans = [
-                in_milliseconds((times[first], times[stop - 1]))
-                for first, stop in marked_runs(later)
-            ]
-            return f"{text}, though not {listing(spans, 3)}."
+            text += f", though not {spans_in_words(times, later)}"
+        if len(self.conditions) == 1 and "no response" in {one.kind for one in self.findings}:
+            text += ", but shows no response above the noise"
         return f"{text}."
 
     def describe(self) -> str:

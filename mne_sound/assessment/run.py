@@ -8,7 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._algorithms.gaps import find_gap_end
+from .._algorithms.gaps import filled_runs, find_gap_end
 from .._algorithms.linalg import projected_directions, second_moment
 from .._containers.datasets import Dataset, open_dataset
 from .._containers.windows import as_pairs
@@ -20,8 +20,8 @@ from .stages import Stage
 
 #: The directions that the data lack are looked for in so many trials, this far from the pulse.
 _N_RANK_TRIALS, _CLEAR_OF_PULSE = 3, 0.05
-#: A gap that the data came with is taken to begin at this time, in s.
-_GAP_START = -0.002
+#: A gap that the data came with begins by this time from its pulse, and is looked for this far.
+_GAP_START, _GAP_REACH = -0.002, 0.2
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,6 @@ class Recorded:
             return self.averages[code][1]
         return sum(count for _, count in self.averages.values())
 
-    @cached_property
-    def gap(self) -> Pair | None:
-        """The times around the pulse that were cut out and filled before the data came."""
-        average = self.average()
-        end = find_gap_end(average.data, average.times)
-        return None if end is None else (_GAP_START, float(average.times[end - 1]))
-
 
 @dataclass(frozen=True)
 class Run:
@@ -77,6 +70,14 @@ class Run:
     cleaned: Instance
     #: Sentences on how it was run, where the steps do not tell.
     remarks: Sequence[str] = ()
+    #: The times of a trial's pulses, if the user gave them.
+    given_pulses: Sequence[float] = ()
+
+    @cached_property
+    def gaps(self) -> list[Pair]:
+        """The times around the pulses that were cut out and filled before the data came."""
+        average = self.recorded.average()
+        return sorted({gap for at in self.pulse_times if (gap := _gap_at(average, at))})
 
     @cached_property
     def filled(self) -> list[Pair]:
@@ -88,13 +89,29 @@ class Run:
             if isinstance(step, PulseInterpolator)
             for window in as_pairs(step.window, span)
         ]
-        return sorted({*windows, *filter(None, [self.recorded.gap])})
+        return sorted({*windows, *self.gaps})
 
     @cached_property
-    def pulses(self) -> Pair:
-        """The times of a trial's first and last pulse."""
+    def pulse_times(self) -> list[float]:
+        """The times of a trial's pulses, as the user or the steps have them."""
         told = [at for step in flatten(self.pipeline) for at in getattr(step, "pulse_times", ())]
-        return float(min(told, default=0.0)), float(max(told, default=0.0))
+        return sorted({float(at) for at in self.given_pulses or told or [0.0]})
+
+    @property
+    def pulses(self) -> Pair:
+        """The times of the first and the last."""
+        return self.pulse_times[0], self.pulse_times[-1]
+
+
+def _gap_at(average: Curves, pulse: float) -> Pair | None:
+    lags = average.times - pulse
+    end = find_gap_end(average.data, lags)
+    if end is None or not lags[0] < 0 < lags[-1]:
+        return None
+    near = np.flatnonzero(np.abs(lags) < _GAP_REACH)
+    runs = near[0] + filled_runs(np.nan_to_num(average.data[:, near]))
+    starts = [average.times[first + 1] for first, last in runs if first < end - 1 <= last + 1]
+    return float(min([pulse + _GAP_START, *starts])), float(average.times[end - 1])
 
 
 def _empty_directions(dataset: Dataset) -> Array:

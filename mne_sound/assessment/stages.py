@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from .._algorithms.artifacts import in_windows
+from .._containers.channels import MIN_CHANNELS
 from .._containers.datasets import open_dataset
 from .._types import Instance, Pair
 from ..preprocessing import LineNoiseRemover, NotchFilter
@@ -36,14 +37,17 @@ class Snapshot:
     def of(cls, inst: Instance) -> "Snapshot":
         """Summarise loaded Epochs or an Evoked."""
         dataset, names = open_dataset(inst), good_eeg(inst.info)
-        samples = np.flatnonzero(in_windows(dataset.times, [_FOLLOWED]))
-        if not (names and len(samples)):
+        if len(names) < MIN_CHANNELS:
             raise ValueError(
-                "The data hold no good EEG around the pulse, so there is no TEP to assess. Check "
-                "the channel types, info['bads'], and that time zero is the pulse."
+                f"An assessment needs {MIN_CHANNELS} good EEG channels, and the data have "
+                f"{len(names)}. Check the channel types and info['bads']."
             )
+        is_followed = in_windows(dataset.times, [_FOLLOWED])
+        samples = (
+            np.flatnonzero(is_followed) if is_followed.sum() > 1 else [0, dataset.n_samples - 1]
+        )
         trials = trials_of(dataset)[..., samples[0] : samples[-1] + 1]
-        rows, times = dataset.rows(names), dataset.times[samples]
+        rows, times = dataset.rows(names), dataset.times[samples[0] : samples[-1] + 1]
         step = max(round(_SPREAD_STEP * dataset.sfreq), 1)
         sparse = from_baseline(np.nan_to_num(trials[..., ::step][:, rows]), times[::step], 0.0)
         with np.errstate(invalid="ignore"):

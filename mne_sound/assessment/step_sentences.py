@@ -27,7 +27,9 @@ def sentence_for(stage: Stage) -> str:
     if words is None:
         shown = brief(step) if hasattr(step, "get_params") else type(step).__name__
         # An object's address in memory says nothing in a paper.
-        return f"The step '{stage.name}' was applied ({re.sub(' at 0x[0-9a-f]+', '', shown)})."
+        text = f"The step '{stage.name}' was applied ({re.sub(' at 0x[0-9a-f]+', '', shown)})"
+        dropped = stage.before.n_trials - stage.after.n_trials
+        return f"{text}, which dropped {counted(dropped, 'trial')}." if dropped > 0 else f"{text}."
     text, picks = words(step, stage), getattr(step, "picks", None)
     has_own_picks = (
         picks is not None
@@ -37,9 +39,8 @@ def sentence_for(stage: Stage) -> str:
     if text and has_own_picks:
         text += f", in the channels {brief(picks)}"
     if isinstance(step, cleaners.BaseCleaner) and _rebuilt(stage):
-        text += (
-            f". That step also rebuilt {listing(_rebuilt(stage), ALL_NAMES)} from its head model"
-        )
+        rebuilt = listing(_rebuilt(stage), ALL_NAMES)
+        text += f". That step also rebuilt {rebuilt} from its head model"
     return f"{text}." if text else ""
 
 
@@ -153,9 +154,8 @@ def _bad_channels(step: Any, stage: Stage) -> str:
     marked = [name for name in stage.after.bads if name not in stage.before.bads]
     if step.bads is not None:
         return f"The user marked {listing(marked, ALL_NAMES)} as bad" if marked else ""
-    return (
-        f"A search for flat and noisy channels marked {listing(marked, ALL_NAMES) or 'none'} as bad"
-    )
+    names = listing(marked, ALL_NAMES) or "none"
+    return f"A search for flat and noisy channels marked {names} as bad"
 
 
 def _bad_trials(step: Any, stage: Stage) -> str:

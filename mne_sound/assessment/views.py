@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from .._types import Array
-from ..measures import PEAKS, find_peaks
+from ..measures import find_peaks
 from ..measures.intervals import course_with_margin, power_with_margin, standard_deviations
 from .curves import centred
 from .reliability import MOST_ERROR
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from .estimate import Estimate
     from .result import Assessment
 
-#: With no peak to show, the middles of these periods are mapped.
-_USUAL_PEAKS = ("P30", "N100", "P180")
+#: With no peak to show, these times are mapped, in s.
+_USUAL_TIMES = (0.03, 0.1, 0.18)
 
 
 @dataclass(frozen=True)
@@ -78,12 +78,19 @@ def tep_view(assessment: "Assessment") -> TepView:
     power, margin = power_with_margin(
         evoked, assessment._as_deviations(assessment._deviations), None
     )
-    peaks = {f"{name}, ": peak.latency for name, peak in find_peaks(evoked).items() if peak}
-    usual = [float(np.mean(PEAKS[name])) for name in _USUAL_PEAKS]
-    maps = {f"{name}{1e3 * at:.0f} ms": at for name, at in peaks.items()} or {
-        f"{1e3 * at:.0f} ms (no peak)": at for at in usual if at <= evoked.times[-1]
-    }
     is_known = np.isfinite(assessment.recovery_error)
+    unreliable = ~assessment.reliable & ~evidence.filled & is_known
+    maps = {}
+    for name, peak in find_peaks(evoked).items():
+        if peak is not None:
+            is_doubtful = (unreliable | evidence.filled)[
+                np.abs(evoked.times - peak.latency).argmin()
+            ]
+            remark = "\nnot reliable" if is_doubtful else ""
+            maps[f"{name}, {1e3 * peak.latency:.0f} ms{remark}"] = peak.latency
+    for at in () if maps else _USUAL_TIMES:
+        if evoked.tmin <= at <= evoked.tmax:
+            maps[f"{1e3 * at:.0f} ms (no peak)"] = at
     return TepView(
         band_of(assessment),
         evidence.info,
@@ -91,7 +98,7 @@ def tep_view(assessment: "Assessment") -> TepView:
         power,
         margin,
         maps,
-        ~assessment.reliable & ~evidence.filled & is_known,
+        unreliable,
         assessment.reliable_from,
         assessment.recovery_error,
         MOST_ERROR,

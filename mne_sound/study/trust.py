@@ -10,6 +10,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from .._checks import counted
+from .._containers.channels import MIN_CHANNELS
 from .._containers.datasets import as_instances
 from .._types import Instance
 from ..assessment import Assessment
@@ -26,7 +27,9 @@ from .one_filter import Sites, fit_transform_together, grouped_like, parts_of
 def can_assess(datasets: Sequence[Instance]) -> bool:
     """Tell whether all are trials or averages of EEG around a pulse."""
     return all(
-        not isinstance(one, mne.io.BaseRaw) and good_eeg(one.info) and one.tmin <= 0 < one.tmax
+        not isinstance(one, mne.io.BaseRaw)
+        and len(good_eeg(one.info)) >= MIN_CHANNELS
+        and one.tmin <= 0 < one.tmax
         for one in parts_of(datasets)
     )
 
@@ -105,9 +108,11 @@ def each_condition(assessments: Sequence[Assessment]) -> list[Assessment]:
 
 def as_record(assessments: Sequence[Assessment]) -> dict[str, Any]:
     """Return the answers of one recording as JSON data."""
-    conditions = []
+    conditions: list[dict[str, Any]] = []
     for one in each_condition(assessments):
         name, errors = one.conditions[0], mean_recovery(one)
+        if name in [earlier["condition"] for earlier in conditions]:
+            name = f"{name} ({len(conditions) + 1})"
         conditions.append(
             {
                 "condition": name,
@@ -117,12 +122,12 @@ def as_record(assessments: Sequence[Assessment]) -> dict[str, Any]:
                     key: value for key, value in errors.items() if np.isfinite(value)
                 },
                 "findings": [found.as_json() | {"condition": name} for found in one.findings],
+                "methods": one.describe(),
             }
         )
     return {
         "conditions": conditions,
         "notes": list(dict.fromkeys(note for one in assessments for note in one.notes)),
-        "methods": assessments[0].describe(),
     }
 
 

@@ -13,6 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from mne_sound import SOUND, SSPSIR, DDWiener, ShamCleaner, assess
+from mne_sound.pipelines import compare_pipelines
 from mne_sound.preprocessing import (
     BadEpochDropper,
     Baseline,
@@ -236,7 +237,7 @@ def test_a_fit_that_fails_the_second_time_leaves_the_rest():
     assert "worn out" in assessment.notes[0]
     assert "lacks the response that may be lost" in assessment.notes[1]
     assert "not known" in assessment.verdict()
-    assert "simulated responses" not in assessment.describe()
+    assert "Simulated responses" not in assessment.describe()
     assert (assessment.uncertainty.data > 0).all()
 
 
@@ -292,7 +293,8 @@ def test_bad_arguments_are_named(epochs):
         (TypeError, "SOUND is no step", (SOUND, epochs), {}),
         (TypeError, "concatenate_epochs", (SOUND(), [epochs, epochs]), {}),
         (ValueError, r"pipeline\[:-1\]", (to_features, epochs), {}),
-        (ValueError, "end before the pulse", (SOUND(), epochs.copy().crop(None, -0.01)), {}),
+        (ValueError, "needs 4 good EEG", (Baseline(), epochs.copy().pick("C3")), {}),
+        (ValueError, "pulse_times", (SOUND(), epochs), {"pulse_times": (0, 100)}),
         (ValueError, "n_probes", (SOUND(), epochs), {"n_probes": -1}),
         (ValueError, "n_jobs", (SOUND(), epochs), {"n_jobs": 0}),
         (ValueError, "Z9", (SOUND(), epochs), {"picks": ["Z9"]}),
@@ -331,3 +333,63 @@ def test_the_methods_paragraph_is_true_of_what_ran():
         assert words in text
     for untrue in ("resampled", "low-pass", "own rule", "SOUND", "0x"):
         assert untrue not in text
+
+
+@pytest.mark.parametrize("span", [(-0.2, -0.05), (0.45, 0.6)])
+def test_trials_away_from_the_pulse_can_still_be_compared(span):
+    epochs = quiet(tmax=0.6).crop(*span)
+    (row,) = compare_pipelines(epochs, {"SOUND": SOUND()}).table()
+    assert np.isnan(row["Recovery error 15–60 ms"])
+
+
+def test_each_pulse_of_a_pair_has_its_own_response_and_gap():
+    epochs, pulses = quiet(tmax=0.5), (0.0, 0.1)
+    single, pair = (assess(Filter(None, 25), epochs, pulse_times=one) for one in (None, pulses))
+    assert mean_error(pair, 0.115, 0.14) > 0.5 * mean_error(single, 0.015, 0.04) > 0.2
+    assert mean_error(pair, 0.115, 0.14) > 3 * mean_error(single, 0.115, 0.14)
+    assert "from 115 to 160 ms" in pair.describe()
+    PulseInterpolator([(-0.01, 0.02), (0.09, 0.12)], "linear", copy=False).transform(epochs)
+    gapped = assess(Baseline(), epochs, pulse_times=pulses)
+    filled = np.round(1e3 * epochs.times[gapped.filled])
+    assert_array_equal(filled, np.r_[-10:21, 90:121])
+    assert gapped.reliable_from > 0.12
+
+
+def test_the_errors_of_two_conditions_do_not_cancel():
+    def unequal(epochs):
+        epochs.get_data(copy=False)[:] *= np.where(epochs.events[:, 2] == 1, 1.4, 0.6)[
+            :, None, None
+        ]
+        return epochs
+
+    assessment = assess(FunctionTransformer(unequal), quiet(sham=True))
+    assert mean_error(assessment) == pytest.approx(0.4)
+    assert "In 'sham', they came through with a relative error of 40%" in assessment.describe()
+
+
+def test_a_step_that_builds_new_epochs_is_followed():
+    calls = []
+
+    def rebuild(epochs):
+        calls.append(len(calls))
+        kept = np.arange(len(epochs)) != calls[-1]
+        return mne.EpochsArray(
+            epochs.get_data()[kept], epochs.info, epochs.events[kept], epochs.tmin
+        )
+
+    assessment = assess(FunctionTransformer(rebuild), quiet())
+    assert mean_error(assessment) < 1e-6
+    assert "which dropped 1 trial" in assessment.describe()
+
+
+@pytest.mark.parametrize(
+    ("step", "words"),
+    [
+        (scaling(1e6), "changes the unit"),
+        (FunctionTransformer(lambda one: one.rename_channels(str.upper)), "renames"),
+    ],
+)
+def test_another_unit_or_other_names_are_no_loss(step, words):
+    assessment = assess(step, quiet())
+    assert words in assessment.notes[0]
+    assert assessment.findings == []

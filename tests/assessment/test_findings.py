@@ -9,7 +9,7 @@ from helpers import simulated
 from sklearn.pipeline import make_pipeline
 
 from mne_sound import SOUND, assess
-from mne_sound.preprocessing import Baseline, Filter, PulseInterpolator
+from mne_sound.preprocessing import Baseline, Filter, PulseInterpolator, Reference
 
 
 def trials(seed=0, **options):
@@ -65,8 +65,6 @@ def test_a_clean_response_has_no_finding_however_fast_or_clear(n_channels, ongoi
 
 def test_a_measured_tep_has_no_finding(measured):
     tep = mne.read_evokeds(measured / "tep-ave.fif")[0]
-    # The file does not say how many trials it is of.
-    tep.nave = 100
     assert assess(Baseline(), tep, n_probes=0).findings == []
 
 
@@ -101,3 +99,36 @@ def test_an_artifact_that_is_left_delays_the_reading_and_is_inside_the_band():
     error = np.abs(assessment.evoked.get_data("C3", tmin=0.015) - truth.get_data("C3", tmin=0.015))
     assert np.mean(error < 1.96 * assessment.uncertainty.get_data("C3", tmin=0.015)) > 0.95
     assert np.mean(error < 1.96 * assessment.parts["noise"].get_data("C3", tmin=0.015)) < 0.2
+
+
+DISTURBANCES = {
+    "interference": lambda times: 5e-6 * np.sin(2 * np.pi * 50 * times),
+    "drift": lambda times: 30e-6 * times,
+    "large": lambda times: 200e-6 * np.exp(-(((times - 0.1) / 0.02) ** 2)),
+}
+
+
+@pytest.mark.parametrize("kind", DISTURBANCES)
+def test_what_has_no_usual_shape_is_named_and_is_inside_the_band(kind):
+    epochs, truth = trials(tmin=-0.5), trials(ongoing=0.0, tmin=-0.5).average()
+    pattern = np.random.default_rng(0).normal(size=32) if kind != "large" else np.eye(32)[3]
+    epochs.get_data(copy=False)[:] += np.outer(
+        pattern - pattern.mean(), DISTURBANCES[kind](epochs.times)
+    )
+    assessment = assess(make_pipeline(Reference(), Baseline()), epochs)
+    assert kind in {one.kind for one in assessment.findings}
+    assert not assessment.reliable[np.abs(epochs.times - 0.1).argmin()]
+    error, band = (
+        one[:, epochs.times > 0]
+        for one in (assessment.evoked.data - truth.data, assessment.uncertainty.data)
+    )
+    assert np.mean(np.abs(error) < 1.96 * band) > 0.9
+
+
+def test_filtering_before_the_pulse_is_filled_is_named():
+    epochs, truth = trials(artifacts=("pulse", "muscle")), trials(ongoing=0.0).average()
+    steps = Baseline(), Filter(1, 45), PulseInterpolator(), Baseline(), Reference()
+    assessment = assess(make_pipeline(*steps), epochs)
+    assert "ringing" in {one.kind for one in assessment.findings}
+    error = np.abs(assessment.evoked.data - truth.data).max(axis=0)
+    assert error[assessment.reliable & (epochs.times > 0)].max(initial=0.0) < 0.05 * error.max()

@@ -165,3 +165,12 @@ def test_an_uncertainty_that_does_not_fit_is_refused(wave):
         power_intervals(evoked, uncertainty, level=95)
     with pytest.raises(TypeError, match="assessment.uncertainty"):
         power_intervals(evoked, uncertainty.data)
+
+
+def test_an_early_difference_is_found_where_the_artifacts_allow():
+    epochs = two_conditions(0, response_factor=2.0)
+    artifacts = simulated(40, artifacts=ARTIFACTS, tep=0.0, seed=0, ongoing=0.0)[0].get_data()
+    epochs.get_data(copy=False)[:] -= 0.9 * artifacts
+    difference = assess(make_tms_pipeline(), epochs).difference("TMS/strong", "TMS")
+    at_p30 = difference.evoked.time_as_index(0.03)
+    assert difference.interval()[0].get_data("C3")[0, at_p30] > 0

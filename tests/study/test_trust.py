@@ -36,7 +36,7 @@ def test_the_command_stores_and_prints_what_assess_gives(name, tmp_path, capsys)
     assert [one["message"] for one in condition["findings"]] == list(map(str, expected.findings))
     assert expected.findings
     assert all(line in printed for line in (expected.verdict(), *map(str, expected.findings)))
-    assert record["methods"] == expected.describe()
+    assert condition["methods"] == expected.describe()
     rows = read_table(tmp_path / "a_measures.csv")
     assert list(rows[0])[-3:] == ["channels", "low", "high"]
     for column in ("value", "low", "high"):

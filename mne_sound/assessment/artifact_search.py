@@ -4,7 +4,7 @@ Sizes count in two units of the data's own: the standard error, and the size of 
 response in a typical channel. An artifact must stand out from both.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from .._algorithms.artifacts import emphasize, in_windows
 from .._algorithms.recharge import find_spikes
 from .._types import Array, Pair
 from ..head.sphere import channel_directions, frontal_channels, temple_channels
-from .curves import baseline_of, from_baseline, smoothed
+from .before_pulse import find_before_the_pulse
+from .curves import from_baseline, smoothed
 from .evidence import Evidence
+from .leftover import OVER_NOISE, Leftover, leftover_from
 
-#: An artifact is at least so many standard errors.
-_OVER_NOISE = 4.5
 #: The times of the pulse and of a twitch, in s from the pulse.
 _PULSE, _TWITCH = (-0.002, 0.004), (0.005, 0.05)
 #: A pulse is so many times all that follows it.
@@ -52,21 +52,6 @@ _SPIKES_FROM, _SPIKE_THRESHOLD = 0.015, 8.0
 #: What is left of one stands out from a line over at least this time to each side, in s, and is
 #: so many times the like bumps after it, and the later response.
 _SPIKE_REACH, _SPIKE_OVER_BUMPS, _SPIKE_OVER_RESPONSE = 0.003, 2.0, 3.5
-#: The channels and times of an artifact are those with this share of its peak.
-_NAMED_SHARE = 0.3
-
-
-@dataclass(frozen=True)
-class Leftover:
-    """An artifact in the average."""
-
-    kind: str
-    #: The rows in which it is large, the largest first.
-    rows: Array
-    window: Pair
-    size: float
-    #: What of the average may belong to it, (channels, times).
-    field: Array
 
 
 def find_leftovers(evidence: Evidence) -> list[Leftover]:
@@ -76,27 +61,33 @@ def find_leftovers(evidence: Evidence) -> list[Leftover]:
     spikes = _recharge(evidence, data)
     is_spike = in_windows(evidence.times, [one.window for one in spikes], _SPIKE_REACH)
     found = [
-        _offset(evidence),
+        *find_before_the_pulse(evidence),
         _pulse(evidence, data),
         _decay(evidence, data),
         _muscle(evidence, data, ~evidence.filled & ~is_spike),
         *spikes,
         _eyes(evidence, data),
     ]
-    return [one for one in found if one is not None]
+    named = [one for one in found if one is not None]
+    return named + _anything_large(evidence, data, named)
 
 
-def _leftover(kind: str, evidence: Evidence, shown: Array, field: Array | None = None) -> Leftover:
-    """Describe an artifact by where ``shown``, which is zero elsewhere, is large."""
-    sizes = np.abs(shown)
-    peaks, least = sizes.max(axis=1), _NAMED_SHARE * sizes.max()
-    rows = np.argsort(-peaks, kind="stable")[: (peaks >= least).sum()]
-    # However small beside its peak, an artifact lasts while it exceeds the response.
-    times = evidence.times[sizes.max(axis=0) >= min(least, 2 * evidence.size)]
-    window = float(times[0]), float(times[-1])
-    if field is None:
-        field = evidence.response * in_windows(evidence.times, [window])
-    return Leftover(kind, rows, window, float(sizes.max()), field)
+def _anything_large(evidence: Evidence, data: Array, named: list[Leftover]) -> list[Leftover]:
+    """Return what is too large for a response, and has none of the shapes."""
+    explained = np.max([np.zeros(data.shape), *(np.abs(one.field) for one in named)], axis=0)
+    rest = (np.abs(data) - 2 * explained) * ((evidence.lags > _TWITCH[1]) & ~evidence.filled)
+    is_large = rest > np.maximum(_largest_response(evidence), OVER_NOISE * evidence.noise)
+    if not is_large.any():
+        return []
+    # Its flanks belong to it too.
+    shown = data * (rest > _largest_response(evidence) / 4) * is_large.any(axis=1, keepdims=True)
+    found = leftover_from("large", evidence, shown)
+    during = in_windows(evidence.times, [found.window])
+    return [
+        replace(
+            found, field=(evidence.response - data * ~shown.any(axis=1, keepdims=True)) * during
+        )
+    ]
 
 
 def _largest_response(evidence: Evidence) -> float:
@@ -109,17 +100,6 @@ def _largest_response(evidence: Evidence) -> float:
     )
 
 
-def _offset(evidence: Evidence) -> Leftover | None:
-    baseline = baseline_of(evidence.times, evidence.pulses[0])
-    levels = evidence.average[:, baseline].mean(axis=1, keepdims=True)
-    noise = evidence.noise[:, baseline].mean(axis=1, keepdims=True)
-    is_clear = np.abs(levels) > np.maximum(_OVER_NOISE * noise, 2 * evidence.size)
-    if not is_clear.any():
-        return None
-    everywhere = np.ones(len(evidence.times))
-    return _leftover("offset", evidence, levels * is_clear * everywhere, levels * everywhere)
-
-
 def _pulse(evidence: Evidence, data: Array) -> Leftover | None:
     windows = [(at + _PULSE[0], at + _PULSE[1]) for at in evidence.pulses]
     during = data * (in_windows(evidence.times, windows) & ~evidence.filled)
@@ -128,7 +108,7 @@ def _pulse(evidence: Evidence, data: Array) -> Leftover | None:
         _largest_response(evidence), _PULSE_OVER_REST * np.abs(after).max()
     ):
         return None
-    return _leftover("pulse", evidence, during)
+    return leftover_from("pulse", evidence, during)
 
 
 def _falling_part(data: Array, first: int) -> Array:
@@ -153,7 +133,7 @@ def _decay(evidence: Evidence, data: Array) -> Leftover | None:
     for multiple, over_response in _DECAY_STILL:
         at, end = np.searchsorted(lags, lags[first] * np.array([multiple, max(multiple, 2.5)]))
         if end < len(lags):
-            least = np.maximum(_OVER_NOISE * noise[:, at], over_response * evidence.size)
+            least = np.maximum(OVER_NOISE * noise[:, at], over_response * evidence.size)
             part, whole = (np.abs(one[:, first:end]).sum(axis=1) for one in (falling, smooth))
             is_decay |= (np.abs(falling[:, at]) > least) & (part > _FALLING_SHARE * whole)
     if not is_decay.any():
@@ -162,7 +142,7 @@ def _decay(evidence: Evidence, data: Array) -> Leftover | None:
     shown, field = (one[:-1] + _IN_REFERENCE * one[-1] for one in (shown, falling))
     # The running minimum follows the troughs of the noise and of the response.
     field = np.where(field != 0, np.maximum(np.abs(field), np.abs(evidence.response)), 0.0)
-    return _leftover("decay", evidence, shown, field)
+    return leftover_from("decay", evidence, shown, field)
 
 
 def _muscle(evidence: Evidence, data: Array, usable: Array) -> Leftover | None:
@@ -175,11 +155,11 @@ def _muscle(evidence: Evidence, data: Array, usable: Array) -> Leftover | None:
     is_at_side = (np.abs(places[:, 0]) > _SIDEWAYS) & (places[:, 2] < _HIGHEST)
     least = np.where(is_at_side, _AT_THE_SIDE, 1.0) * _largest_response(evidence)
     is_twitch = (rest > least[:, None]) | _is_too_fast(evidence, data - discharge, inside)
-    is_twitch &= rest > _OVER_NOISE * evidence.noise
+    is_twitch &= rest > OVER_NOISE * evidence.noise
     is_twitch &= rest > _OF_DISCHARGE * np.abs(discharge).max(axis=1, keepdims=True)
     if not is_twitch.any():
         return None
-    return _leftover("muscle", evidence, rest * is_twitch)
+    return leftover_from("muscle", evidence, rest * is_twitch)
 
 
 def _is_too_fast(evidence: Evidence, data: Array, inside: Array) -> Array:
@@ -202,7 +182,7 @@ def _eyes(evidence: Evidence, data: Array) -> Leftover | None:
         _EYES_OVER_RESPONSE * evidence.size,
         _EYES_OVER_REST * np.quantile(np.abs(slow), 0.75, axis=0),
     )
-    is_large = np.abs(slow) > np.maximum(least, _OVER_NOISE * evidence.noise)
+    is_large = np.abs(slow) > np.maximum(least, OVER_NOISE * evidence.noise)
     signs = np.sign(slow) * is_large
     front, (left, right) = frontal_channels(evidence.info), temple_channels(evidence.info)
     rows, is_moving = front, np.abs(signs[front].sum(axis=0)) > max(len(front) / 2, 1)
@@ -215,7 +195,7 @@ def _eyes(evidence: Evidence, data: Array) -> Leftover | None:
     shown[rows] = slow[rows] * is_moving
     pattern = evidence.response[:, is_moving] @ slow[rows[0], is_moving]
     course = pattern[rows] @ evidence.response[rows] / (pattern[rows] @ pattern[rows])
-    return _leftover("eyes", evidence, shown, np.outer(pattern, course * (evidence.lags > 0)))
+    return leftover_from("eyes", evidence, shown, np.outer(pattern, course * (evidence.lags > 0)))
 
 
 def _recharge(evidence: Evidence, data: Array) -> list[Leftover]:
@@ -239,10 +219,10 @@ def _bump(evidence: Evidence, data: Array, window: Pair) -> Leftover | None:
     after = in_windows(evidence.times - window[1], [(2 * reach, 5 * reach)])
     usual = np.maximum(
         _SPIKE_OVER_BUMPS * np.abs(bumps[:, after]).max(axis=1, initial=0.0),
-        _OVER_NOISE * np.median(np.abs(bumps), axis=1) / 0.6745,
+        OVER_NOISE * np.median(np.abs(bumps), axis=1) / 0.6745,
     )
     is_bump = inside & (np.abs(bumps) > usual.clip(_SPIKE_OVER_RESPONSE * evidence.size)[:, None])
     if not is_bump.any():
         return None
     blurred = in_windows(evidence.times, [window], reach)
-    return _leftover("recharge", evidence, bumps * is_bump, evidence.response * blurred)
+    return leftover_from("recharge", evidence, bumps * is_bump, evidence.response * blurred)
