@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from .._algorithms.artifacts import in_windows
-from .._checks import counted, listing
+from .._checks import listing
 from ..assessment import Assessment
 from ..assessment.description import mean_recovery
 from ..assessment.reliability import MOST_ERROR
@@ -15,12 +15,20 @@ from ..assessment.stages import Stage
 from ..assessment.views import band_of, tep_view
 from ..cleaners._fitting.chain import Chain
 from ..diagnostics import compute_overcorrection
+from ..measures import PEAKS, WINDOWS
 from ..measures.oscillations import local_maps
 from .html import Section, callout, paragraph, table
 from .overcorrection import add_overcorrection_maps, overcorrection_summary
 from .provenance import findings, notes
 from .steps import add_parameters, add_step_figures
 
+#: On a narrow screen, MNE's table of contents and margins would leave the figures half the width.
+_ON_A_PHONE = """@media (max-width: 700px) {
+    #toc { display: none; }
+    #content { width: 100%; margin-left: 0; padding: 0; }
+    #content .accordion-body { padding: 0.25rem; }
+    #content table { font-size: 0.8rem; }
+}"""
 #: With more conditions than this, their differences are left to the user.
 _MOST_COMPARED = 4
 #: A step is drawn if it takes this share of the response's size.
@@ -44,14 +52,14 @@ def add_assessment(
     stages = assessment._basis.run.stages
     steps = [(one.name, one.step) for one in stages]
     remarks = [*warnings, *assessment.notes, *notes(step for _, step in steps)]
+    section.report.add_custom_css(_ON_A_PHONE)
     section.add_html(
         "Findings", *map(_answer, conditions.values(), labels.values()), *map(paragraph, remarks)
     )
     for name, one in conditions.items():
         caption = (
-            f"The mean of {counted(one.evoked.nave, 'trial')}. The bands hold noise, artifact that "
-            "may be left and response that may be lost, at each time by itself. Where the TEP "
-            "cannot be read, it may run off the scale."
+            "The bands hold noise, artifact that may be left and response that may be lost, at "
+            "each time by itself. Where the TEP cannot be read, it may run off the scale."
         )
         section.add_drawing(f"TEP{labels[name]}", caption, "draw_tep", tep_view(one))
     _add_differences(section, assessment)
@@ -65,12 +73,15 @@ def add_assessment(
         own_forward = assessment._basis.forward if forward is None else forward
         add_overcorrection_maps(section, overcorrection, assessment.pipeline, chain, own_forward)
     rows = [(name, *row.values()) for name, one in conditions.items() for row in one.measures()]
-    add_measures(section, rows, is_named=len(conditions) > 1)
+    doubts = list(map(_doubtful_measures, conditions.values(), labels.values()))
+    add_measures(section, rows, len(conditions) > 1, doubts)
     section.add_html("Methods", paragraph(assessment.describe()))
     add_parameters(section, steps)
 
 
-def add_measures(section: Section, rows: Sequence[tuple[Any, ...]], is_named: bool) -> None:
+def add_measures(
+    section: Section, rows: Sequence[tuple[Any, ...]], is_named: bool, remarks: Sequence[str] = ()
+) -> None:
     """Add rows of condition, measure, value, channels, and the bounds of the interval."""
     cells = [
         (*([condition] if is_named else []), name, value, _bounds(low, high), channels)
@@ -84,7 +95,22 @@ def add_measures(section: Section, rows: Sequence[tuple[Any, ...]], is_named: bo
         "Channels",
     ]
     section.add_html(
-        "Measures", paragraph("A dash marks a peak that is absent."), table(header, cells)
+        "Measures",
+        paragraph(" ".join(["A dash marks a peak that is absent.", *remarks])),
+        table(header, cells),
+    )
+
+
+def _doubtful_measures(assessment: Assessment, label: str) -> str:
+    times, periods = assessment._evidence.times, {**WINDOWS, **PEAKS}
+    names = [
+        name
+        for name, one in periods.items()
+        if not assessment.reliable[in_windows(times, [one])].all()
+    ]
+    where = f" in{label.removeprefix(':')}" if label else ""
+    return (
+        f"These reach into times that are not reliable{where}: {listing(names)}." if names else ""
     )
 
 
@@ -116,7 +142,7 @@ def _add_trials(section: Section, assessment: Assessment, title: str) -> None:
     cleaned, local = assessment.cleaned, assessment.local
     if isinstance(cleaned, mne.Evoked) or len(cleaned) < 2:
         return
-    caption = f"The mean over {listing(local)}, in the order of the recording."
+    caption = f"{len(cleaned)} trials in their order, as the mean over {listing(local)}."
     try:
         maps = local_maps(cleaned, local)
         caption += " A wavelet lasts three cycles, and spreads what is left of the pulse as far."
