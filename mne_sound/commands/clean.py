@@ -1,6 +1,6 @@
 """Clean recordings, epochs or a BIDS dataset, and write a report on each."""
 
-from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from ..study.settings import EXPORTS, read_parameters
 from ..study.signals import tidy_on_sigterm
 from ..study.trust import answer_lines
 from .options import (
+    add_assessing,
     add_cleaning,
     add_head,
     add_output,
@@ -43,11 +44,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--scheduler", metavar="ADDRESS", help="clean on the workers of this Dask scheduler"
     )
     add_roi(parser)
-    parser.add_argument(
-        "--assess",
-        action=BooleanOptionalAction,
-        help="whether to measure how far each TEP can be trusted, at two more fits (default: yes)",
-    )
+    add_assessing(parser)
     parser.add_argument(
         "--export",
         action="append",

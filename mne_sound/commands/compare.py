@@ -6,6 +6,7 @@ from pathlib import Path
 
 import mne
 
+from ..assessment.assessing import N_PROBES
 from ..pipelines import RECIPES, compare_pipelines
 from ..recordings import Account, Trials
 from ..recordings.event_names import offer
@@ -18,6 +19,7 @@ from ..study.recipe_choice import as_trials, recipe_for
 from ..study.signals import tidy_on_sigterm
 from ..study.tables import write_table
 from .options import (
+    add_assessing,
     add_head,
     add_output,
     add_selection,
@@ -52,6 +54,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_selection(parser)
     add_trials(parser)
     add_head(parser)
+    add_assessing(parser)
 
 
 def run(options: Namespace) -> int:
@@ -76,7 +79,10 @@ def run(options: Namespace) -> int:
         reference = references.pop() if len(references) == 1 else None
         recipes = {name: recipe_for(name, settings, pulse_times, reference) for name in names}
         comparison = compare_pipelines(
-            [one.epochs for one in subjects], recipes, forward=settings.forward
+            [one.epochs for one in subjects],
+            recipes,
+            forward=settings.forward,
+            n_probes=N_PROBES if settings.assess else 0,
         )
         report = mne.Report(title="Comparison of pipelines")
         comparison.add_to_report(report)

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Iterable
 from dataclasses import fields, replace
 from pathlib import Path
@@ -73,6 +73,15 @@ def add_selection(parser: ArgumentParser) -> None:
             metavar="LABEL",
             help=f"take only these {name}s from a BIDS root",
         )
+
+
+def add_assessing(parser: ArgumentParser) -> None:
+    """Add the choice to spare the assessment's further fits."""
+    parser.add_argument(
+        "--assess",
+        action=BooleanOptionalAction,
+        help="whether to measure how far each TEP can be trusted, at two more fits (default: yes)",
+    )
 
 
 def add_roi(parser: ArgumentParser) -> None:

@@ -23,7 +23,7 @@ def trust_measures(assessment: Assessment, local: list[str]) -> dict[str, float]
     evoked, measures = assessment.evoked, {}
     good = [name for name in local if name in good_eeg(evoked.info)] or assessment.local
     for start, stop in RECOVERY_WINDOWS:
-        inside = in_windows(evoked.times, [(start, stop)])
+        inside = in_windows(assessment._evidence.lags, [(start, stop)])
         values = {
             "Recovery error {}": assessment.recovery_error[inside],
             "Artifact that may be left {} (µV)": 1e6
@@ -47,15 +47,17 @@ def add_choice(section: Section, comparison: "Comparison", rows: list[tuple[Any,
         for subject, findings in enumerate(own)
         for finding in findings
     ]
+    notes = [note for own in comparison.notes.values() for one in own for note in one]
     has_several = len(next(iter(comparison.findings.values()))) > 1
     header = ["Pipeline", *(["Subject"] if has_several else []), "Finding"]
     section.add_html(
         "What each loses, and what it leaves",
         paragraph(
             "Choose a pipeline with a small recovery error, little left near the coil, and no "
-            "findings. Noise also falls when a pipeline removes the response. A TEP that can "
-            "never be read has a dash, and is left out of a mean over subjects."
+            "findings. Noise also falls when a pipeline removes the response. A dash marks what "
+            "was not measured, or a TEP that can never be read; a mean over subjects omits it."
         ),
+        *map(paragraph, dict.fromkeys(notes)),
         table(["Measure", *comparison.measures], rows),
         table(header, found) if found else paragraph("No pipeline has a finding."),
     )
@@ -68,4 +70,5 @@ def add_choice(section: Section, comparison: "Comparison", rows: list[tuple[Any,
         ]
         errors[name] = times, np.mean(own, axis=0)
     caption = "Known responses were added to the trials, and each pipeline was fitted again."
-    section.add_drawing("Recovery", caption, "draw_recovery", errors, MOST_ERROR)
+    if any(np.isfinite(one).all() for _, one in errors.values()):
+        section.add_drawing("Recovery", caption, "draw_recovery", errors, MOST_ERROR)

@@ -57,6 +57,8 @@ class Comparison:
         The recovery error at each time of the average.
     findings : dict
         Lists of :class:`~mne_sound.Finding`.
+    notes : dict
+        Lists of what could not be assessed.
 
     Examples
     --------
@@ -76,6 +78,7 @@ class Comparison:
     failures: dict[str, str]
     recovery: dict[str, list[Array]] = field(default_factory=dict)
     findings: dict[str, list[list[Finding]]] = field(default_factory=dict)
+    notes: dict[str, list[list[str]]] = field(default_factory=dict)
 
     def table(self) -> list[dict[str, Any]]:
         """Return a row for each pipeline and subject, as ``pandas.DataFrame`` takes them."""
@@ -253,11 +256,11 @@ def compare_pipelines(
         )
     for name, why in failures.items():
         warnings.warn(f"The pipeline {name!r} is left out: {why}", RuntimeWarning, stacklevel=2)
-    fitted, evokeds, measures, overcorrection, maps, recovery, found = (
-        {name: [run[part] for run in runs] for name, runs in results.items()} for part in range(7)
+    fitted, evokeds, measures, overcorrection, maps, recovery, found, notes = (
+        {name: [run[part] for run in runs] for name, runs in results.items()} for part in range(8)
     )
     return Comparison(
-        fitted, evokeds, measures, overcorrection, maps, local, failures, recovery, found
+        fitted, evokeds, measures, overcorrection, maps, local, failures, recovery, found, notes
     )
 
 
@@ -287,6 +290,7 @@ def _run(
         maps,
         assessment.recovery_error,
         assessment.findings,
+        assessment.notes,
     )
 
 
