@@ -136,10 +136,10 @@ def findings(run: Run) -> None:
             cap = {"n_channels": 64 if seed % 2 else 32, "tmin": -0.3, "tmax": 0.5, "seed": seed}
             epochs = simulate(60, artifacts, **cap, **options)[0]
             found = {one.kind for one in quietly(pipeline, epochs, n_probes=0).findings}
-            named.append([kind in found for kind in kinds])
+            named.append([kind in found or (kind == "any" and bool(found)) for kind in kinds])
         return list(np.mean(named, axis=0))
 
-    kinds = [*LEFT_IN, "no response", "sensory"]
+    kinds = [*LEFT_IN, "no response", "sensory", "any"]
     alarms = dict(zip(kinds, share_named(kinds, {}, fast_tep=6e-6)))
     rows: list[tuple[Any, ...]] = []
     for kind, (name, sizes) in LEFT_IN.items():
@@ -150,6 +150,7 @@ def findings(run: Run) -> None:
     )
     shares = tuple(share_named(["sensory"], {"sensory": 1e-6 * size}, tep=0)[0] for size in (6, 12))
     rows.append(("sensory", "6 / 12", shares, alarms["sensory"]))
+    rows.append(("any kind", "", "", alarms["any"]))
     run.table("trust_findings", ["Finding", "Size (µV)", "Named", "Named on clean data"], rows)
 
 
@@ -192,6 +193,24 @@ def differences(run: Run) -> None:
         means = np.mean(shares, axis=0)
         rows.append((change, tuple(means[::2]), tuple(means[1::2])))
     run.table("trust_differences", ["Change of the artifacts", "Noise alone", "The band"], rows)
+
+
+def steadiness(run: Run) -> None:
+    """Write how far the answer moves with the seed of the known responses."""
+    names = (*USUAL, "muscle", "discharge")
+    epochs = simulate(run.pick(20, 60), names, n_channels=32, seed=FIRST_SEED)[0]
+    rows = []
+    for n_probes in run.pick([2], [2, 8]):
+        found = []
+        for seed in range(run.pick(2, 8)):
+            one = quietly(
+                make_tms_pipeline(copy=False), epochs, n_probes=n_probes, random_state=seed
+            )
+            is_early = (one.evoked.times >= EARLY[0]) & (one.evoked.times <= EARLY[1])
+            found.append((one.recovery_error[is_early].mean(), 1e3 * (one.reliable_from or np.inf)))
+        errors, starts = np.quantile(found, [0, 0.5, 1], axis=0).T
+        rows.append((n_probes, tuple(errors), " / ".join(f"{start:.0f}" for start in starts)))
+    run.table("trust_steadiness", ["Probes", "Early recovery error", "Can be read from (ms)"], rows)
 
 
 def cleanings(n_channels: int) -> dict[str, Callable[[], Any]]:
@@ -260,5 +279,5 @@ def cost(run: Run) -> None:
 
 if __name__ == "__main__":
     run = start(__doc__)
-    for measure in (cost, calibration, findings, differences, overcorrection):
+    for measure in (cost, calibration, findings, differences, steadiness, overcorrection):
         measure(run)
