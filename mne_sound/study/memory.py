@@ -10,8 +10,10 @@ from .jobs import Job
 
 #: A worker with its libraries and a report's figures, in bytes.
 _WORKER = 500e6
-#: The most that is held at once for each sample of a recording: two copies as float64.
-_BYTES_A_SAMPLE = 16
+#: The most that is held at once for each sample: three copies as float64 while a recording is
+#: assessed, and five for trials, which cannot be cut from the file again.
+_BYTES_A_SAMPLE, _BYTES_IN_TRIALS = 24, 40
+_MAY_HOLD_TRIALS = ("epo.fif", "epo.fif.gz", ".set")
 _OWN_GROUPS = Path("/proc/self/cgroup")
 #: For control groups of each version: the folder, and the file with the limit.
 _CONTROL_GROUPS = {
@@ -23,10 +25,15 @@ _CONTROL_GROUPS = {
 def memory_for(job: Job) -> float:
     """Return an estimate of the most bytes that a worker holds for a job."""
     try:
-        return _WORKER + _BYTES_A_SAMPLE * sum(count_samples(one.path) for one in job.members)
+        return _WORKER + sum(_bytes_for(one.path) for one in job.members)
     # The job will fail on the same file, and say why.
     except OSError:
         return _WORKER
+
+
+def _bytes_for(path: Path) -> int:
+    holds_trials = path.name.lower().endswith(_MAY_HOLD_TRIALS)
+    return count_samples(path) * (_BYTES_IN_TRIALS if holds_trials else _BYTES_A_SAMPLE)
 
 
 def free_memory() -> float:

@@ -61,7 +61,7 @@ def test_the_memory_for_a_job_follows_its_samples(name, tmp_path):
         tmp_path / name, verbose="error"
     )
     empty, full = map(memory.memory_for, jobs_named(tmp_path, "none", name))
-    assert full - empty == pytest.approx(2 * raw.get_data().nbytes, rel=0.15)
+    assert full - empty == pytest.approx(3 * raw.get_data().nbytes, rel=0.15)
 
 
 def test_the_limit_of_a_control_group_counts(tmp_path, monkeypatch):
