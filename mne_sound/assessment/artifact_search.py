@@ -41,6 +41,8 @@ _DECAY_SMOOTHING = 0.003
 _DECAY_STILL = ((1.0, 10.0), (2.5, 4.0), (5.0, 1.5))
 #: Until then, a falling curve accounts for this share of the channel.
 _FALLING_SHARE = 0.7
+#: A decay that comes back is so many times the later response for so long, in s.
+_RETURNING_OVER_RESPONSE, _LONGER_THAN_A_WAVE = 3.0, 0.08
 #: The mean over channels holds the reference's own response, and may be this much larger.
 _IN_REFERENCE = 2.0
 #: The eyes move in these times, and are smoothed over so long, in s.
@@ -74,7 +76,8 @@ def find_leftovers(evidence: Evidence) -> list[Leftover]:
 
 def _anything_large(evidence: Evidence, data: Array, named: list[Leftover]) -> list[Leftover]:
     """Return what is too large for a response, and has none of the shapes."""
-    explained = np.max([np.zeros(data.shape), *(np.abs(one.field) for one in named)], axis=0)
+    fields = [np.abs(one.field) * in_windows(evidence.times, [one.window]) for one in named]
+    explained = np.max([np.zeros(data.shape), *fields], axis=0)
     rest = (np.abs(data) - 2 * explained) * ((evidence.lags > _TWITCH[1]) & ~evidence.filled)
     is_large = rest > np.maximum(_largest_response(evidence), OVER_NOISE * evidence.noise)
     if not is_large.any():
@@ -136,13 +139,26 @@ def _decay(evidence: Evidence, data: Array) -> Leftover | None:
             least = np.maximum(OVER_NOISE * noise[:, at], over_response * evidence.size)
             part, whole = (np.abs(one[:, first:end]).sum(axis=1) for one in (falling, smooth))
             is_decay |= (np.abs(falling[:, at]) > least) & (part > _FALLING_SHARE * whole)
-    if not is_decay.any():
+    returning = _returning_decay(evidence, data, first)
+    if not (is_decay.any() or returning.any()):
         return None
     shown = falling * is_decay[:, None]
     shown, field = (one[:-1] + _IN_REFERENCE * one[-1] for one in (shown, falling))
+    shown, field = (np.where(returning, data, one) for one in (shown, field))
     # The running minimum follows the troughs of the noise and of the response.
     field = np.where(field != 0, np.maximum(np.abs(field), np.abs(evidence.response)), 0.0)
     return leftover_from("decay", evidence, shown, field)
+
+
+def _returning_decay(evidence: Evidence, data: Array, first: int) -> Array:
+    """Mark a decay of the unprocessed average that is back once a filter's window has ended."""
+    before = evidence.response + evidence.removed
+    before = smoothed(before - np.median(before, axis=0), _DECAY_SMOOTHING, evidence.info["sfreq"])
+    decay = _falling_part(before, first)
+    least = np.maximum(OVER_NOISE * evidence.noise, _RETURNING_OVER_RESPONSE * evidence.size)
+    is_kept = (np.abs(decay) > least) & (data * np.sign(decay) > _FALLING_SHARE * np.abs(decay))
+    seconds = is_kept[:, evidence.later].sum(axis=1, keepdims=True) / evidence.info["sfreq"]
+    return is_kept & (seconds >= _LONGER_THAN_A_WAVE)
 
 
 def _muscle(evidence: Evidence, data: Array, usable: Array) -> Leftover | None:

@@ -8,8 +8,8 @@ import pytest
 from helpers import simulated
 from sklearn.pipeline import make_pipeline
 
-from mne_sound import SOUND, assess
-from mne_sound.preprocessing import Baseline, Filter, PulseInterpolator, Reference
+from mne_sound import SOUND, SSPSIR, assess
+from mne_sound.preprocessing import Baseline, DecayRemover, Filter, PulseInterpolator, Reference
 
 
 def trials(seed=0, **options):
@@ -47,6 +47,15 @@ def test_an_artifact_is_named_with_its_place_time_and_size(kind, artifact, chann
 @pytest.mark.parametrize("artifact", ["decay", "discharge", "reference_discharge", "step"])
 def test_a_discharge_is_no_muscle(artifact):
     assert set(found(trials(artifacts=(artifact,)))) == {"decay"}
+
+
+def test_a_decay_that_is_back_after_a_filters_window_is_named():
+    epochs = trials(artifacts={"decay": 50e-6})
+    pattern = np.eye(32)[:, [epochs.ch_names.index("C3")]]
+    finding = found(epochs, SSPSIR(topographies=pattern, window=(-0.01, 0.06)))["decay"]
+    assert finding.channels[0] == "C3"
+    assert finding.window[1] > 0.2
+    assert found(epochs, DecayRemover()) == {}
 
 
 def test_an_early_spike_is_no_muscle_and_shows_through_a_low_pass():
