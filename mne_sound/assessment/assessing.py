@@ -87,8 +87,8 @@ def assess(
         The times of a trial's pulses in s, such as ``(-0.1, 0)`` for a pair. By default those that
         the steps were given, or else one at time zero.
     n_probes : int
-        The number of known responses, each of which costs one more fit. More give a steadier
-        ``recovery_error``, and 0 leaves it out.
+        The number of known responses, each of which costs one more fit. More cover more sources,
+        and 0 leaves the recovery out.
     random_state : int
         The seed of the known responses.
     n_jobs : int or None

@@ -83,7 +83,8 @@ class Estimate:
         return np.sqrt(sum(part**2 for part in self._parts.values()))
 
     def _artifact_and_loss(self) -> tuple[Array, Array]:
-        return artifact_left(self._evidence, self._leftovers), response_lost(self._evidence)
+        evidence = self._evidence
+        return artifact_left(evidence, self._leftovers, evidence.size), response_lost(evidence)
 
     def _as_deviations(self, data: Array) -> mne.Evoked:
         like, info = self._template, self._template.info.copy()
@@ -177,12 +178,15 @@ class Difference(Estimate):
         return shown(draw_difference, band_of(self), show=show)
 
     def _artifact_and_loss(self) -> tuple[Array, Array]:
-        artifact, loss = super()._artifact_and_loss()
         first, second = self._pair
+        larger = max(self._pair, key=lambda one: one.size)
+        # Artifacts hide in the responses themselves, however little those differ.
+        size = max(larger.size, self._evidence.size)
+        artifact = artifact_left(self._evidence, self._leftovers, size)
+        loss = response_lost(self._evidence)
         if first.errors is None or second.errors is None or len(first.errors) != len(second.errors):
             return artifact, loss
         # A response that both share leaves a difference where they lose it unequally.
-        larger = max(self._pair, key=lambda one: one.size)
         unequal = replace(larger, errors=first.errors - second.errors)
         return artifact, np.hypot(loss, response_lost(unequal) * ~larger.filled)
 

@@ -45,16 +45,14 @@ def _size_before_the_loss(evidence: Evidence) -> float:
     return max(evidence.size, min(undone, unprocessed))
 
 
-def artifact_left(evidence: Evidence, leftovers: Sequence[Leftover]) -> Array:
-    """Return the size of the artifacts that show, and of those that may hide in the result."""
+def artifact_left(evidence: Evidence, leftovers: Sequence[Leftover], size: float) -> Array:
+    """Return the artifacts that show, and those that may hide in a response of this size."""
     times, shown = evidence.times, np.abs(evidence.response)
     removed, result = (
         np.sqrt(local_mean(one**2, times).clip(0))
         for one in (evidence.removed, centred(evidence.response))
     )
-    hidden = np.minimum(
-        _OF_REMOVED * np.sqrt(removed * evidence.size), _OF_RESULT * result.clip(evidence.size)
-    )
+    hidden = np.minimum(_OF_REMOVED * np.sqrt(removed * size), _OF_RESULT * result.clip(size))
     first, last = evidence.pulses
     at_pulse = in_windows(times, [(first - _BEFORE_PULSE, last + DECAY_START)])
     is_no_response = evidence.filled | (at_pulse & (shown > _AT_PULSE * evidence.size))

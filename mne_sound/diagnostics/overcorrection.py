@@ -25,7 +25,7 @@ METRICS = (
     "remaining_power",
 )
 #: The bounds of the verdict on the median relative error. In benchmarks/trust.py, cleanings that
-#: spare the TEP stay under the second, and those above it change the TEP by half or more.
+#: spare the TEP stay under the second, and those above it change the TEP by 40 % or more.
 SMALL, LARGE = 0.1, 0.55
 #: From this error on, the worst twentieth of the sources is worth a look.
 _LOCAL = 0.3
