@@ -59,11 +59,9 @@ def resources(run: Run, folder: Path) -> None:
     few, many = run.pick((2, 6), (10, 100))
     small = write_study(folder / "small", many, n_pulses=10, sfreq=1000.0, interval=1.5)
     growth = clean(small, 2)[0] / clean(small[:few], 2)[0]
-    usual = write_study(folder / "usual", run.pick(2, 12), n_pulses=run.pick(10, 60))
+    usual = write_study(folder / "usual", run.pick(2, 6), n_pulses=run.pick(10, 60))
     workers = []
-    gain = time_ratio(
-        lambda: clean(usual, 1), lambda: workers.append(clean(usual, 2)[1]), run.pick(1, 2)
-    )
+    gain = time_ratio(lambda: clean(usual, 1), lambda: workers.append(clean(usual, 2)[1]), 1)
     estimate = memory_for(Job((Member(usual[0], Destination(folder, "")),)))
     rows = [
         (f"The parent's peak memory with {many} recordings, over that with {few}", growth),

@@ -178,7 +178,7 @@ def differences(run: Run) -> None:
     changes = ("None", "Twice as large", "Absent", "Other shapes", "None, but twice the response")
     for change in changes[: run.pick(2, None)]:
         shares = []
-        for seed in range(FIRST_SEED, FIRST_SEED + run.pick(1, 8)):
+        for seed in range(2 * FIRST_SEED, 2 * FIRST_SEED + run.pick(1, 8)):
             epochs = two_conditions(run.pick(12, 40), change, seed)
             difference = quietly(make_tms_pipeline(copy=False), epochs).difference(
                 "first", "second"
