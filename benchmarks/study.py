@@ -35,13 +35,15 @@ def write_study(folder: Path, n_recordings: int, **options: float) -> list[Path]
     return paths
 
 
-def clean(paths: list[Path], n_jobs: int) -> tuple[int, int]:
+def clean(paths: list[Path], n_jobs: int, flag: str = "--no-assess") -> tuple[int, int]:
     """Run the command afresh, and return the most memory of the parent and of a worker."""
     out = paths[0].parent / "out"
     shutil.rmtree(out, ignore_errors=True)
     call = [sys.executable, "-m", "mne_sound", "clean", *paths, "--out", out, "--jobs", str(n_jobs)]
     parent = worker = 0
-    with psutil.Popen(call, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as command:
+    with psutil.Popen(
+        [*call, flag], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as command:
         while command.poll() is None:
             try:
                 parent = max(parent, command.memory_info().rss)
@@ -59,14 +61,14 @@ def resources(run: Run, folder: Path) -> None:
     few, many = run.pick((2, 6), (10, 100))
     small = write_study(folder / "small", many, n_pulses=10, sfreq=1000.0, interval=1.5)
     growth = clean(small, 2)[0] / clean(small[:few], 2)[0]
-    usual = write_study(folder / "usual", run.pick(2, 6), n_pulses=run.pick(10, 60))
-    workers = []
-    gain = time_ratio(lambda: clean(usual, 1), lambda: workers.append(clean(usual, 2)[1]), 1)
+    usual = write_study(folder / "usual", run.pick(2, 12), n_pulses=run.pick(10, 60))
+    gain = time_ratio(lambda: clean(usual, 1), lambda: clean(usual, 2), run.pick(1, 2))
+    worker = clean(usual[:2], 2, "--assess")[1]
     estimate = memory_for(Job((Member(usual[0], Destination(folder, "")),)))
     rows = [
         (f"The parent's peak memory with {many} recordings, over that with {few}", growth),
         (f"The time of one job for {len(usual)} recordings, over that of two jobs", gain),
-        ("A worker's peak memory, over the estimate that --jobs uses", max(workers) / estimate),
+        ("A worker's peak memory, over the estimate that --jobs uses", worker / estimate),
     ]
     run.table("study", ["Ratio", "Value"], rows)
 
@@ -97,7 +99,9 @@ def early_errors(folder: Path, seed: int, n_pulses: int, n_channels: int) -> lis
         truths.append(mne.Epochs(truth, tmin=-0.1, tmax=0.3, baseline=(-0.1, -0.01)).average())
     results = []
     for together in (False, True):
-        outcomes = clean_files(paths, folder, together=together, overwrite=True, progress=False)
+        outcomes = clean_files(
+            paths, folder, together=together, assess=False, overwrite=True, progress=False
+        )
         results.append([mne.read_evokeds(one.files["average"])[0] for one in outcomes])
     trials = [read_trials(path).epochs for path in paths]
     results.append([one.average() for one in make_tms_pipeline().fit_transform(trials)])
