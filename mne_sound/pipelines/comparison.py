@@ -340,8 +340,11 @@ def _test(measure: str, values: dict[str, Array]) -> dict[str, Any] | None:
     name, test = (
         ("Wilcoxon", stats.wilcoxon) if len(values) == 2 else ("Friedman", stats.friedmanchisquare)
     )
-    # SciPy divides by zero when nothing differs.
-    statistic, p = test(*samples)[:2] if np.ptp(samples, axis=0).any() else (0.0, 1.0)
+    with warnings.catch_warnings():
+        # With tied counts, an older SciPy approximates the p-value, and warns of few subjects.
+        warnings.filterwarnings("ignore", "Sample size too small|Exact p-value calculation")
+        # SciPy divides by zero when nothing differs.
+        statistic, p = test(*samples)[:2] if np.ptp(samples, axis=0).any() else (0.0, 1.0)
     return {
         "measure": measure,
         "test": name,

@@ -63,7 +63,8 @@ def test_an_assessment_takes_no_further_data(epochs):
         add_to_report(mne.Report(), assess(Baseline(), epochs), epochs, title="TEP")
 
 
-def test_the_figure_shows_the_band_and_marks_what_cannot_be_read(epochs):
+def test_the_figure_shows_the_band_and_marks_what_cannot_be_read():
+    epochs = simulated(artifacts=("decay",))[0]
     assessment = assess(PulseInterpolator((-0.002, 0.02)), epochs, picks=["C3", "Cz"])
     figure = assessment.plot(show=False)
     (axes,) = [one for one in figure.axes if one.get_title("left") == "Near the coil: C3, Cz"]
