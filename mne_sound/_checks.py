@@ -8,6 +8,8 @@ from numbers import Integral, Real
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 
 def check_option(name: str, value: Any, options: Collection[str]) -> None:
     """Refuse a value that is not one of the named options."""
@@ -38,6 +40,15 @@ def check_count(
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         kind = f"a whole number of {least} or more"
         raise ValueError(f"{name}={value!r} is not valid. Use {_or(kind, also)}.")
+
+
+def check_pulse_times(value: Any) -> None:
+    """Refuse anything but a list of one or more finite times."""
+    times = np.asarray(value)
+    if times.ndim != 1 or times.dtype.kind not in "iuf" or not np.isfinite(times).all():
+        raise ValueError(f"pulse_times={value!r} is not valid. Give a list of times in seconds.")
+    if not len(times):
+        raise ValueError("pulse_times is empty. Give (0,) for single pulses.")
 
 
 def is_word(value: Any, word: str) -> bool:

@@ -39,6 +39,11 @@ def pick_names(
     return names
 
 
+def good_eeg(info: mne.Info) -> list[str]:
+    """Return the EEG channels that are not marked bad."""
+    return [info.ch_names[row] for row in mne.pick_types(info, eeg=True)]
+
+
 def match_names(wanted: Sequence[str], available: Sequence[str], holder: str, fix: str) -> Array:
     """Return where each wanted name is, or say which ones ``holder`` lacks."""
     index = {name: row for row, name in enumerate(available)}

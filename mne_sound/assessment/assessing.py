@@ -10,20 +10,21 @@ import mne
 import numpy as np
 
 from .._algorithms.artifacts import in_windows
-from .._checks import check_count
+from .._checks import check_count, check_pulse_times
+from .._containers.channels import good_eeg
 from .._containers.datasets import loaded, open_dataset
 from .._docs import fill_doc
 from .._estimator import log_level
 from .._types import Instance
 from ..head.model import open_forward
 from .copies import for_refit, fresh_copy, named_steps
-from .curves import centred, good_eeg
+from .curves import centred
 from .evidence import LATER, LEAST_TRIALS, Evidence, average_with_noise
 from .probes import Probe, make_probes
 from .recovery import Recovery, Repeat, Trace, recovery_from, sham_codes, trace_probes
 from .result import Assessment, Basis
 from .run import Recorded, Run
-from .stages import StepLog, fit_step_by_step
+from .stages import Stage, StepLog, fit_step_by_step
 from .tep_summary import checked_local, local_channels
 
 #: How often the cleaning is done again, each time with another known response.
@@ -34,8 +35,10 @@ _PROBE_OVER_NOISE = 2.0
 _MOST_FOCAL = 3.0
 #: With no response and no noise either, a probe has this size in volts.
 _USUAL_RESPONSE = 2e-6
-#: A step that makes the data so many times larger has changed their unit.
+#: A step that makes the data so many times larger or smaller has changed their unit.
 _OTHER_UNIT = 500.0
+#: Data that correlate this well with what they were have only been scaled.
+_IN_PROPORTION = 0.9999
 #: Trials should reach this far before the first pulse, in s.
 _LEAST_BASELINE = 0.05
 _WITHOUT_LOSS = (
@@ -204,13 +207,10 @@ def _check_arguments(
 
 
 def _checked_pulses(pulse_times: Sequence[float], epochs: Instance) -> list[float]:
+    check_pulse_times(pulse_times)
     times = np.asarray(pulse_times)
-    is_list = times.ndim == 1 and times.size and times.dtype.kind in "iuf"
-    if not (is_list and in_windows(times, [(epochs.tmin, epochs.tmax)]).all()):
-        raise ValueError(
-            f"pulse_times={pulse_times!r} is not valid. Give a list of times inside the trials, "
-            "in seconds."
-        )
+    if not in_windows(times, [(epochs.tmin, epochs.tmax)]).all():
+        raise ValueError(f"pulse_times={pulse_times!r} lies outside the trials. Give seconds.")
     return times.tolist()
 
 
@@ -265,10 +265,21 @@ def _obstacle(run: Run) -> str:
     if len(set(good_eeg(run.cleaned.info)) - set(run.recorded.info.ch_names)) > 1:
         return "a step renames the channels, or maps them to others"
     for stage in run.stages:
-        before, after = (np.nanstd(one.average.data) for one in (stage.before, stage.after))
-        if after > _OTHER_UNIT * before > 0:
+        if _changes_unit(stage):
             return f"the step {stage.name!r} changes the unit"
     return ""
+
+
+def _changes_unit(stage: Stage) -> bool:
+    after = stage.after.average
+    old, new = stage.before.average.at(after.names, after.times), after.data
+    is_known = np.isfinite(old + new)
+    old, new = old[is_known], new[is_known]
+    old_size, new_size = np.linalg.norm(old), np.linalg.norm(new)
+    if old_size > _OTHER_UNIT * new_size > 0:
+        # Removing an offset or the pulse shrinks the data as much, but not in proportion.
+        return bool(old @ new > _IN_PROPORTION * old_size * new_size)
+    return bool(new_size > _OTHER_UNIT * old_size > 0)
 
 
 def _probe_size(run: Run) -> float:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import mne
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
@@ -32,11 +31,6 @@ class Curves:
         rows = dict(zip(self.names, self.data))
         missing = np.full(len(self.times), np.nan)
         return np.array([np.interp(times, self.times, rows.get(name, missing)) for name in names])
-
-
-def good_eeg(info: mne.Info) -> list[str]:
-    """Return the EEG channels that are not marked bad."""
-    return [info.ch_names[row] for row in mne.pick_types(info, eeg=True)]
 
 
 def trials_of(dataset: Dataset) -> Array:

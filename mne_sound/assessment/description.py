@@ -7,8 +7,8 @@ import numpy as np
 
 from .._algorithms.artifacts import in_windows
 from .._checks import counted, listing
+from .._containers.channels import good_eeg
 from .._version import __version__
-from .curves import good_eeg
 from .findings import in_milliseconds
 from .step_sentences import ALL_NAMES, sentence_for
 

@@ -11,10 +11,10 @@ import numpy as np
 from .._containers.datasets import open_dataset
 from .._docs import fill_doc
 from .._types import Array
-from ..measures import PEAKS, mean_intervals
 from ..measures.intervals import standard_deviations
 from .evidence import Evidence
 from .leftover import Leftover
+from .tep_summary import checked_local, mean_rows
 from .uncertainty import artifact_left, response_lost
 from .views import band_of
 
@@ -46,7 +46,7 @@ class Estimate:
     @cached_property
     def uncertainty(self) -> mne.Evoked:
         """One standard deviation of ``evoked`` about the true response."""
-        return self._as_deviations(self._deviations)
+        return self._spread.copy()
 
     @property
     def filled(self) -> Array:
@@ -66,7 +66,7 @@ class Estimate:
         low, high : mne.Evoked
             The edges.
         """
-        margin = standard_deviations(level) * self._deviations
+        margin = standard_deviations(level) * self._spread.data
         low, high = self._template.copy(), self._template.copy()
         low.data, high.data = low.data - margin, high.data + margin
         return low, high
@@ -78,13 +78,17 @@ class Estimate:
         artifact[rows], loss[rows] = self._artifact_and_loss()
         return {"noise": self._noise, "artifact": artifact, "loss": loss}
 
-    @property
-    def _deviations(self) -> Array:
-        return np.sqrt(sum(part**2 for part in self._parts.values()))
+    @cached_property
+    def _spread(self) -> mne.Evoked:
+        """The uncertainty, out of the user's reach as ``_template`` is."""
+        return self._as_deviations(np.sqrt(sum(part**2 for part in self._parts.values())))
 
     def _artifact_and_loss(self) -> tuple[Array, Array]:
         evidence = self._evidence
         return artifact_left(evidence, self._leftovers, evidence.size), response_lost(evidence)
+
+    def _local_or(self, picks: Sequence[str] | None) -> list[str]:
+        return self.local if picks is None else checked_local(picks, self.evoked.info)
 
     def _as_deviations(self, data: Array) -> mne.Evoked:
         like, info = self._template, self._template.info.copy()
@@ -146,19 +150,8 @@ class Difference(Estimate):
         rows : list of dict
             Each has a ``measure``, its ``value`` and ``channels``, and ``low`` and ``high``.
         """
-        names = self.local if picks is None else [picks] if isinstance(picks, str) else list(picks)
-        first, last = self.evoked.times[[0, -1]]
-        covered = {name: one for name, one in PEAKS.items() if first <= one[0] and one[1] <= last}
-        return [
-            {
-                "measure": f"{name} local mean (µV)",
-                "value": 1e6 * mean.value,
-                "channels": " ".join(names),
-                "low": 1e6 * mean.low,
-                "high": 1e6 * mean.high,
-            }
-            for name, mean in mean_intervals(self.evoked, self.uncertainty, names, covered).items()
-        ]
+        rows = mean_rows(self.evoked, self._local_or(picks), self.uncertainty)
+        return [row._asdict() for row in rows]
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the difference near the coil, with its 95 % band.

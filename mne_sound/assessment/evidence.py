@@ -8,14 +8,13 @@ import numpy as np
 from scipy import stats
 
 from .._algorithms.artifacts import in_windows
-from .._containers.channels import sub_info
+from .._containers.channels import good_eeg, sub_info
 from .._containers.datasets import Dataset, open_dataset
 from .._types import Array, Pair
 from .curves import (
     Curves,
     centred,
     from_baseline,
-    good_eeg,
     local_size,
     trials_of,
     typical_size,
@@ -80,8 +79,6 @@ class Evidence:
         known = {code: share for code, share in shares.items() if code in recovery.errors}
         # A sham that a step learns from carries no probe, and is judged by the real trials.
         known = known or dict.fromkeys(recovery.errors, 1)
-        if not known:
-            return self
         # Side by side, since the errors of two conditions must not cancel.
         weights = np.sqrt(np.array(list(known.values())) / np.mean(list(known.values())))
         errors = np.concatenate(

@@ -128,7 +128,7 @@ class Finding:
 
 
 def list_findings(
-    evidence: Evidence, leftovers: Sequence[Leftover], is_sham: bool
+    evidence: Evidence, leftovers: Sequence[Leftover], is_sham: bool, is_counted: bool
 ) -> list[Finding]:
     """Return the findings on one average. Of a sham, no direct response is expected."""
     found = [_about_artifact(evidence, one) for one in leftovers]
@@ -136,7 +136,7 @@ def list_findings(
         found += _about_response(evidence)
     found += _about_loss(evidence)
     found += _about_noise(evidence, has_eyes=any(one.kind == "eyes" for one in found))
-    if evidence.n_trials < FEW_TRIALS:
+    if is_counted and evidence.n_trials < FEW_TRIALS:
         message = (
             f"The average has only {counted(evidence.n_trials, 'trial')}, and under {FEW_TRIALS} "
             "the cleaning has little to learn from. Record more, pool runs, or see why trials "

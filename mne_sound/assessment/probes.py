@@ -8,7 +8,7 @@ import numpy as np
 
 from .._algorithms.artifacts import in_windows
 from .._algorithms.linalg import project_out
-from .._containers.channels import sub_info
+from .._containers.channels import good_eeg, sub_info
 from .._containers.datasets import open_dataset
 from .._types import Array, Instance, Pair
 from ..cleaners import BaseCleaner
@@ -16,7 +16,7 @@ from ..cleaners._fitting.chain import flatten
 from ..head.leadfield import LeadField
 from ..head.model import Head, open_forward
 from ..head.sphere import SphereHead
-from .curves import Curves, centred, from_baseline, good_eeg, trials_of
+from .curves import Curves, centred, from_baseline, trials_of
 from .run import Run
 
 #: Not the cleaners' sphere, whose own sources they would spare more than a real head's.

@@ -9,10 +9,11 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from .._checks import one_line
+from .._containers.channels import good_eeg
 from .._containers.datasets import open_dataset
 from .._types import Array, Instance
 from ..cleaners._fitting.chain import flatten
-from .curves import Curves, centred, good_eeg, mean_of
+from .curves import Curves, centred, mean_of
 from .probes import Probe
 from .run import Run
 

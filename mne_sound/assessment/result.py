@@ -22,7 +22,7 @@ from .findings import Finding, list_findings, spans_in_words
 from .recovery import Recovery
 from .reliability import TEP_END, reliable_from, reliable_times
 from .run import Run
-from .tep_summary import checked_local, measure_rows
+from .tep_summary import measure_rows
 from .views import tep_view
 
 if TYPE_CHECKING:
@@ -120,10 +120,9 @@ class Assessment(Estimate):
             self.reliable &= np.all([one.reliable for one in own], axis=0)
         else:
             is_sham = (condition or next(iter(basis.codes), None)) in basis.shams
-            found = list_findings(evidence, self._leftovers, is_sham)
-            if isinstance(run.cleaned, mne.Evoked) and n_trials == 1:
-                # That is what a file says of an average whose trials nobody has counted.
-                found = [one for one in found if one.kind != "few trials"]
+            # One is what a file says of an average whose trials nobody has counted.
+            is_counted = n_trials > 1 or not isinstance(run.cleaned, mne.Evoked)
+            found = list_findings(evidence, self._leftovers, is_sham, is_counted)
             self.findings = [replace(one, condition=condition) for one in found]
         self.reliable_from = reliable_from(evidence, self.reliable)
 
@@ -184,8 +183,8 @@ class Assessment(Estimate):
             Each has a ``measure``, its ``value`` and ``channels``, and ``low`` and ``high``, as
             ``pandas.DataFrame`` takes them. An absent peak is NaN.
         """
-        local = self.local if picks is None else checked_local(picks, self.evoked.info)
-        return [row._asdict() for row in measure_rows(self.evoked, local, self.uncertainty)]
+        rows = measure_rows(self.evoked, self._local_or(picks), self.uncertainty)
+        return [row._asdict() for row in rows]
 
     def verdict(self) -> str:
         """Say in a sentence from when the TEP can be read."""

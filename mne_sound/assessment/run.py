@@ -10,12 +10,13 @@ import numpy as np
 
 from .._algorithms.gaps import filled_runs, find_gap_end
 from .._algorithms.linalg import projected_directions, second_moment
+from .._containers.channels import good_eeg
 from .._containers.datasets import Dataset, open_dataset
 from .._containers.windows import as_pairs
 from .._types import Array, Instance, Pair
 from ..cleaners._fitting.chain import flatten
 from ..preprocessing import PulseInterpolator
-from .curves import Curves, good_eeg, mean_of, trials_of
+from .curves import Curves, mean_of, trials_of
 from .stages import Stage
 
 #: The directions that the data lack are looked for in so many trials, this far from the pulse.
@@ -47,8 +48,10 @@ class Recorded:
 
     def average(self, code: int | None = None) -> Curves:
         """Return the average of one event code; of all trials if that is not among them."""
-        if code in self.averages:
-            return self.averages[code][0]
+        return self.averages[code][0] if code in self.averages else self._overall
+
+    @cached_property
+    def _overall(self) -> Curves:
         parts, counts = zip(*self.averages.values())
         data = np.average([one.data for one in parts], axis=0, weights=counts)
         return Curves(parts[0].names, parts[0].times, data)

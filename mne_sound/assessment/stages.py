@@ -7,13 +7,13 @@ import mne
 import numpy as np
 
 from .._algorithms.artifacts import in_windows
-from .._containers.channels import MIN_CHANNELS
+from .._containers.channels import MIN_CHANNELS, good_eeg
 from .._containers.datasets import open_dataset
 from .._types import Instance, Pair
 from ..preprocessing import LineNoiseRemover, NotchFilter
 from ..preprocessing.mains import line_frequency
 from .copies import named_steps
-from .curves import Curves, centred, from_baseline, good_eeg, trials_of
+from .curves import Curves, centred, from_baseline, trials_of
 
 #: The times in which the average is followed, and the interval of the trials' spread, in s.
 _FOLLOWED = (-0.1, 0.4)

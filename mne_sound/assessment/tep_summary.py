@@ -8,7 +8,7 @@ import numpy as np
 
 from .._algorithms.artifacts import in_windows
 from .._algorithms.linalg import numerical_rank
-from .._containers.channels import pick_names, sub_info
+from .._containers.channels import good_eeg, pick_names, sub_info
 from .._types import Pair
 from ..cleaners._fitting.chain import Chain
 from ..head.sphere import electrode_positions
@@ -44,9 +44,7 @@ def checked_local(picks: Sequence[str], info: mne.Info) -> list[str]:
 
 def early_sizes(evoked: mne.Evoked) -> dict[str, float]:
     """Return the range of the early response in each good EEG channel."""
-    names = [
-        name for name in pick_names(evoked.info, None, ["eeg"]) if name not in evoked.info["bads"]
-    ]
+    names = good_eeg(evoked.info)
     early = in_windows(evoked.times, [WINDOWS["early"]])
     data = evoked.get_data(names)[:, early if early.any() else slice(None)]
     return dict(zip(names, np.ptp(data, axis=1).tolist()))
@@ -81,6 +79,15 @@ def measure_rows(
     return rows
 
 
+def mean_rows(evoked: mne.Evoked, local: list[str], uncertainty: mne.Evoked) -> list[Measure]:
+    """Return the channels' mean over each peak's period that the average covers."""
+    means = mean_intervals(evoked, uncertainty, local, _covered(evoked, PEAKS))
+    return [
+        Measure(f"{name} local mean (µV)", 1e6 * value, " ".join(local), 1e6 * low, 1e6 * high)
+        for name, (value, low, high) in means.items()
+    ]
+
+
 def tep_measures(evoked: mne.Evoked, local: Sequence[str]) -> dict[str, float]:
     """Return field powers and GMFP peaks in µV and ms, with NaN for what is absent."""
     rows = measure_rows(evoked, local)
@@ -90,7 +97,7 @@ def tep_measures(evoked: mne.Evoked, local: Sequence[str]) -> dict[str, float]:
 def _field_measures(
     evoked: mne.Evoked, uncertainty: mne.Evoked, local: list[str]
 ) -> dict[str, Interval | None]:
-    covered = {name: window for name, window in WINDOWS.items() if _covers(evoked, window)}
+    covered = _covered(evoked, WINDOWS)
     measures: dict[str, Interval | None] = {}
     for label, picks in (("GMFP", None), ("LMFP", local)):
         has_spread = picks is None or len(picks) > 1
@@ -106,9 +113,8 @@ def _local_measures(
     evoked: mne.Evoked, uncertainty: mne.Evoked, local: list[str]
 ) -> dict[str, Interval | None]:
     """Return the peaks of the channels' mean, and its mean over each peak's period."""
-    covered = {name: window for name, window in PEAKS.items() if _covers(evoked, window)}
     peaks = peak_intervals(evoked, uncertainty, local) if local else {}
-    means = mean_intervals(evoked, uncertainty, local, covered) if local else {}
+    means = mean_intervals(evoked, uncertainty, local, _covered(evoked, PEAKS)) if local else {}
     measures: dict[str, Interval | None] = {}
     for name in PEAKS:
         latency, amplitude = peaks.get(name) or (None, None)
@@ -120,8 +126,9 @@ def _local_measures(
     return measures
 
 
-def _covers(evoked: mne.Evoked, window: Pair) -> bool:
-    return bool(in_windows(np.array(window), [(evoked.times[0], evoked.times[-1])]).all())
+def _covered(evoked: mne.Evoked, windows: Mapping[str, Pair]) -> dict[str, Pair]:
+    span = [(evoked.times[0], evoked.times[-1])]
+    return {name: one for name, one in windows.items() if in_windows(np.array(one), span).all()}
 
 
 def dimensions_removed(pipeline: Any) -> int:

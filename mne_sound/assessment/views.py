@@ -56,8 +56,7 @@ class TepView:
 def band_of(estimate: "Estimate") -> Band:
     """Return the band near the coil."""
     evoked, local = estimate._template, estimate.local
-    spread = estimate._as_deviations(estimate._deviations)
-    course, margin = course_with_margin(evoked, spread, local)
+    course, margin = course_with_margin(evoked, estimate._spread, local)
     rows = [evoked.ch_names.index(name) for name in local]
     noise = standard_deviations(0.95) * estimate._noise[rows].mean(axis=0)
     return Band(
@@ -75,9 +74,7 @@ def band_of(estimate: "Estimate") -> Band:
 def tep_view(assessment: "Assessment") -> TepView:
     """Return the figure's content."""
     evoked, evidence = assessment._template, assessment._evidence
-    power, margin = power_with_margin(
-        evoked, assessment._as_deviations(assessment._deviations), None
-    )
+    power, margin = power_with_margin(evoked, assessment._spread, None)
     is_known = np.isfinite(assessment.recovery_error)
     unreliable = ~assessment.reliable & ~evidence.filled & is_known
     maps = {}

@@ -5,7 +5,7 @@ import re
 import mne
 import numpy as np
 
-from .._containers.channels import pick_names, sub_info
+from .._containers.channels import good_eeg, sub_info
 from .._containers.datasets import Dataset, open_dataset, raw_like
 from .._containers.pieces import spread_pieces
 from .._types import Array, Instance
@@ -24,7 +24,7 @@ _SUMS_TO_ZERO = 1e-3
 
 def flat_reference(dataset: Dataset) -> str | None:
     """Return the one good EEG channel that holds only zeros, if it can be the reference."""
-    names = _good_eeg(dataset)
+    names = good_eeg(dataset.info)
     if len(names) <= _N_NEIGHBOURS:
         return None
     pieces = spread_pieces(dataset, dataset.rows(names))
@@ -61,7 +61,7 @@ def constant_of(dataset: Dataset, name: str) -> float | None:
 
 def is_average_referenced(dataset: Dataset) -> bool:
     """Tell whether the good EEG channels sum to zero."""
-    names = _good_eeg(dataset)
+    names = good_eeg(dataset.info)
     return bool(names) and _sum_to_zero(spread_pieces(dataset, dataset.rows(names)))
 
 
@@ -97,13 +97,6 @@ def load_with_reference(raw: mne.io.BaseRaw, name: str, position: Array) -> mne.
     for _, samples in open_dataset(raw).parts(len(data)):
         data[:-1, samples] = raw.get_data(start=samples.start, stop=samples.stop)
     return raw_like(raw, data, beginning.info)
-
-
-def _good_eeg(dataset: Dataset) -> list[str]:
-    info = dataset.info
-    if "eeg" not in info.get_channel_types():
-        return []
-    return [name for name in pick_names(info, None, ["eeg"]) if name not in info["bads"]]
 
 
 def _sum_to_zero(pieces: Array) -> bool:

@@ -12,12 +12,12 @@ import numpy as np
 from scipy import stats
 
 from .._checks import check_count, listing, one_line
+from .._containers.channels import good_eeg
 from .._containers.datasets import open_dataset
 from .._docs import fill_doc
 from .._types import Array
 from ..assessment import Assessment, Finding, assess
 from ..assessment.assessing import N_PROBES
-from ..assessment.curves import good_eeg
 from ..assessment.tep_summary import dimensions_removed, tep_measures
 from ..diagnostics import Overcorrection, compute_overcorrection
 from ..measures.oscillations import local_maps

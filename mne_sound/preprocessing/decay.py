@@ -9,7 +9,7 @@ import numpy as np
 from .._algorithms.background import Background, Noise
 from .._algorithms.decay import DecayModel, DecayReader
 from .._algorithms.decay_shapes import Shapes
-from .._checks import check_positive, listing
+from .._checks import check_positive, check_pulse_times, listing
 from .._containers.datasets import Dataset, open_dataset
 from .._containers.pooled import PooledTrials
 from .._containers.windows import parse_window
@@ -141,13 +141,7 @@ class DecayRemover(PulseLockedStep):
 
     def _check_parameters(self) -> None:
         check_positive("threshold", self.threshold)
-        times = np.asarray(self.pulse_times)
-        if times.ndim != 1 or times.dtype.kind not in "iuf" or not np.isfinite(times).all():
-            raise ValueError(
-                f"pulse_times={self.pulse_times!r} is not valid. Give a list of times in seconds."
-            )
-        if not len(times):
-            raise ValueError("pulse_times is empty. Give (0,) for single pulses.")
+        check_pulse_times(self.pulse_times)
 
     def _summary(self) -> str:
         largest = np.argsort(-np.abs(self.decays_).max(axis=1))

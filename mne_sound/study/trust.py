@@ -10,13 +10,12 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from .._checks import counted
-from .._containers.channels import MIN_CHANNELS
+from .._containers.channels import MIN_CHANNELS, good_eeg
 from .._containers.datasets import as_instances
 from .._types import Instance
 from ..assessment import Assessment
 from ..assessment.assessing import Subject, assess_cleaned
 from ..assessment.copies import for_refit
-from ..assessment.curves import good_eeg
 from ..assessment.description import mean_recovery
 from ..assessment.recovery import Repeat
 from ..assessment.run import Recorded, Run

@@ -386,6 +386,7 @@ def test_a_step_that_builds_new_epochs_is_followed():
     ("step", "words"),
     [
         (scaling(1e6), "changes the unit"),
+        (scaling(1e-6), "changes the unit"),
         (FunctionTransformer(lambda one: one.rename_channels(str.upper)), "renames"),
     ],
 )
@@ -393,3 +394,11 @@ def test_another_unit_or_other_names_are_no_loss(step, words):
     assessment = assess(step, quiet())
     assert words in assessment.notes[0]
     assert assessment.findings == []
+
+
+def test_removing_a_large_offset_is_no_change_of_unit():
+    epochs = quiet()
+    epochs.get_data(copy=False)[:] += np.linspace(-0.028, 0.028, len(epochs.ch_names))[:, None]
+    assessment = assess(Baseline(), epochs)
+    assert assessment.notes == []
+    assert assessment.reliable_from < 0.01
