@@ -27,8 +27,9 @@ _UNDER = 0.03
 _COIL_TIMES = (-0.002, 0.03)
 #: Each kind of wave: its first frequency in Hz, the time in s in which that halves, the time in
 #: s in which the wave fades, and its share of the amplitude.
-_WAVES = np.array([(18.0, 0.06, np.inf, 1.0), (40.0, 0.03, np.inf, 1.0), (70.0, 0.2, 0.06, 0.8)])
-_SLOWEST = 2.5
+_WAVES = np.array([(18.0, 0.015, np.inf, 1.0), (40.0, 0.03, np.inf, 1.0), (70.0, 0.2, 0.06, 0.8)])
+#: All slow down towards this, in Hz. A measured N100–P180 has most of its power under 4 Hz.
+_SLOWEST = 1.5
 #: A source sets in between these times, and rises for so long, in s.
 _ONSETS, _RISE = (0.003, 0.009), 0.008
 #: Between these times in s, the response falls to this share, which it then keeps.
@@ -80,7 +81,8 @@ def make_probes(
 ) -> list[Probe]:
     """Draw responses of this size. Without a head for the channels, raise a ValueError."""
     names, gain = _candidates(run, forward)
-    anchors = [names.index(name) for name in (_largest_artifact(run), local[0]) if name in names]
+    places = _largest_artifact(run), _most_central(local, names, gain)
+    anchors = [names.index(name) for name in places if name in names]
     times = np.array(run.pulse_times)
     pulses = times[np.diff(times, append=np.inf) >= _OWN_RESPONSE].tolist()
     rng, probes = np.random.default_rng(seed), []
@@ -141,6 +143,16 @@ def _largest_artifact(run: Run) -> str:
     data = from_baseline(np.nan_to_num(average.data), average.times, run.pulses[0])
     sizes = np.abs(data - np.median(data, axis=0))[:, in_windows(average.times, [_COIL_TIMES])]
     return average.names[int(sizes.max(axis=1, initial=0.0).argmax())]
+
+
+def _most_central(local: Sequence[str], names: list[str], gain: Array) -> str | None:
+    """Return the channel that sees most nearly what all of ``local`` see, in whatever order."""
+    rows = [row for row, name in enumerate(names) if name in local]
+    if not rows:
+        return None
+    distances = np.linalg.norm(gain[rows] - gain[rows].mean(axis=0), axis=1)
+    # Two channels always tie, and rounding errors must not choose between them.
+    return names[rows[distances.round(9).argmin()]]
 
 
 def _source_under(gain: Array, row: int, rng: np.random.Generator) -> int:
