@@ -47,7 +47,9 @@ def add_choice(section: Section, comparison: "Comparison", rows: list[tuple[Any,
         for subject, findings in enumerate(own)
         for finding in findings
     ]
-    notes = [note for own in comparison.notes.values() for one in own for note in one]
+    notes = [
+        f"{name}: {note}" for name, own in comparison.notes.items() for one in own for note in one
+    ]
     has_several = len(next(iter(comparison.findings.values()))) > 1
     header = ["Pipeline", *(["Subject"] if has_several else []), "Finding"]
     section.add_html(

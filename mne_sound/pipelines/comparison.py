@@ -19,6 +19,7 @@ from .._types import Array
 from ..assessment import Assessment, Finding, assess
 from ..assessment.assessing import N_PROBES
 from ..assessment.tep_summary import dimensions_removed, tep_measures
+from ..cleaners._fitting.chain import Chain
 from ..diagnostics import Overcorrection, compute_overcorrection
 from ..measures.oscillations import local_maps
 from ..report.html import Section, paragraph, table
@@ -46,7 +47,7 @@ class Comparison:
         overcorrection, and from the assessment: the recovery error, the artifact and the noise
         that are left near the coil, from when the TEP can be read, and the number of findings.
     overcorrection : dict
-        :class:`~mne_sound.Overcorrection` results.
+        :class:`~mne_sound.Overcorrection` results, of the pipelines that have a spatial step.
     time_frequency : dict
         Times, frequencies, power change in dB and inter-trial coherence of ``local``.
     local : list of str
@@ -151,13 +152,11 @@ class Comparison:
             + ", for the first subject" * (n_subjects > 1)
             + ". The triangle is the nose."
         )
-        section.add_drawing(
-            "Overcorrection",
-            caption,
-            "draw_side_by_side",
-            {name: own[0] for name, own in self.overcorrection.items()},
-            "remaining_power",
-        )
+        firsts = {name: own[0] for name, own in self.overcorrection.items()}
+        if firsts:
+            section.add_drawing(
+                "Overcorrection", caption, "draw_side_by_side", firsts, "remaining_power"
+            )
         tests = self.statistics()
         if tests:
             section.add_html(
@@ -205,8 +204,8 @@ def compare_pipelines(
     forward : mne.Forward, path-like, array, LeadField, SphereHead or None
         The head model of the named recipes, and the sources for the overcorrection.
     picks : list of str or None
-        The channels for the LMFP and the time-frequency maps; by default the five around
-        the largest early response after the first pipeline.
+        The channels near the coil: for the LMFP, the time-frequency maps and the known responses.
+        By default the five around the largest early response after the first pipeline.
     n_probes : int
         The number of further fits that measure each recovery; 0 leaves it out.
     n_jobs : int or None
@@ -259,6 +258,7 @@ def compare_pipelines(
     fitted, evokeds, measures, overcorrection, maps, recovery, found, notes = (
         {name: [run[part] for run in runs] for name, runs in results.items()} for part in range(8)
     )
+    overcorrection = {name: own for name, own in overcorrection.items() if own[0] is not None}
     return Comparison(
         fitted, evokeds, measures, overcorrection, maps, local, failures, recovery, found, notes
     )
@@ -272,13 +272,16 @@ def _run(
     assessment = assessed(epochs, picks=usable or None)
     pipeline, cleaned, evoked = assessment.pipeline, assessment.cleaned, assessment.evoked
     local[:] = local or assessment.local
-    overcorrection = assessment.overcorrection or compute_overcorrection(
-        pipeline, assessment._basis.forward
-    )
+    overcorrection, n_dimensions, median_error = None, 0, np.nan
+    if Chain(pipeline, may_be_empty=True).steps:
+        forward = assessment._basis.forward
+        overcorrection = assessment.overcorrection or compute_overcorrection(pipeline, forward)
+        n_dimensions = dimensions_removed(pipeline)
+        median_error = float(overcorrection.summary()["relative_error"])
     measures = tep_measures(evoked, local) | {
         "Trials removed": assessment._basis.run.recorded.n_trials() - len(cleaned),
-        "Dimensions removed": dimensions_removed(pipeline),
-        "Overcorrection: median relative error": float(overcorrection.summary()["relative_error"]),
+        "Dimensions removed": n_dimensions,
+        "Overcorrection: median relative error": median_error,
     }
     measures |= trust_measures(assessment, local)
     maps = local_maps(cleaned, local)
