@@ -37,7 +37,7 @@ _COLUMNS = (
     "Can be read from (ms)",
 )
 #: These findings leave an average noisy or hard to interpret. The others make it wrong.
-_MILD = ("few trials", "noise", "sensory")
+_MILD = ("few trials", "noise", "bad trials", "sensory")
 
 
 def write_overview(out: Path, stems: Sequence[str], outcomes: Sequence[Outcome]) -> list[list[str]]:
@@ -125,11 +125,13 @@ def _write_pages(
         section.add_html(
             "Group", *map(paragraph, findings.notes), table(["File", "Content"], results)
         )
+    lead = f"{n_concerned} of {len(outcomes)} recordings need a look. The worst come first."
+    n_unassessed = sum(bool(one.files) and not _conditions(one) for one in outcomes)
+    if n_unassessed:
+        lead += f" Not assessed, and so not checked for artifacts: {n_unassessed}."
     section.add_html(
         "Recordings",
-        paragraph(
-            f"{n_concerned} of {len(outcomes)} recordings need a look. The worst come first."
-        ),
+        paragraph(lead),
         table(_COLUMNS, [(links[index], *row) for index, row in rows.items()]),
     )
     report.save(folder / "summary.html", open_browser=False)

@@ -86,6 +86,12 @@ def test_the_summary_ranks_by_findings_and_the_group_has_intervals(tmp_path, cap
     assert_allclose(*bounds, rtol=1e-4)
 
 
+def test_a_summary_says_what_was_not_assessed(files, tmp_path):
+    assert run("clean", *files[:2], "--out", tmp_path / "out", "--no-assess") == 0
+    page = (tmp_path / "out" / "summary.html").read_text(encoding="utf-8")
+    assert "not checked for artifacts: 2" in page
+
+
 def test_a_sham_is_expected_to_lack_a_response_and_its_removal_has_no_interval(tmp_path):
     simulated(24, artifacts=(), ongoing=2e-6, sham=True)[0].save(tmp_path / "a-epo.fif")
     assert run("clean", tmp_path / "a-epo.fif", "--out", tmp_path, "--sham", "sham") == 0
