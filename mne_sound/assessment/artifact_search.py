@@ -17,8 +17,8 @@ from .curves import from_baseline, smoothed
 from .evidence import Evidence
 from .leftover import OVER_NOISE, Leftover, leftover_from
 
-#: The times of the pulse and of a twitch, in s from the pulse.
-_PULSE, _TWITCH = (-0.002, 0.004), (0.005, 0.05)
+#: The times of the pulse and of a twitch, in s from the pulse. A late trigger moves it forward.
+_PULSE, _TWITCH = (-0.01, 0.004), (0.005, 0.05)
 #: A pulse is so many times all that follows it.
 _PULSE_OVER_REST = 2.0
 #: No response is so many times the later one, and at once so many times the ongoing EEG.
@@ -71,14 +71,19 @@ def find_leftovers(evidence: Evidence) -> list[Leftover]:
         _eyes(evidence, data),
     ]
     named = [one for one in found if one is not None]
-    return named + _anything_large(evidence, data, named)
+    between_pulses = (evidence.times > evidence.pulses[0]) & (evidence.lags < _PULSE[0])
+    for searched in (between_pulses, evidence.lags > _TWITCH[1]):
+        named += _anything_large(evidence, data, named, searched & ~evidence.filled)
+    return named
 
 
-def _anything_large(evidence: Evidence, data: Array, named: list[Leftover]) -> list[Leftover]:
+def _anything_large(
+    evidence: Evidence, data: Array, named: list[Leftover], searched: Array
+) -> list[Leftover]:
     """Return what is too large for a response, and has none of the shapes."""
     fields = [np.abs(one.field) * in_windows(evidence.times, [one.window]) for one in named]
     explained = np.max([np.zeros(data.shape), *fields], axis=0)
-    rest = (np.abs(data) - 2 * explained) * ((evidence.lags > _TWITCH[1]) & ~evidence.filled)
+    rest = (np.abs(data) - 2 * explained) * searched
     is_large = rest > np.maximum(_largest_response(evidence), OVER_NOISE * evidence.noise)
     if not is_large.any():
         return []
@@ -104,7 +109,7 @@ def _largest_response(evidence: Evidence) -> float:
 
 
 def _pulse(evidence: Evidence, data: Array) -> Leftover | None:
-    windows = [(at + _PULSE[0], at + _PULSE[1]) for at in evidence.pulses]
+    windows = [(at + _PULSE[0], at + _PULSE[1]) for at in evidence.pulse_times]
     during = data * (in_windows(evidence.times, windows) & ~evidence.filled)
     after = data * in_windows(evidence.lags, [_TWITCH])
     if np.abs(during).max() <= max(

@@ -12,14 +12,16 @@ import numpy as np
 from .._algorithms.artifacts import in_windows
 from .._checks import check_count, check_pulse_times
 from .._containers.channels import good_eeg
-from .._containers.datasets import loaded, open_dataset
+from .._containers.datasets import loaded
 from .._docs import fill_doc
 from .._estimator import log_level
 from .._types import Instance
 from ..head.model import open_forward
 from .copies import for_refit, fresh_copy, named_steps
 from .curves import centred
-from .evidence import LATER, LEAST_TRIALS, Evidence, average_with_noise
+from .evidence import Evidence
+from .limits import limits_of
+from .noise import average_with_noise
 from .probes import Probe, make_probes
 from .recovery import Recovery, Repeat, Trace, recovery_from, sham_codes, trace_probes
 from .result import Assessment, Basis
@@ -39,8 +41,6 @@ _USUAL_RESPONSE = 2e-6
 _OTHER_UNIT = 500.0
 #: Data that correlate this well with what they were have only been scaled.
 _IN_PROPORTION = 0.9999
-#: Trials should reach this far before the first pulse, in s.
-_LEAST_BASELINE = 0.05
 _WITHOUT_LOSS = (
     "The uncertainty lacks the response that may be lost, and no time counts as reliable."
 )
@@ -180,7 +180,7 @@ def assess_cleaned(
         learned_from = sham_codes(one.run)
         shams = {name for name, code in one.run.recorded.event_id.items() if code in learned_from}
         shams |= set(one.shams)
-        basis = Basis(one.run, names, recovery, told + _limits(one.run), shams, forward)
+        basis = Basis(one.run, names, recovery, told + limits_of(one.run), shams, forward)
         assessments.append(Assessment(basis))
     return assessments
 
@@ -286,29 +286,3 @@ def _probe_size(run: Run) -> float:
     evidence = Evidence.of(run, None, *average_with_noise(run, None))
     overall = min(centred(evidence.response)[:, evidence.later].std(), _MOST_FOCAL * evidence.size)
     return max(overall, _PROBE_OVER_NOISE * evidence.typical_noise) or _USUAL_RESPONSE
-
-
-def _limits(run: Run) -> list[str]:
-    """Say where the data allow less than usual."""
-    dataset, notes = open_dataset(run.cleaned), []
-    (start, stop), codes = dataset.span, dataset.codes.tolist()
-    if min(map(codes.count, set(codes))) < LEAST_TRIALS:
-        notes.append(
-            f"With under {LEAST_TRIALS} single trials, the noise is judged from the average "
-            "outside the response, and is rough."
-        )
-    if run.pulses[0] - start < _LEAST_BASELINE:
-        notes.append(
-            f"The trials start at {1e3 * start:z.0f} ms, so the baseline is poorly known, and "
-            "decays may be missed. Cut them from at least 100 ms before the pulse."
-        )
-    if stop - run.pulses[1] < LATER[1] - 0.5 / dataset.sfreq:
-        notes.append(
-            f"The trials end at {1e3 * stop:.0f} ms, so the size of the response is poorly known, "
-            f"and blinks and a sensory response may be missed. Cut them to {1e3 * LATER[1]:.0f} ms "
-            "after the last pulse."
-        )
-    others = len(mne.pick_types(dataset.info, meg=True, eeg=True, exclude=()))
-    if others > len(good_eeg(dataset.info)):
-        notes.append("For MEG and for channels that stay bad, the uncertainty is the noise alone.")
-    return notes

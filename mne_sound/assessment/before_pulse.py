@@ -85,7 +85,7 @@ def _ringing(evidence: Evidence) -> Leftover | None:
     found = leftover_from("ringing", evidence, shown * (near | (calm & ~far)))
     end = evidence.pulses[1] + _TWITCH_END + evidence.pulses[0] - found.window[0]
     window = found.window[0], float(min(end, evidence.times[-1]))
-    field = np.sqrt(local_mean(sizes**2, evidence.times).clip(0)) * in_windows(
+    field = np.sqrt(local_mean(sizes**2, evidence.lags).clip(0)) * in_windows(
         evidence.times, [window]
     )
     return replace(found, window=window, field=field)

@@ -72,7 +72,9 @@ def _closing(assessment: "Assessment") -> list[str]:
     held = f"The TEP is the mean of {counted(sum(counts.values()), 'trial')}"
     if isinstance(basis.run.cleaned, mne.Evoked):
         held = "The TEP is that average"
-    elif len(basis.codes) > 1:
+    elif len(counts) == 1 and len(basis.codes) > 1:
+        held += f" of '{assessment.conditions[0]}'"
+    elif len(counts) > 1:
         each = listing((f"{count} for '{name}'" for name, count in counts.items()), ALL_NAMES)
         held = f"Each TEP is the mean of its condition's trials ({each})"
     average = assessment._evidence.average
@@ -89,6 +91,8 @@ def _closing(assessment: "Assessment") -> list[str]:
 
 
 def _outcome(assessment: "Assessment", is_named: bool) -> str:
+    if not assessment._evidence.was_probed:
+        return f"None was added to '{assessment.conditions[0]}'."
     errors = [f"{error:.0%} {period}" for period, error in mean_recovery(assessment).items()]
     if not errors:
         return ""

@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 class Estimate:
     """An average, and how far from the truth each of its values may be."""
 
+    #: The times that are not filled, and are known not to be reliable.
+    _unreliable: Array
+
     def __init__(
         self,
         evoked: mne.Evoked,
@@ -88,7 +91,7 @@ class Estimate:
         return artifact_left(evidence, self._leftovers, evidence.size), response_lost(evidence)
 
     def _local_or(self, picks: Sequence[str] | None) -> list[str]:
-        return self.local if picks is None else checked_local(picks, self.evoked.info)
+        return self.local if picks is None else checked_local(picks, self._template.info)
 
     def _as_deviations(self, data: Array) -> mne.Evoked:
         like, info = self._template, self._template.info.copy()
@@ -136,6 +139,7 @@ class Difference(Estimate):
         noise = np.hypot(first._noise, second._noise)
         super().__init__(evoked, noise, evidence, leftovers, first.local)
         self._pair = first._evidence, second._evidence
+        self._unreliable = first._unreliable | second._unreliable
 
     def measures(self, picks: Sequence[str] | None = None) -> list[dict[str, Any]]:
         """Return the mean difference in each peak's period, in µV and with its 95 % interval.
@@ -150,7 +154,7 @@ class Difference(Estimate):
         rows : list of dict
             Each has a ``measure``, its ``value`` and ``channels``, and ``low`` and ``high``.
         """
-        rows = mean_rows(self.evoked, self._local_or(picks), self.uncertainty)
+        rows = mean_rows(self._template, self._local_or(picks), self._spread)
         return [row._asdict() for row in rows]
 
     def plot(self, *, show: bool = True) -> "Figure":

@@ -5,30 +5,22 @@ from functools import cached_property
 
 import mne
 import numpy as np
-from scipy import stats
 
 from .._algorithms.artifacts import in_windows
 from .._containers.channels import good_eeg, sub_info
-from .._containers.datasets import Dataset, open_dataset
+from .._containers.datasets import open_dataset
 from .._types import Array, Pair
 from .curves import (
     Curves,
     centred,
     from_baseline,
     local_size,
-    trials_of,
     typical_size,
-    waves_of,
 )
+from .noise import LATER, wave_noise
 from .recovery import Recovery
 from .run import Run
 
-#: The times that show the size of the response, in s from the last pulse.
-LATER = (0.05, 0.3)
-#: Fewer trials than this say too little about their own spread.
-LEAST_TRIALS = 4
-#: The time before the first pulse that a filter may have spread it over, in s.
-_CLEAR_OF_PULSE = 0.01
 #: Before a probe sets in, its errors are held against this share of its size.
 _LEAST_PROBE = 0.25
 
@@ -47,12 +39,14 @@ class Evidence:
     wave_noise: Array
     #: The average before the cleaning.
     recorded: Curves
-    #: The times of the first and the last pulse, and the marks of the samples that are filled.
-    pulses: Pair
+    #: The times of the pulses in order, and the marks of the samples that are filled.
+    pulse_times: list[float]
     filled: Array
     #: The errors of the probes, (probes, channels, times), and their size at each time.
     errors: Array | None = None
     probe_sizes: Array | float = 1.0
+    #: Whether those errors are of these very trials.
+    was_probed: bool = False
 
     @classmethod
     def of(
@@ -68,15 +62,16 @@ class Evidence:
             average[rows],
             noise[rows],
             n_trials,
-            _wave_noise(run, code, rows),
+            wave_noise(run, code, rows),
             run.recorded.average(code),
-            run.pulses,
+            run.pulse_times,
             in_windows(dataset.times, run.filled),
         )
 
     def with_recovery(self, recovery: Recovery, shares: dict[int, int]) -> "Evidence":
         """Add the errors of the probes in the mixture of these event codes."""
         known = {code: share for code, share in shares.items() if code in recovery.errors}
+        was_probed = bool(known)
         # A sham that a step learns from carries no probe, and is judged by the real trials.
         known = known or dict.fromkeys(recovery.errors, 1)
         # Side by side, since the errors of two conditions must not cancel.
@@ -85,9 +80,9 @@ class Evidence:
             [weight * recovery.errors[code] for code, weight in zip(known, weights)]
         )
         truths = [one.at(self.times).at(self.names, self.times) for one in recovery.probes]
-        sizes = local_size(centred(np.nan_to_num(truths)), self.times)
+        sizes = local_size(centred(np.nan_to_num(truths)), self.lags)
         least = _LEAST_PROBE * recovery.probes[0].size
-        return replace(self, errors=errors, probe_sizes=sizes.clip(least))
+        return replace(self, errors=errors, probe_sizes=sizes.clip(least), was_probed=was_probed)
 
     def minus(self, other: "Evidence") -> "Evidence":
         """Return the difference from another condition of the same cleaning."""
@@ -109,6 +104,11 @@ class Evidence:
     def names(self) -> list[str]:
         """The channels."""
         return list(self.info.ch_names)
+
+    @property
+    def pulses(self) -> Pair:
+        """The times of the first and the last pulse."""
+        return self.pulse_times[0], self.pulse_times[-1]
 
     @property
     def lags(self) -> Array:
@@ -151,45 +151,5 @@ class Evidence:
         """The probes' relative error at each time; at least 1 where the data are filled."""
         if self.errors is None:
             return np.where(self.filled, 1.0, np.nan)
-        error = local_size(self.errors, self.times) / self.probe_sizes
+        error = local_size(self.errors, self.lags) / self.probe_sizes
         return np.where(self.filled, np.maximum(error, 1.0), error)
-
-
-def average_with_noise(run: Run, code: int | None) -> tuple[Array, Array, int]:
-    """Return the average of all channels, its standard error, and its number of trials."""
-    dataset = open_dataset(run.cleaned)
-    trials = _trials(dataset, code)
-    count = len(trials)
-    with np.errstate(invalid="ignore"):
-        average = np.asarray(sum(trials)) / count
-        if count < LEAST_TRIALS:
-            spread = average[:, _calm(dataset.times, run.pulses[0])].std(axis=1, keepdims=True)
-            # A sample and the level of its baseline each stray by as much.
-            noise = np.sqrt(2) * spread * np.ones(dataset.n_samples)
-            return average, noise, int(getattr(run.cleaned, "nave", count))
-        variance = sum((trial - average) ** 2 for trial in trials) / (count - 1)
-    # Widened so that 1.96 of them hold the truth as often with few trials as with many.
-    widening = stats.t.ppf(0.975, count - 1) / stats.norm.ppf(0.975)
-    return average, widening * np.sqrt(variance / count), count
-
-
-def _wave_noise(run: Run, code: int | None, rows: Array) -> Array:
-    dataset = open_dataset(run.cleaned)
-    trials, times = _trials(dataset, code), dataset.times
-    if len(trials) < LEAST_TRIALS:
-        calm = centred(np.mean(trials, axis=0)[rows][:, _calm(times, run.pulses[0])])
-        return waves_of(calm, dataset.sfreq).std(axis=1, keepdims=True)
-    later = in_windows(times - run.pulses[1], [LATER])
-    later = later if later.any() else _calm(times, run.pulses[0])
-    waves = waves_of(centred(np.array([one[:, later][rows] for one in trials])), dataset.sfreq)
-    return np.sqrt(waves.var(axis=0, ddof=1).mean(axis=1, keepdims=True) / len(trials))
-
-
-def _trials(dataset: Dataset, code: int | None) -> list[Array]:
-    return [trial for trial, own in zip(trials_of(dataset), dataset.codes) if code in (None, own)]
-
-
-def _calm(times: Array, first_pulse: float) -> Array:
-    """Mark the times before the pulse; in trials with too few, their last quarter."""
-    calm = times < first_pulse - _CLEAR_OF_PULSE
-    return calm if calm.sum() >= 8 else times >= np.quantile(times, 0.75)

@@ -88,7 +88,8 @@ class Finding:
     kind : str
         ``"muscle"``, ``"decay"``, ``"eyes"``, ``"recharge"``, ``"pulse"``, ``"large"``,
         ``"offset"``, ``"drift"``, ``"interference"``, ``"ringing"``, ``"noise"``,
-        ``"response lost"``, ``"no response"``, ``"sensory"`` or ``"few trials"``.
+        ``"bad trials"``, ``"response lost"``, ``"no response"``, ``"sensory"`` or
+        ``"few trials"``.
     channels : list of str
         Where it shows, the worst first.
     window : pair
@@ -128,7 +129,11 @@ class Finding:
 
 
 def list_findings(
-    evidence: Evidence, leftovers: Sequence[Leftover], is_sham: bool, is_counted: bool
+    evidence: Evidence,
+    leftovers: Sequence[Leftover],
+    strays: list[int],
+    is_sham: bool,
+    is_counted: bool,
 ) -> list[Finding]:
     """Return the findings on one average. Of a sham, no direct response is expected."""
     found = [_about_artifact(evidence, one) for one in leftovers]
@@ -136,6 +141,9 @@ def list_findings(
         found += _about_response(evidence)
     found += _about_loss(evidence)
     found += _about_noise(evidence, has_eyes=any(one.kind == "eyes" for one in found))
+    # Blinks and a noisy electrode stray too, and have their own remedies.
+    if not any(one.kind in ("eyes", "noise") for one in found):
+        found += _about_strays(evidence, strays)
     if is_counted and evidence.n_trials < FEW_TRIALS:
         message = (
             f"The average has only {counted(evidence.n_trials, 'trial')}, and under {FEW_TRIALS} "
@@ -176,9 +184,9 @@ def _about_response(evidence: Evidence) -> Iterator[Finding]:
     if whole.any() and not _stands_out(evidence, whole):
         size = float(np.abs(centred(evidence.response))[:, whole].max())
         message = (
-            f"No channel shows a response above the noise {in_milliseconds(_span(evidence, whole))}"
-            f": the largest value is {_amount(size, evidence)}. Check time zero and the "
-            "intensity, record more trials, or clean less."
+            f"No response stands clear of the noise {in_milliseconds(_span(evidence, whole))}, "
+            f"though a weak one may lie in it: the largest value is {_amount(size, evidence)}. "
+            "Check time zero and the intensity, record more trials, or clean less."
         )
         yield Finding("no response", evidence.names, _span(evidence, whole), size, message)
     elif early.any():
@@ -222,7 +230,7 @@ def _vertex_wave(evidence: Evidence, early: Array) -> Iterator[Finding]:
 def _about_loss(evidence: Evidence) -> Iterator[Finding]:
     judged = in_windows(evidence.lags, [(_LOSS_FROM, _WHOLE[1])]) & ~evidence.filled
     is_lost = judged & (evidence.recovery_error > MOST_ERROR)
-    if evidence.errors is None or is_lost.sum() <= 0.1 * judged.sum():
+    if evidence.errors is None or not evidence.was_probed or is_lost.sum() <= 0.1 * judged.sum():
         return
     errors = np.sqrt((evidence.errors[..., is_lost] ** 2).mean(axis=(0, 2)))
     rows = np.argsort(-errors)[: (errors >= errors.max() / 2).sum()]
@@ -260,6 +268,21 @@ def _about_noise(evidence: Evidence, has_eyes: bool) -> Iterator[Finding]:
             f"{_amount(usual, evidence)} elsewhere. Use SOUND, or mark these channels bad."
         )
         yield Finding("noise", channels, window, size, message)
+
+
+def _about_strays(evidence: Evidence, strays: list[int]) -> Iterator[Finding]:
+    if not strays:
+        return
+    noise, window = evidence.noise[:, evidence.later].max(axis=1), _span(evidence, evidence.later)
+    rows = np.argsort(-noise)[: (noise >= noise.max() / 2).sum()]
+    channels, size = [evidence.names[row] for row in rows], float(noise.max())
+    message = (
+        f"Most of the noise {in_milliseconds(window)} comes from "
+        f"{counted(len(strays), 'trial')} ({listing(strays, _N_NAMED)} of epochs.selection), with "
+        f"a standard error of up to {_amount(size, evidence)} in {listing(channels, _N_NAMED)}. "
+        "Use a BadEpochDropper, or lower its threshold."
+    )
+    yield Finding("bad trials", channels, window, size, message)
 
 
 def _span(evidence: Evidence, marked: Array) -> Pair:

@@ -15,7 +15,7 @@ from .._types import Array, Instance
 from ..cleaners._fitting.chain import flatten
 from .curves import Curves, centred, mean_of
 from .probes import Probe
-from .run import Run
+from .run import Run, trial_names
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def trace_probes(
 ) -> Iterator[list[Trace] | str]:
     """Yield the traces in all datasets for each round of probes, or why the round failed."""
     spared = [sham_codes(run) for run in runs]
-    kept = [_selection(run.cleaned) for run in runs]
+    kept = [trial_names(run.cleaned) for run in runs]
     calls = [delayed(_trace)(repeat, own, spared, kept) for own in zip(*probes)]
     return iter(Parallel(n_jobs, return_as="generator")(calls))
 
@@ -62,7 +62,7 @@ def recovery_from(run: Run, probes: Sequence[Probe], traces: Sequence[Trace]) ->
     errors: dict[int, list[Array]] = {}
     for probe, trace in zip(probes, traces):
         truth = probe.at(dataset.times).at(names, dataset.times)
-        is_shared = np.isin(_selection(run.cleaned), trace.selection)
+        is_shared = np.isin(trial_names(run.cleaned), trace.selection)
         for code, average in trace.averages.items():
             plain = mean_of(dataset, names, is_shared & (dataset.codes == code)).data
             error = average.at(names, dataset.times) - plain - truth
@@ -97,17 +97,12 @@ def _trace(
 
 def _summarise(cleaned: Instance, spared: set[int], kept: Array) -> Trace:
     dataset, names = open_dataset(cleaned), good_eeg(cleaned.info)
-    is_shared = np.isin(_selection(cleaned), kept)
+    is_shared = np.isin(trial_names(cleaned), kept)
     codes = set(dataset.codes[is_shared].tolist()) - spared
     averages = {
         code: mean_of(dataset, names, is_shared & (dataset.codes == code)) for code in codes
     }
-    return Trace(_selection(cleaned)[is_shared], averages)
-
-
-def _selection(inst: Instance) -> Array:
-    """Name the trials by their events, which a step that builds new Epochs passes on."""
-    return inst.events[:, 0].copy() if isinstance(inst, mne.BaseEpochs) else np.zeros(1)
+    return Trace(trial_names(cleaned)[is_shared], averages)
 
 
 def sham_codes(run: Run) -> set[int]:

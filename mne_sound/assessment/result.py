@@ -17,8 +17,9 @@ from ..diagnostics import Overcorrection, compute_overcorrection
 from .artifact_search import find_leftovers
 from .description import describe
 from .estimate import Difference, Estimate
-from .evidence import Evidence, average_with_noise
+from .evidence import Evidence
 from .findings import Finding, list_findings, spans_in_words
+from .noise import average_with_noise, stray_trials
 from .recovery import Recovery
 from .reliability import TEP_END, reliable_from, reliable_times
 from .run import Run
@@ -122,9 +123,12 @@ class Assessment(Estimate):
             is_sham = (condition or next(iter(basis.codes), None)) in basis.shams
             # One is what a file says of an average whose trials nobody has counted.
             is_counted = n_trials > 1 or not isinstance(run.cleaned, mne.Evoked)
-            found = list_findings(evidence, self._leftovers, is_sham, is_counted)
+            eeg = open_dataset(run.cleaned).rows(evidence.names)
+            strays = stray_trials(run, code, eeg, evidence.later)
+            found = list_findings(evidence, self._leftovers, strays, is_sham, is_counted)
             self.findings = [replace(one, condition=condition) for one in found]
         self.reliable_from = reliable_from(evidence, self.reliable)
+        self._unreliable = ~self.reliable & ~evidence.filled & np.isfinite(self.recovery_error)
 
     @property
     def cleaned(self) -> mne.BaseEpochs:
@@ -183,7 +187,7 @@ class Assessment(Estimate):
             Each has a ``measure``, its ``value`` and ``channels``, and ``low`` and ``high``, as
             ``pandas.DataFrame`` takes them. An absent peak is NaN.
         """
-        rows = measure_rows(self.evoked, self._local_or(picks), self.uncertainty)
+        rows = measure_rows(self._template, self._local_or(picks), self._spread)
         return [row._asdict() for row in rows]
 
     def verdict(self) -> str:
@@ -198,7 +202,7 @@ class Assessment(Estimate):
         if later.any():
             text += f", though not {spans_in_words(times, later)}"
         if len(self.conditions) == 1 and "no response" in {one.kind for one in self.findings}:
-            text += ", but shows no response above the noise"
+            text += ", but shows no clear response above the noise"
         return f"{text}."
 
     def describe(self) -> str:

@@ -35,6 +35,8 @@ class Recorded:
     #: The directions that a reference, a projector or a flat channel has emptied, in columns.
     empty: Array
     event_id: dict[str, int | None]
+    #: What tells the trials apart; see ``trial_names``.
+    trials: Array
 
     @classmethod
     def of(cls, inst: Instance) -> "Recorded":
@@ -44,7 +46,8 @@ class Recorded:
             int(code): (mean_of(dataset, names, dataset.codes == code), int(count))
             for code, count in zip(*np.unique(dataset.codes, return_counts=True))
         }
-        return cls(inst.info.copy(), averages, _empty_directions(dataset), dataset.event_id)
+        empty = _empty_directions(dataset)
+        return cls(inst.info.copy(), averages, empty, dataset.event_id, trial_names(inst))
 
     def average(self, code: int | None = None) -> Curves:
         """Return the average of one event code; of all trials if that is not among them."""
@@ -86,10 +89,11 @@ class Run:
     def filled(self) -> list[Pair]:
         """The times that hold no measurement, as far as the steps and the data tell."""
         span = open_dataset(self.cleaned).span
+        in_part = [id(one.step) for one in self.stages if one.fills_in_part]
         windows = [
             window
             for step in flatten(self.pipeline)
-            if isinstance(step, PulseInterpolator)
+            if isinstance(step, PulseInterpolator) and id(step) not in in_part
             for window in as_pairs(step.window, span)
         ]
         return sorted({*windows, *self.gaps})
@@ -104,6 +108,11 @@ class Run:
     def pulses(self) -> Pair:
         """The times of the first and the last."""
         return self.pulse_times[0], self.pulse_times[-1]
+
+
+def trial_names(inst: Instance) -> Array:
+    """Name the trials by their events, which a step that builds new Epochs passes on."""
+    return inst.events[:, 0].copy() if isinstance(inst, mne.BaseEpochs) else np.zeros(1)
 
 
 def _gap_at(average: Curves, pulse: float) -> Pair | None:

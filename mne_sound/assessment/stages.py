@@ -7,10 +7,10 @@ import mne
 import numpy as np
 
 from .._algorithms.artifacts import in_windows
-from .._containers.channels import MIN_CHANNELS, good_eeg
+from .._containers.channels import MIN_CHANNELS, good_eeg, pick_names
 from .._containers.datasets import open_dataset
 from .._types import Instance, Pair
-from ..preprocessing import LineNoiseRemover, NotchFilter
+from ..preprocessing import LineNoiseRemover, NotchFilter, PulseInterpolator
 from ..preprocessing.mains import line_frequency
 from .copies import named_steps
 from .curves import Curves, centred, from_baseline, trials_of
@@ -67,6 +67,8 @@ class Stage:
     after: Snapshot
     #: The mains frequency that the step has worked with, if it needs one.
     line_freq: float | None
+    #: Whether it fills the pulse in only some of the EEG.
+    fills_in_part: bool
 
     @property
     def taken(self) -> Curves:
@@ -84,17 +86,22 @@ class StepLog:
         self.stages: list[Stage] = []
         self._latest = Snapshot.of(inst)
         self._line_freq: float | None = None
+        self._fills_in_part = False
 
     def before(self, step: Any, inst: Instance) -> None:
         """Note what the step finds in the data and does not keep."""
-        self._line_freq = None
+        self._line_freq, self._fills_in_part = None, False
         if isinstance(step, LineNoiseRemover | NotchFilter):
             self._line_freq = line_frequency(open_dataset(inst), step.line_freq)
+        if isinstance(step, PulseInterpolator):
+            picked = pick_names(inst.info, step.picks, ["eeg"])
+            self._fills_in_part = not set(good_eeg(inst.info)) <= set(picked)
 
     def after(self, name: str, step: Any, inst: Instance) -> None:
         """Note what the step has made of the data."""
-        self.stages.append(Stage(name, step, self._latest, Snapshot.of(inst), self._line_freq))
-        self._latest = self.stages[-1].after
+        before, self._latest = self._latest, Snapshot.of(inst)
+        stage = Stage(name, step, before, self._latest, self._line_freq, self._fills_in_part)
+        self.stages.append(stage)
 
 
 def fit_step_by_step(pipeline: Any, inst: Instance, log: StepLog | None = None) -> Instance:

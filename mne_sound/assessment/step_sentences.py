@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,7 @@ def _ica_cleaner(step: Any, stage: Stage) -> str:
 
 
 def _deferred_ica(step: Any, stage: Stage) -> str:
-    inner = sentence_for(Stage(stage.name, step.steps_[0], stage.before, stage.after, None))
+    inner = sentence_for(replace(stage, step=step.steps_[0]))
     how = " after that by beamforming (Metsomaa et al. 2024), having been found before it"
     return f"{inner} {_ica(step.ica_, how if step.ica_.exclude else '')}"
 

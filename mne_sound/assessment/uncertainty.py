@@ -28,11 +28,11 @@ def response_lost(evidence: Evidence) -> Array:
     """Return the probes' errors, scaled to the size of the response."""
     later = _size_before_the_loss(evidence)
     # Where little comes through, the result says nothing of how large the response was.
-    own = local_size(centred(evidence.response), evidence.times)
+    own = local_size(centred(evidence.response), evidence.lags)
     size = own.clip(later, _MOST_OVER_LATER * later)
     variance = np.zeros(evidence.average.shape)
     if evidence.errors is not None:
-        variance = local_mean((evidence.errors**2).mean(axis=0), evidence.times).clip(0)
+        variance = local_mean((evidence.errors**2).mean(axis=0), evidence.lags).clip(0)
         variance = (1 - _POOLED) * variance + _POOLED * variance.mean(axis=0)
     return size * np.maximum(np.sqrt(variance) / evidence.probe_sizes, evidence.filled)
 
@@ -49,7 +49,7 @@ def artifact_left(evidence: Evidence, leftovers: Sequence[Leftover], size: float
     """Return the artifacts that show, and those that may hide in a response of this size."""
     times, shown = evidence.times, np.abs(evidence.response)
     removed, result = (
-        np.sqrt(local_mean(one**2, times).clip(0))
+        np.sqrt(local_mean(one**2, evidence.lags).clip(0))
         for one in (evidence.removed, centred(evidence.response))
     )
     hidden = np.minimum(_OF_REMOVED * np.sqrt(removed * size), _OF_RESULT * result.clip(size))

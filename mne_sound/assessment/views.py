@@ -33,6 +33,7 @@ class Band:
     noise_margin: Array
     channels: Array
     filled: Array
+    unreliable: Array
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,6 @@ class TepView:
     power_margin: Array
     #: The time of each map, by its title.
     peaks: dict[str, float]
-    unreliable: Array
     reliable_from: float | None
     recovery_error: Array
     most_error: float
@@ -68,6 +68,7 @@ def band_of(estimate: "Estimate") -> Band:
         noise,
         evoked.data[rows],
         estimate.filled,
+        estimate._unreliable,
     )
 
 
@@ -75,14 +76,11 @@ def tep_view(assessment: "Assessment") -> TepView:
     """Return the figure's content."""
     evoked, evidence = assessment._template, assessment._evidence
     power, margin = power_with_margin(evoked, assessment._spread, None)
-    is_known = np.isfinite(assessment.recovery_error)
-    unreliable = ~assessment.reliable & ~evidence.filled & is_known
+    doubtful = assessment._unreliable | evidence.filled
     maps = {}
     for name, peak in find_peaks(evoked).items():
         if peak is not None:
-            is_doubtful = (unreliable | evidence.filled)[
-                np.abs(evoked.times - peak.latency).argmin()
-            ]
+            is_doubtful = doubtful[np.abs(evoked.times - peak.latency).argmin()]
             remark = "\nnot reliable" if is_doubtful else ""
             maps[f"{name}, {1e3 * peak.latency:.0f} ms{remark}"] = peak.latency
     for at in () if maps else _USUAL_TIMES:
@@ -95,7 +93,6 @@ def tep_view(assessment: "Assessment") -> TepView:
         power,
         margin,
         maps,
-        unreliable,
         assessment.reliable_from,
         assessment.recovery_error,
         MOST_ERROR,

@@ -177,15 +177,16 @@ def _add_stages(section: Section, assessment: Assessment, stages: Sequence[Stage
 
 
 def _add_recovery(section: Section, conditions: dict[str, Assessment]) -> None:
-    first = next(iter(conditions.values()))
-    if first._basis.recovery is None:
+    probed = {name: one for name, one in conditions.items() if one._evidence.was_probed}
+    if not probed:
         return
-    errors = {name: (one._evidence.times, one.recovery_error) for name, one in conditions.items()}
+    first = next(iter(probed.values()))
+    errors = {name: (one._evidence.times, one.recovery_error) for name, one in probed.items()}
     means = [f"{error:.0%} {period}" for period, error in mean_recovery(first).items()]
     caption = (
         "Known responses, slow and fast, under the coil and away from it, were added to these "
         "trials, and all steps were fitted again."
     )
-    if means and len(conditions) == 1:
+    if means and len(probed) == 1:
         caption += f" They came through with an error of {' and '.join(means)}."
     section.add_drawing("Recovery", caption, "draw_recovery", errors, MOST_ERROR)

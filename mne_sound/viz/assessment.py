@@ -35,7 +35,7 @@ def draw_tep(figure: Figure, view: Any, with_recovery: bool = False) -> None:
     draw_maps(top, factor * view.data[:, samples].T, view.info, list(view.peaks), unit)
     rows = bottom.subplots(len(heights), sharex=True, height_ratios=heights)
     butterfly, power, local = rows[:3]
-    scaled = _scaled_times(times, ~view.unreliable & ~band.filled)
+    scaled = _scaled_times(times, ~band.unreliable & ~band.filled)
     shown = _near_the_view(times)
     butterfly.plot(times[shown], factor * view.data[:, shown].T, color="0.35", linewidth=0.5)
     _fit(butterfly, factor * view.data[:, scaled], unit, "All channels, in the average reference")
@@ -53,8 +53,7 @@ def draw_tep(figure: Figure, view: Any, with_recovery: bool = False) -> None:
     if with_recovery:
         _draw_errors(rows[3], {"": (band.times, view.recovery_error)}, view.most_error)
     for axes in rows:
-        _shade(axes, times, band.filled, "Filled", _FILLED)
-        _shade(axes, times, view.unreliable, "Not reliable", _UNRELIABLE | {"zorder": 0})
+        _shade_doubts(axes, band)
         if view.reliable_from is not None:
             label = f"Can be read from {1e3 * view.reliable_from:z.0f} ms"
             axes.axvline(1e3 * view.reliable_from, color=ORANGE, linewidth=1.2, label=label)
@@ -69,7 +68,7 @@ def draw_difference(figure: Figure, band: Any) -> None:
     figure.set_size_inches(_WIDTH, 3.8)
     axes, times = figure.subplots(), 1e3 * band.times
     _draw_band(axes, band, _scaled_times(times, ~band.filled), literal(band.title))
-    _shade(axes, times, band.filled, "Filled", _FILLED)
+    _shade_doubts(axes, band)
     is_apart = (np.abs(band.course) > band.margin) & (times > 0)
     _shade(
         axes,
@@ -79,7 +78,7 @@ def draw_difference(figure: Figure, band: Any) -> None:
         {"color": "k", "ymax": 0.03, "linewidth": 0},
     )
     _time_axis(axes, times, _SHOWN)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
 
 
 def draw_trials(
@@ -188,6 +187,11 @@ def _fit(axes: Axes, values: Array, unit: str, title: str) -> None:
 
 def _time_axis(axes: Axes, times: Array, view: Sequence[float]) -> None:
     axes.set(xlim=np.clip(view, times.min(), times.max()), xlabel="Time (ms)")
+
+
+def _shade_doubts(axes: Axes, band: Any) -> None:
+    _shade(axes, 1e3 * band.times, band.filled, "Filled", _FILLED)
+    _shade(axes, 1e3 * band.times, band.unreliable, "Not reliable", _UNRELIABLE | {"zorder": 0})
 
 
 def _shade(axes: Axes, times: Array, marked: Array, label: str, style: dict[str, Any]) -> None:

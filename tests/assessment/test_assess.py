@@ -106,6 +106,22 @@ def test_fast_responses_are_tried_early_and_slow_ones_late():
     assert mean_error(high, 0.2, 0.28) > 0.9
 
 
+@pytest.mark.parametrize("l_freq", [1.0, 3.0, 5.0])
+def test_a_high_pass_costs_the_known_responses_what_it_costs_the_true_one(l_freq):
+    span = {"tmin": -1.0, "tmax": 1.0}
+    pipeline, truth = make_pipeline(Filter(l_freq), Baseline()), quiet(ongoing=0, **span).average()
+    error = pipeline.fit_transform(truth).data - truth.data
+    late = (truth.times >= 0.06) & (truth.times <= 0.3)
+    expected = np.linalg.norm(error[:, late]) / np.linalg.norm(truth.data[:, late])
+    assessment = assess(pipeline, quiet(**span))
+    assert mean_error(assessment, 0.06, 0.3) == pytest.approx(expected, abs=0.12)
+
+
+def test_the_order_of_the_channels_near_the_coil_does_not_matter():
+    first, second = (assess(SOUND(), quiet(), picks=one) for one in (["C3", "F3"], ["F3", "C3"]))
+    assert_array_equal(first.recovery_error, second.recovery_error)
+
+
 def test_sources_under_the_coil_weigh_more_than_others():
     epochs = quiet(artifacts=("pulse",))
 
@@ -174,6 +190,8 @@ def test_a_sham_that_a_step_learns_from_carries_no_known_response():
     assessment = assess(ShamCleaner("sham", length=0.04, step=0.02), epochs)
     assert mean_error(assessment["TMS"], 0.015, 0.05) < 0.3
     assert not {one.kind for one in assessment["sham"].findings} & {"no response", "sensory"}
+    assert "None was added to 'sham'" in assessment.describe()
+    assert "In 'sham'" not in assessment.describe()
 
 
 def test_components_that_the_user_has_numbered_are_not_found_anew(monkeypatch):
@@ -268,6 +286,16 @@ def test_an_average_is_assessed_by_its_baseline():
     assert of_average.findings == []
 
 
+def test_the_band_of_an_average_nearly_holds_with_a_short_baseline():
+    held = []
+    for seed in range(4):
+        noise = quiet(tep=0.0, seed=seed).average().crop(-0.05)
+        assessment = assess(Baseline((-0.05, -0.01)), noise, n_probes=0)
+        inside = np.abs(assessment.evoked.data) < 1.96 * assessment.parts["noise"].data
+        held.append(inside[:, noise.times > 0].mean())
+    assert np.mean(held) > 0.85
+
+
 @pytest.mark.parametrize(
     ("span", "words"),
     [
@@ -353,6 +381,7 @@ def test_each_pulse_of_a_pair_has_its_own_response_and_gap():
     filled = np.round(1e3 * epochs.times[gapped.filled])
     assert_array_equal(filled, np.r_[-10:21, 90:121])
     assert gapped.reliable_from > 0.12
+    assert "shift_time(-0.1)" in gapped.notes[0]
 
 
 def test_the_errors_of_two_conditions_do_not_cancel():
@@ -402,3 +431,29 @@ def test_removing_a_large_offset_is_no_change_of_unit():
     assessment = assess(Baseline(), epochs)
     assert assessment.notes == []
     assert assessment.reliable_from < 0.01
+
+
+def test_trials_that_cannot_be_matched_and_a_lost_condition_are_told():
+    def anonymous(epochs):
+        return mne.EpochsArray(epochs.get_data()[1:], epochs.info, tmin=epochs.tmin)
+
+    assert "cannot be matched" in assess(FunctionTransformer(anonymous), quiet()).notes[0]
+    only_real = FunctionTransformer(lambda one: one["TMS"])
+    assert assess(only_real, quiet(sham=True)).notes == [
+        "No trial of 'sham' is left after the cleaning."
+    ]
+
+
+def test_the_measures_keep_to_the_average_that_was_assessed():
+    assessment = assess(Baseline(), quiet(), n_probes=0)
+    before = assessment.measures("Cz")[-1]
+    assessment.evoked.set_eeg_reference(["Oz"])
+    assert assessment.measures("Cz")[-1] == before
+
+
+def test_a_pipeline_with_no_spatial_step_can_be_compared(no_drawings):
+    comparison = compare_pipelines(quiet(), {"none": Baseline(), "SOUND": SOUND()})
+    plain, filtered = (row["Recovery error 60–300 ms"] for row in comparison.table())
+    assert plain < 1e-6 < filtered
+    assert list(comparison.overcorrection) == ["SOUND"]
+    comparison.add_to_report(mne.Report())

@@ -94,6 +94,44 @@ def test_blinks_and_noise_in_single_trials_are_named():
     assert "noise" not in found(epochs, SOUND(reg=0.01))
 
 
+def test_a_trial_that_holds_most_of_the_noise_is_named_by_its_selection():
+    epochs = trials()[3:]
+    epochs.get_data(copy=False)[4, :10] += 1e-3 * np.exp(-(((epochs.times - 0.15) / 0.03) ** 2))
+    finding = found(epochs)["bad trials"]
+    assert "1 trial (7 of epochs.selection)" in finding.message
+    assert set(finding.channels) == set(epochs.ch_names[:10])
+
+
+@pytest.mark.parametrize(
+    ("at", "pulse_times", "filling"),
+    [
+        (-0.006, None, PulseInterpolator()),
+        (-0.05, (-0.1, -0.05, 0), PulseInterpolator([(-0.102, -0.095), (-0.002, 0.005)])),
+        (0.0, None, PulseInterpolator(picks=["C3"])),
+    ],
+    ids=["before its trigger", "in the middle of a train", "filled in one channel"],
+)
+def test_a_pulse_that_the_filling_misses_is_named(at, pulse_times, filling):
+    epochs = trials()
+    sample = np.abs(epochs.times - at).argmin()
+    epochs.get_data(copy=False)[:, :, sample] += np.linspace(-2e-3, 2e-3, 32)
+    pipeline = make_pipeline(Baseline((-0.2, -0.11)), filling)
+    assessment = assess(pipeline, epochs, pulse_times=pulse_times)
+    (finding,) = assessment.findings
+    assert finding.kind == "pulse"
+    assert finding.window == pytest.approx((at, at), abs=1e-3)
+    assert not assessment.reliable[sample]
+
+
+def test_a_twitch_after_the_first_pulse_of_a_pair_is_named():
+    epochs = trials(tmin=-0.4)
+    epochs.get_data(copy=False)[:, 3] += 3e-4 * np.exp(-(((epochs.times + 0.085) / 0.003) ** 2))
+    assessment = assess(Baseline((-0.2, -0.11)), epochs, pulse_times=(-0.1, 0))
+    (finding,) = assessment.findings
+    assert -0.095 < finding.window[0] < -0.085 < finding.window[1] < -0.075
+    assert assessment.reliable_from < 0.01
+
+
 def test_a_pulse_and_an_offset_that_no_step_removes_are_named():
     findings = assess(
         Filter(None, 600), trials(artifacts=("pulse", "offsets")), n_probes=0

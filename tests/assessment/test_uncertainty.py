@@ -105,6 +105,13 @@ def test_a_true_difference_is_found_and_each_condition_has_its_own_trials():
         assessment.difference("TMS", "TMS")
 
 
+def test_a_difference_is_marked_where_either_condition_is_not_reliable():
+    assessment = assess(make_tms_pipeline(), two_conditions(0))
+    labels = assessment.difference("TMS/strong", "TMS").plot(show=False).legends[0].get_texts()
+    assert not (assessment.reliable | assessment.filled).all()
+    assert "Not reliable" in [one.get_text() for one in labels]
+
+
 def test_a_finding_names_its_condition():
     assessment = assess(Baseline(), two_conditions(0, artifact_factor=0.0))
     assert {one.condition for one in assessment.findings} == {"TMS"}
