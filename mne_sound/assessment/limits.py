@@ -40,7 +40,8 @@ def limits_of(run: Run) -> list[str]:
     if abs(run.pulses[1]) > TIME_SLACK:
         notes.append(
             "Peaks, measures and the channels near the coil count from time zero, which is not "
-            f"the last pulse. For its response, call epochs.shift_time({-run.pulses[1]:g}) first."
+            f"the last pulse. For its response, call epochs.shift_time({-run.pulses[1]:g}) first, "
+            "and count pulse_times from there."
         )
     return notes + _about_the_trials(run)
 
