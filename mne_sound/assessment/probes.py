@@ -25,13 +25,21 @@ _OTHER_HEAD = SphereHead(skull_ratio=1 / 25)
 _UNDER = 0.03
 #: The times whose largest signal shows where the coil was, in s.
 _COIL_TIMES = (-0.002, 0.03)
-#: Each kind of wave: its first frequency in Hz, the time in s in which that halves, the time in
-#: s in which the wave fades, and its share of the amplitude.
-_WAVES = np.array([(18.0, 0.015, np.inf, 1.0), (40.0, 0.03, np.inf, 1.0), (70.0, 0.2, 0.06, 0.8)])
-#: All slow down towards this, in Hz. A measured N100–P180 has most of its power under 4 Hz.
-_SLOWEST = 1.5
-#: A source sets in between these times, and rises for so long, in s.
-_ONSETS, _RISE = (0.003, 0.009), 0.008
+#: Each kind of wave: its first frequency in Hz, the time in s in which that halves, the times in
+#: s in which the wave rises and fades, and its share of the amplitude.
+_WAVES = np.array(
+    [
+        # The N100–P180. If it rose at once it would be a decay, which a cleaning should remove.
+        (2.5, 0.1, 0.15, np.inf, 1.2),
+        (18.0, 0.06, 0.008, np.inf, 1.0),
+        (40.0, 0.03, 0.008, np.inf, 1.0),
+        (70.0, 0.2, 0.008, 0.06, 0.8),
+    ]
+)
+#: All slow down towards this, in Hz.
+_SLOWEST = 2.5
+#: A source sets in between these times, in s.
+_ONSETS = (0.003, 0.009)
 #: Between these times in s, the response falls to this share, which it then keeps.
 _FADE, _LATE_SHARE = (0.3, 0.6), 0.3
 #: A pulse has a response of its own if the next comes so much later, in s.
@@ -103,10 +111,10 @@ def make_probes(
 
 def _courses(waves: Array, phases: Array, onsets: Array, times: Array) -> Array:
     """Return oscillations that slow down with the latency, as a TEP's waves do."""
-    frequency, halving, fading, share = waves.T[:, :, None]
+    frequency, halving, rising, fading, share = waves.T[:, :, None]
     since = np.maximum(times - onsets[:, None], 0.0)
     cycles = (frequency - _SLOWEST) * halving * np.log1p(since / halving) + _SLOWEST * since
-    rise = np.sin(np.pi / 2 * np.minimum(since / _RISE, 1.0)) ** 2
+    rise = np.sin(np.pi / 2 * np.minimum(since / rising, 1.0)) ** 2
     envelope = share * rise * np.exp(-since / fading) * np.interp(times, _FADE, [1, _LATE_SHARE])
     return envelope * np.sin(2 * np.pi * cycles + phases[:, None])
 

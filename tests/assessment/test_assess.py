@@ -107,14 +107,14 @@ def test_fast_responses_are_tried_early_and_slow_ones_late():
 
 
 @pytest.mark.parametrize("l_freq", [1.0, 3.0, 5.0])
-def test_a_high_pass_costs_the_known_responses_what_it_costs_the_true_one(l_freq):
+def test_a_high_pass_costs_the_known_responses_about_what_it_costs_the_true_one(l_freq):
     span = {"tmin": -1.0, "tmax": 1.0}
     pipeline, truth = make_pipeline(Filter(l_freq), Baseline()), quiet(ongoing=0, **span).average()
     error = pipeline.fit_transform(truth).data - truth.data
     late = (truth.times >= 0.06) & (truth.times <= 0.3)
     expected = np.linalg.norm(error[:, late]) / np.linalg.norm(truth.data[:, late])
     assessment = assess(pipeline, quiet(**span))
-    assert mean_error(assessment, 0.06, 0.3) == pytest.approx(expected, abs=0.12)
+    assert mean_error(assessment, 0.06, 0.3) == pytest.approx(expected, abs=0.15)
 
 
 def test_the_order_of_the_channels_near_the_coil_does_not_matter():

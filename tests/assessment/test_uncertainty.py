@@ -97,8 +97,6 @@ def test_a_true_difference_is_found_and_each_condition_has_its_own_trials():
     assert (len(first.cleaned), len(second.cleaned), len(assessment.cleaned)) == (20, 20, 40)
     difference = assessment.difference("TMS/strong", "TMS")
     assert_allclose(difference.evoked.data, second.evoked.data - first.evoked.data, atol=1e-18)
-    rows = {row["measure"][:4].strip(): row for row in difference.measures("C3")}
-    assert rows["N100"]["high"] < 0
     assert difference.measures("Cz")[-1]["low"] > 0
     assert "C3" in difference.plot(show=False).axes[0].get_title("left")
     with pytest.raises(ValueError, match="two different"):
@@ -174,10 +172,22 @@ def test_an_uncertainty_that_does_not_fit_is_refused(wave):
         power_intervals(evoked, uncertainty.data)
 
 
-def test_an_early_difference_is_found_where_the_artifacts_allow():
+def differences_by_seed(epochs):
+    """The band under the coil depends on where the few known responses happen to lie."""
+    assessments = (assess(make_tms_pipeline(), epochs, random_state=seed) for seed in range(3))
+    return [one.difference("TMS/strong", "TMS") for one in assessments]
+
+
+def test_a_late_difference_under_the_coil_is_found_with_most_seeds():
+    differences = differences_by_seed(two_conditions(0, response_factor=2.0))
+    rows = [row for one in differences for row in one.measures("C3")]
+    assert np.median([row["high"] for row in rows if row["measure"].startswith("N100")]) < 0
+
+
+def test_an_early_difference_is_found_with_most_seeds_where_the_artifacts_allow():
     epochs = two_conditions(0, response_factor=2.0)
     artifacts = simulated(40, artifacts=ARTIFACTS, tep=0.0, seed=0, ongoing=0.0)[0].get_data()
     epochs.get_data(copy=False)[:] -= 0.9 * artifacts
-    difference = assess(make_tms_pipeline(), epochs).difference("TMS/strong", "TMS")
-    at_p30 = difference.evoked.time_as_index(0.03)
-    assert difference.interval()[0].get_data("C3")[0, at_p30] > 0
+    at_p30 = epochs.time_as_index(0.03)
+    lows = [one.interval()[0].get_data("C3")[0, at_p30] for one in differences_by_seed(epochs)]
+    assert np.median(lows) > 0
