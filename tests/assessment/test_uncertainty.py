@@ -173,7 +173,7 @@ def test_an_uncertainty_that_does_not_fit_is_refused(wave):
 
 
 def differences_by_seed(epochs):
-    """The band under the coil depends on where the few known responses happen to lie."""
+    # The band under the coil depends on where the few known responses happen to lie.
     assessments = (assess(make_tms_pipeline(), epochs, random_state=seed) for seed in range(3))
     return [one.difference("TMS/strong", "TMS") for one in assessments]
 
