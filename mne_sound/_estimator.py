@@ -2,12 +2,14 @@
 
 import inspect
 from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
 from typing import Any
 
 import mne
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 
+from ._memo import Memo
 from ._types import Array, Instance, Verbose
 
 
@@ -38,6 +40,11 @@ class Transformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None): 
             The result, of the type that was given.
         """
         return self.fit(inst, y, events=events).transform(inst, events)
+
+    @cached_property
+    def _memo(self) -> Memo:
+        """What ``transform`` derives from the fit. A new fit drops it."""
+        return Memo()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle of an earlier release lacks the parameters that were added since.

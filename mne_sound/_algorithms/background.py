@@ -5,6 +5,7 @@ has a small covariance over time, so no matrix of channels times samples is ever
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import eigh, null_space
@@ -12,7 +13,8 @@ from scipy.optimize import nnls
 
 from .._types import Array
 from .bins import Bins
-from .linalg import add_to_diagonal, project_covariance
+from .linalg import add_to_diagonal, project_covariance, summed_products
+from .threads import map_blocks
 from .trends import bin_means
 
 #: Noise is measured between neighbouring means over these lengths, in s.
@@ -51,9 +53,9 @@ class Noise:
         changes, counts = [], []
         for size in sizes:
             whole = calm[..., : calm.shape[-1] // size * size]
-            steps = np.hstack(list(np.diff(bin_means(whole, size))))
-            changes.append(steps @ steps.T / steps.shape[1] / n_averaged)
-            counts.append(steps.shape[1])
+            counts.append(len(calm) * (whole.shape[-1] // size - 1))
+            total = sum(map_blocks(partial(_summed_steps, size), whole))
+            changes.append(total / np.float64(counts[-1] * n_averaged))
         lengths = [size / sfreq for size in sizes]
         # A short baseline cannot show slow noise, which is seldom less than the faster.
         for length in _NOISE_LENGTHS[-2:]:
@@ -181,6 +183,10 @@ def with_unit_typical(covariance: Array, ignored: Array) -> Array:
     """Project out the orthonormal ``ignored``, and scale the median variance to 1."""
     covariance = project_covariance(ignored, covariance)
     return covariance / max(typical(covariance), np.finfo(float).tiny)
+
+
+def _summed_steps(size: int, calm: Array) -> Array:
+    return summed_products(np.diff(calm if size == 1 else bin_means(calm, size)))
 
 
 def _binned_kernel(edges: Array, memory: float) -> Array:

@@ -150,8 +150,11 @@ def still_samples(block: Array) -> Array:
 def blanked_samples(segment: Array) -> Array:
     """Mark the stretches of (channels, samples) that leap to a constant, and rest there."""
     blanked = (segment == 0).all(axis=0)
+    is_still = still_samples(segment)
+    if not is_still.any():
+        return blanked
     steps = np.median(np.abs(np.diff(np.nan_to_num(segment))), axis=0)
-    for first, stop in marked_runs(still_samples(segment)):
+    for first, stop in marked_runs(is_still):
         is_entered = first > 1 and stop - first > 1 and not blanked[first]
         if is_entered and steps[first - 2] > _LEAP * np.median(steps):
             blanked[first - 1 : stop] = True

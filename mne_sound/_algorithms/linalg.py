@@ -4,13 +4,24 @@ import numpy as np
 
 from .._types import Array
 
+#: A trial is long if it has so many samples for each channel.
+_LONG_TRIAL = 4
+
 
 def second_moment(data: Array) -> Array:
     """Return the mean of ``x xᵀ`` over the samples of (..., channels, samples)."""
+    return summed_products(data) / (data.size // max(data.shape[-2], 1))
+
+
+def summed_products(data: Array) -> Array:
+    """Return the sum of ``x xᵀ`` over the samples of (..., channels, samples)."""
+    if data.ndim == 2:
+        return data @ data.T
     trials = data.reshape(-1, *data.shape[-2:])
-    if len(trials) > 1:
-        trials = np.moveaxis(trials, 1, 0).reshape(1, data.shape[-2], -1)
-    return trials[0] @ trials[0].T / trials.shape[-1]
+    # Long trials are multiplied where they lie; short ones are worth joining first.
+    if trials.shape[2] < _LONG_TRIAL * trials.shape[1] or not len(trials):
+        return summed_products(np.moveaxis(trials, 1, 0).reshape(trials.shape[1], -1))
+    return np.asarray(sum(trial @ trial.T for trial in trials))
 
 
 def principal_axes(covariance: Array) -> tuple[Array, Array]:

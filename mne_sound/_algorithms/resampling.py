@@ -1,8 +1,10 @@
 """Resampling between two grids that both have a sample at time zero."""
 
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import firwin, resample_poly
 
 from .._types import Array
@@ -12,6 +14,8 @@ _LARGEST_DENOMINATOR = 50_000
 #: The low-pass reaches this many new samples to each side.
 _REACH = 10
 _TAPER = ("kaiser", 5.0)
+#: More would multiply mostly by zeros, and fewer make the products too thin.
+_BAND_OUTPUTS = 16
 
 
 def resample_on_grid(data: Array, first: int, ratio: float, wanted: range) -> Array:
@@ -30,6 +34,58 @@ def resample_on_grid(data: Array, first: int, ratio: float, wanted: range) -> Ar
     return result[..., start : start + len(wanted)]
 
 
+def interpolated(curves: Array, times: Array, wanted: Array) -> Array:
+    """Return (..., samples) at other times, as ``np.interp`` would each row."""
+    if np.array_equal(times, wanted):
+        return curves.copy()
+    position = np.interp(wanted, times, np.arange(len(times)))
+    left = position.astype(int)
+    share, result = position - left, curves.take(left, axis=-1)
+    # A sample that is hit exactly stays finite beside one that is not.
+    between = np.flatnonzero(share)
+    low, high = result[..., between], curves.take(left[between] + 1, axis=-1)
+    result[..., between] = low + share[between] * (high - low)
+    return result
+
+
+def decimated(data: Array, first: int, factor: int) -> Array:
+    """Return the samples ``first::factor`` of (rows, samples), after a low-pass.
+
+    This is ``resample_poly`` with edge padding, as products with a band of the filter's matrix,
+    which run several times faster.
+    """
+    band = _band(factor).astype(data.dtype, copy=False)
+    reach, stride = _REACH * factor, _BAND_OUTPUTS * factor
+    n_outputs = len(range(first, data.shape[1], factor))
+    n_runs = -(-n_outputs // _BAND_OUTPUTS)
+    before = reach - first
+    padded = np.empty((len(data), n_runs * stride + 2 * reach), data.dtype)
+    padded[:, :before] = data[:, :1]
+    padded[:, before : before + data.shape[1]] = data
+    padded[:, before + data.shape[1] :] = data[:, -1:]
+    windows = sliding_window_view(padded, len(band), axis=1)[:, ::stride][:, :n_runs]
+    result = np.empty((len(data), n_runs, _BAND_OUTPUTS), data.dtype)
+    with np.errstate(invalid="ignore"):
+        np.matmul(windows.swapaxes(0, 1), band, out=result.swapaxes(0, 1))
+        outputs = result.reshape(len(data), -1)[:, :n_outputs]
+        # The band's zeros would spread NaN further than the filter does.
+        for row in np.flatnonzero(~np.isfinite(result[..., 0].sum(axis=1))):
+            taps = band[: 2 * reach + 1, 0]
+            outputs[row] = np.convolve(padded[row], taps, "valid")[::factor][:n_outputs]
+    return outputs
+
+
+@lru_cache(maxsize=4)
+def _band(factor: int) -> Array:
+    """Return the filters of a few neighbouring output samples, in columns."""
+    taps = _low_pass(1, factor)
+    band = np.zeros(((_BAND_OUTPUTS - 1) * factor + len(taps), _BAND_OUTPUTS))
+    for output in range(_BAND_OUTPUTS):
+        band[output * factor : output * factor + len(taps), output] = taps
+    return band
+
+
+@lru_cache(maxsize=4)
 def _low_pass(up: int, down: int) -> Array:
     taps = firwin(2 * _REACH * down + 1, 1 / down, window=_TAPER)
     # Each phase must pass an offset whole, or millivolts of DC leave a ripple of microvolts.

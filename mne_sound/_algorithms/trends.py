@@ -3,14 +3,37 @@
 import numpy as np
 
 from .._types import Array
+from .medians import row_medians
 
 _ROUNDS = 4
+_ROWS_IN_CACHE = 16
 
 
 def bin_means(data: Array, size: int) -> Array:
     """Average the last axis in bins; the last bin may be shorter."""
-    starts = np.arange(0, data.shape[-1], size)
-    return np.add.reduceat(data, starts, axis=-1) / np.diff(starts, append=data.shape[-1])
+    if data.dtype.kind != "f":
+        data = data.astype(float)
+    if size == 1:
+        return data.copy()
+    n_whole, n_left = divmod(data.shape[-1], size)
+    whole = data[..., : n_whole * size].reshape(*data.shape[:-1], n_whole, size)
+    means = np.empty((*data.shape[:-1], n_whole + bool(n_left)), data.dtype)
+    with np.errstate(invalid="ignore"):
+        # A product sums short runs several times faster than a reduction does.
+        np.matmul(whole, np.ones(size, data.dtype), out=means[..., :n_whole])
+        means[..., :n_whole] /= size
+        if n_left:
+            means[..., -1] = data[..., -n_left:].mean(axis=-1)
+    return means
+
+
+def subtract_curves(block: Array, weights: Array, curves: Array) -> None:
+    """Subtract ``weights @ curves`` from (trials, channels, samples) in place."""
+    weights = weights.astype(curves.dtype, copy=False)
+    for trial, own in zip(block, weights):
+        for start in range(0, len(trial), _ROWS_IN_CACHE):
+            rows = slice(start, start + _ROWS_IN_CACHE)
+            trial[rows] -= own[rows] @ curves
 
 
 def robust_coefficients(data: Array, basis: Array, usable: Array, threshold: float) -> Array:
@@ -19,22 +42,25 @@ def robust_coefficients(data: Array, basis: Array, usable: Array, threshold: flo
     An outlier lies ``threshold`` robust standard deviations off the fit before
     (de Cheveigné and Arzounian 2018).
     """
-    data, basis = data[..., usable], basis[:, usable]
+    signals, basis = data.reshape(-1, data.shape[-1]).compress(usable, axis=1), basis[:, usable]
     products = (basis[:, None] * basis).reshape(-1, basis.shape[1]).T
-    coefficients = data @ np.linalg.pinv(basis)
+    ridge = 1e-9 * np.eye(len(basis))
+    coefficients = signals @ np.linalg.pinv(basis)
+    rows, earlier = np.arange(len(signals)), np.ones(signals.shape, dtype=bool)
     for _ in range(_ROUNDS):
-        residual = data - coefficients @ basis
-        distance = np.abs(residual - np.median(residual, axis=-1, keepdims=True))
-        kept = (
-            distance <= threshold * np.median(distance, axis=-1, keepdims=True) / 0.6745
-        ).astype(float)
-        gram = (kept @ products).reshape(*data.shape[:-1], len(basis), len(basis)) + 1e-9 * np.eye(
-            len(basis)
-        )
-        coefficients = (
-            coefficients + np.linalg.solve(gram, ((kept * residual) @ basis.T)[..., None])[..., 0]
-        )
-    return coefficients
+        residual = signals[rows] - coefficients[rows] @ basis
+        distance = np.abs(residual - row_medians(residual))
+        kept = distance <= threshold * row_medians(distance) / 0.6745
+        # A row with the same outliers as before would get the same fit again.
+        has_changed = (kept != earlier).any(axis=1)
+        if not has_changed.any():
+            break
+        rows, earlier = rows[has_changed], kept[has_changed]
+        weights = earlier.astype(float)
+        gram = (weights @ products).reshape(len(rows), *ridge.shape) + ridge
+        pulls = (weights * residual[has_changed]) @ basis.T
+        coefficients[rows] += np.linalg.solve(gram, pulls[..., None])[..., 0]
+    return coefficients.reshape(*data.shape[:-1], len(basis))
 
 
 def mains_basis(times: Array, frequency: float, sfreq: float) -> Array:

@@ -16,6 +16,16 @@ SENSOR_TYPES = ("eeg", "mag", "grad")
 SIGNAL_TYPES = (*SENSOR_TYPES, "eog", "ecg", "emg")
 MAX_CHANNELS = 1024
 MIN_CHANNELS = 4
+#: MNE's name for each kind of channel that has been seen.
+_TYPE_NAMES: dict[tuple[int, int, int], str] = {}
+
+
+def channel_types(info: mne.Info) -> list[str]:
+    """Return what ``info.get_channel_types()`` does, in a small share of its time."""
+    keys = [(one["kind"], one["coil_type"], one["unit"]) for one in info["chs"]]
+    for key in set(keys) - _TYPE_NAMES.keys():
+        _TYPE_NAMES[key] = mne.channel_type(info, keys.index(key))
+    return [_TYPE_NAMES[key] for key in keys]
 
 
 def pick_names(
@@ -28,7 +38,7 @@ def pick_names(
     if picks is not None:
         blank = mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose="error")
         return list(blank.pick(picks, verbose="error").ch_names)
-    types = info.get_channel_types()
+    types = channel_types(info)
     names = [name for name, kind in zip(info.ch_names, types) if kind in default_types]
     if not names:
         raise ValueError(
@@ -41,7 +51,8 @@ def pick_names(
 
 def good_eeg(info: mne.Info) -> list[str]:
     """Return the EEG channels that are not marked bad."""
-    return [info.ch_names[row] for row in mne.pick_types(info, eeg=True)]
+    named = zip(info.ch_names, channel_types(info))
+    return [name for name, kind in named if kind == "eeg" and name not in info["bads"]]
 
 
 def match_names(wanted: Sequence[str], available: Sequence[str], holder: str, fix: str) -> Array:
@@ -70,6 +81,12 @@ def sub_info(info: mne.Info, names: Sequence[str]) -> mne.Info:
 def changed_info(info: mne.Info, **entries: Any) -> mne.Info:
     """Return a copy with entries, in their JSON form, that MNE has no setter for."""
     return mne.Info.from_json_dict(info.to_json_dict() | entries)
+
+
+def lower_lowpass(info: mne.Info, frequency: float) -> None:
+    """Record a low-pass in place, unless the data have had a lower one."""
+    # MNE sets this entry only in its own filters, and a changed copy takes longer than a filter.
+    dict.__setitem__(info, "lowpass", float(min(info["lowpass"], frequency)))
 
 
 def eeg_info(channels: mne.Info, sfreq: float) -> mne.Info:
@@ -161,11 +178,12 @@ def type_scales(types: Array, variances: Array) -> Array:
 def mark_average_reference(inst: Any, names: Collection[str]) -> None:
     """Record in ``inst.info`` that these channels are now average-referenced."""
     info = inst.info
-    eeg = {name for name, kind in zip(info.ch_names, info.get_channel_types()) if kind == "eeg"}
-    if eeg.isdisjoint(names):
+    eeg = {name for name, kind in zip(info.ch_names, channel_types(info)) if kind == "eeg"}
+    covers_all = eeg - set(info["bads"]) <= set(names)
+    if eeg.isdisjoint(names) or (covers_all and _is_marked_as_averaged(info)):
         return
     info["projs"][:] = [p for p in info["projs"] if not is_average_reference(p)]
-    if eeg - set(info["bads"]) <= set(names):
+    if covers_all:
         # Inverse solutions insist on the reference as a projector.
         inst.set_eeg_reference(projection=True, ch_type="eeg", verbose="error")
         for projection in filter(is_average_reference, info["projs"]):
@@ -176,6 +194,14 @@ def mark_average_reference(inst: Any, names: Collection[str]) -> None:
             "theirs."
         )
         _mark_custom_reference(inst)
+
+
+def _is_marked_as_averaged(info: mne.Info) -> bool:
+    if info["custom_ref_applied"] or sum(map(is_average_reference, info["projs"])) != 1:
+        return False
+    last = info["projs"][-1]
+    is_applied = is_average_reference(last) and last["active"]
+    return bool(is_applied and last["data"]["col_names"] == good_eeg(info))
 
 
 def drop_average_reference(inst: Any) -> None:
@@ -194,6 +220,6 @@ def _mark_custom_reference(inst: Any) -> None:
 
 def as_slice(rows: Array) -> slice | Array:
     """Turn consecutive indices into a slice, which selects without copying."""
-    if len(rows) and (np.diff(rows) == 1).all():
+    if len(rows) and (rows[1:] == rows[:-1] + 1).all():
         return slice(int(rows[0]), int(rows[-1]) + 1)
     return rows

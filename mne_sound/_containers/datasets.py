@@ -1,20 +1,22 @@
 """One view of Raw, Epochs, Evoked and arrays, read in blocks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import mne
 import numpy as np
 
 from .._algorithms.artifacts import TIME_SLACK
+from .._algorithms.threads import BLOCK_VALUES, in_threads
+from .._algorithms.trends import subtract_curves
 from .._checks import listing
 from .._types import Array, Instance, Pair
 from .channels import as_slice, changed_info, eeg_info, match_names
 
-#: Values in a block: enough for fast matrix products, few enough to stay in cache.
-BLOCK_VALUES = 2**19
+Result = TypeVar("Result")
+Part = tuple[slice, slice]
 
 
 @dataclass(frozen=True)
@@ -82,8 +84,15 @@ class Dataset:
         if isinstance(self.inst, mne.Evoked):
             return self.inst.data[None]
         if isinstance(self.inst, mne.BaseEpochs) and self.inst.preload:
-            return self.inst.get_data(copy=False, verbose=False)
+            return self.inst.get_data(copy=False)
+        if isinstance(self.inst, mne.io.BaseRaw) and (samples := samples_of(self.inst)) is not None:
+            return samples[None]
         return None
+
+    @property
+    def precision(self) -> type:
+        """The type of the blocks of ``read_as_stored``."""
+        return np.float32 if self.array is not None and self.array.dtype == np.float32 else float
 
     def subset(self, chosen: Array) -> "Dataset":
         """Return the marked trials of Epochs."""
@@ -116,6 +125,10 @@ class Dataset:
 
     def read(self, rows: Array, trials: slice, samples: slice) -> Array:
         """Return a block (trials, rows, samples). It may be a view: do not change it."""
+        return self.read_as_stored(rows, trials, samples).astype(float, copy=False)
+
+    def read_as_stored(self, rows: Array, trials: slice, samples: slice) -> Array:
+        """Read like ``read``, but leave single precision as it is."""
         if self.array is not None:
             block = self.array[trials, :, samples][:, as_slice(rows)]
         elif self.continuous:
@@ -124,7 +137,49 @@ class Dataset:
             block = self._epochs.get_data(rows, item=trials, verbose=False)[..., samples]
         if np.iscomplexobj(block):
             raise ValueError("The data are complex. Clean them before apply_hilbert().")
-        return block.astype(float, copy=False)
+        return block if block.dtype == np.float32 else block.astype(float, copy=False)
+
+    def each_part(self, function: Callable[[Part], Result], parts: Iterable[Part]) -> list[Result]:
+        """Call a function for each part; at once if the data are in memory."""
+        if self.array is None:
+            return [function(part) for part in parts]
+        return in_threads(function, parts)
+
+    def map(
+        self, function: Callable[[Array], Result], rows: Array, samples: slice | None = None
+    ) -> list[Result]:
+        """Return what a function makes of each block, which it must not change."""
+        return self.each_part(
+            lambda part: function(self.read(rows, *part)), self.parts(len(rows), samples)
+        )
+
+    def update(self, change: Callable[[Array, slice], None], rows: Array) -> None:
+        """Let a function change each block of loaded data in place, given it and its trials."""
+
+        def update_part(part: Part) -> None:
+            block = self.read_as_stored(rows, *part)
+            change(block, part[0])
+            if self.array is None or not np.may_share_memory(block, self.array):
+                self.write(rows, *part, block)
+
+        self.each_part(update_part, self.parts(len(rows)))
+
+    def update_trials(self, change: Callable[[Array], None], rows: Array) -> None:
+        """Let a function change a few whole trials at a time, or all of a recording, in place."""
+        self.check_all_finite(rows)
+
+        def update_part(part: Part) -> None:
+            block = self.read(rows, *part)
+            change(block)
+            if self.array is None or not np.may_share_memory(block, self.array):
+                self.write(rows, *part, block)
+
+        whole = [(slice(None), slice(0, self.n_samples))]
+        self.each_part(update_part, whole if self.continuous else self.parts(len(rows)))
+
+    def subtract(self, rows: Array, weights: Array, curves: Array) -> None:
+        """Subtract (trials, rows, curves) times (curves, samples) from loaded trials."""
+        self.update(lambda block, trials: subtract_curves(block, weights[trials], curves), rows)
 
     def write(self, rows: Array, trials: slice, samples: slice, block: Array) -> None:
         """Put a block (trials, rows, samples) into loaded data."""
@@ -158,13 +213,21 @@ class Dataset:
     def check_finite(self, block: Array, rows: Array) -> None:
         """Refuse NaN or infinite values in (..., rows, samples)."""
         with np.errstate(invalid="ignore", over="ignore"):
-            finite = np.isfinite(block.sum(axis=-1)).reshape(-1, len(rows)).all(axis=0)
+            sums = block @ np.ones(block.shape[-1], block.dtype)
+        finite = np.isfinite(sums).reshape(-1, len(rows)).all(axis=0)
         if not finite.all():
             names = listing(self.info.ch_names[row] for row in rows[~finite])
             raise ValueError(
                 f"NaN or infinite values in {names}. Add these channels to "
                 "info['bads'], or remove the affected trials or spans."
             )
+
+    def check_all_finite(self, rows: Array) -> None:
+        """Look for NaN up front, so that work in place is never left half done."""
+        self.each_part(
+            lambda part: self.check_finite(self.read_as_stored(rows, *part), rows),
+            self.parts(len(rows)),
+        )
 
     @cached_property
     def _epochs(self) -> mne.BaseEpochs:
@@ -208,6 +271,13 @@ def open_dataset(
         )
     continuous = continuous and inst.ndim == 2
     return Dataset(inst, info, 0.0 if continuous else tmin, inst.shape[-1], continuous)
+
+
+def samples_of(raw: mne.io.BaseRaw) -> Array | None:
+    """Return the array in which a loaded Raw keeps its data. Its own methods only give copies."""
+    shape = raw.info["nchan"], raw.n_times
+    found = [one for one in vars(raw).values() if type(one) is np.ndarray and one.shape == shape]
+    return found[0] if raw.preload and len(found) == 1 else None
 
 
 def _first_time(inst: Instance) -> float:

@@ -1,13 +1,14 @@
 """The trials of several datasets as one series, over the good channels and shared times."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from .._algorithms.artifacts import in_windows
+from .._algorithms.threads import map_blocks, trial_sum
 from .._types import Array
 from .channels import check_channel_limit, check_enough_channels, sub_info
-from .datasets import Dataset
+from .datasets import Dataset, Part, Result
 from .fit_data import check_enough_samples, common_span
 
 
@@ -32,11 +33,7 @@ class PooledTrials:
         self.times = first.times[in_windows(first.times, [common_span(datasets)])]
         check_enough_samples(len(self.times), "The data hold")
         self.n_trials = sum(dataset.n_trials for dataset in datasets)
-        average = np.zeros((len(self.names), len(self.times)))
-        for block in self.blocks():
-            for trial in block:
-                average += trial
-        average /= self.n_trials
+        average = sum(map(self._sum_of, datasets)) / np.float64(self.n_trials)
         spread = np.fmax.reduce(average, axis=1) - np.fmin.reduce(average, axis=1)
         is_flat = spread <= 1e-9 * np.median(np.nan_to_num(spread))
         self.names = [name for name, flat in zip(self.names, is_flat) if not flat]
@@ -52,20 +49,64 @@ class PooledTrials:
     def blocks(self, names: Sequence[str] | None = None) -> Iterator[Array]:
         """Yield (trials, channels, samples), a few trials at a time. Do not change them."""
         for dataset in self.datasets:
-            rows = dataset.rows(names or self.names)
-            position = (self.times - dataset.tmin) * dataset.sfreq
-            first = round(position[0])
-            if not np.allclose(position, first + np.arange(len(position)), rtol=0, atol=1e-3):
+            rows, samples = dataset.rows(names or self.names), self._samples_in(dataset)
+            if samples is None:
                 yield dataset.read_at(rows, self.times)
                 continue
-            for part in dataset.parts(len(rows), slice(first, first + len(position))):
+            for part in dataset.parts(len(rows), samples):
                 yield dataset.read(rows, *part)
+
+    def map(self, function: Callable[[Array], Result], within: slice = slice(None)) -> list[Result]:
+        """Return what a function makes of each of the ``blocks``, cut to some of the times."""
+        first, stop, _ = within.indices(len(self.times))
+        results = []
+        for dataset in self.datasets:
+            rows, samples = dataset.rows(self.names), self._samples_in(dataset)
+            if samples is None:
+                results += map_blocks(function, dataset.read_at(rows, self.times[within]))
+            else:
+                own = slice(samples.start + first, samples.start + stop)
+                results += dataset.map(function, rows, own)
+        return results
 
     def centred(self) -> Array:
         """Return all trials as a new array, in the average reference."""
         self.check_finite()
-        trials, start = np.empty((self.n_trials, *self.average.shape)), 0
-        for block in self.blocks():
-            trials[start : start + len(block)] = block - block.mean(axis=1, keepdims=True)
-            start += len(block)
+        trials = np.empty((self.n_trials, *self.average.shape))
+        for dataset, own in zip(self.datasets, np.split(trials, self._ends[:-1])):
+            self._centre(dataset, own)
         return trials
+
+    @property
+    def _ends(self) -> Array:
+        return np.cumsum([dataset.n_trials for dataset in self.datasets])
+
+    def _centre(self, dataset: Dataset, out: Array) -> None:
+        rows, samples = dataset.rows(self.names), self._samples_in(dataset)
+        if samples is None:
+            out[:] = dataset.read_at(rows, self.times)
+            out -= out.mean(axis=1, keepdims=True)
+            return
+
+        def centre(part: Part) -> None:
+            block = dataset.read(rows, *part)
+            np.subtract(block, block.mean(axis=1, keepdims=True), out=out[part[0]])
+
+        dataset.each_part(centre, dataset.parts(len(rows), samples))
+
+    def _samples_in(self, dataset: Dataset) -> slice | None:
+        """Return the samples at the shared times; None if those lie between its samples."""
+        position = (self.times - dataset.tmin) * dataset.sfreq
+        first = round(position[0])
+        is_on_grid = np.allclose(position, first + np.arange(len(position)), rtol=0, atol=1e-3)
+        return slice(first, first + len(position)) if is_on_grid else None
+
+    def _sum_of(self, dataset: Dataset) -> Array:
+        rows, samples = dataset.rows(self.names), self._samples_in(dataset)
+        if samples is None:
+            return dataset.read_at(rows, self.times).sum(axis=0)
+        if dataset.array is not None and not np.iscomplexobj(dataset.array):
+            with np.errstate(invalid="ignore"):
+                return trial_sum(dataset.array[..., samples])[rows]
+        blocks = (dataset.read(rows, *part) for part in dataset.parts(len(rows), samples))
+        return np.asarray(sum(block.sum(axis=0) for block in blocks))

@@ -21,7 +21,7 @@ from .._algorithms.pulses import (
 from .._algorithms.signs import LATEST_TWITCH, Pulses, Signs, most
 from .._algorithms.triggers import reach_of
 from .._types import Array
-from .channels import pick_names
+from .channels import channel_types, pick_names
 from .datasets import Dataset
 
 #: The room between two trials on the axis, in s.
@@ -49,7 +49,7 @@ class Stimulation:
     def of(cls, dataset: Dataset, picks: Any = None) -> "Stimulation":
         """Look at the picked channels that are not bad: by default EEG, or else MEG."""
         info = dataset.info
-        types = ["eeg"] if "eeg" in info.get_channel_types() else ["eeg", "mag", "grad"]
+        types = ["eeg"] if "eeg" in channel_types(info) else ["eeg", "mag", "grad"]
         names = [name for name in pick_names(info, picks, types) if name not in info["bads"]]
         if not names:
             raise ValueError(

@@ -11,6 +11,7 @@ from .._algorithms.linalg import second_moment
 from .._algorithms.space import SignalSpace
 from .._containers.channels import (
     active_projectors,
+    channel_types,
     check_channel_limit,
     check_enough_channels,
     mark_average_reference,
@@ -75,6 +76,7 @@ class BaseCleaner(Transformer):
         """
         # A fit that fails must not leave the last one looking valid.
         self.__dict__.pop("_fitted", None)
+        self.__dict__.pop("_memo", None)
         with log_level(self.verbose):
             self._check_parameters()
             datasets = self._open_for_fit(inst, events)
@@ -142,7 +144,7 @@ class BaseCleaner(Transformer):
     def rank_(self) -> dict[str, int]:
         """The usable rank of the cleaned data, for the ``rank`` arguments of MNE."""
         check_is_fitted(self)
-        return self._fitted.rank(np.array(self.info_.get_channel_types()))
+        return self._fitted.rank(np.array(channel_types(self.info_)))
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot what the fit found.
@@ -254,7 +256,7 @@ class BaseCleaner(Transformer):
             else modelled_names(source, info, self.picks)
         )
         self.info_ = sub_info(info, self.ch_names_)
-        self._types = np.array(self.info_.get_channel_types())
+        self._types = np.array(channel_types(self.info_))
         check_channel_limit(self._types)
         check_enough_channels(len(set(self.ch_names_) - set(info["bads"])))
         if source is not None:

@@ -47,6 +47,7 @@ class Step(Transformer):
             The fitted step.
         """
         self.__dict__.pop("event_id_", None)
+        self.__dict__.pop("_memo", None)
         self._check_parameters()
         datasets = [open_dataset(one) for one in as_instances(inst)[0]]
         self._learn(datasets, events)

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._algorithms.background import Background, Noise
+from .._algorithms.bins import Bins
 from .._algorithms.decay import DecayModel, DecayReader
 from .._algorithms.decay_shapes import Shapes
 from .._checks import check_positive, check_pulse_times, listing
@@ -155,7 +157,6 @@ class DecayRemover(PulseLockedStep):
     def _learn(self, datasets: list[Dataset], events: Array | None) -> None:
         trials = self._pool(datasets, events, self.picks)
         self._info, self.times_ = trials.info, trials.times
-        self._readers: dict[tuple[Any, ...], DecayReader] = {}
         known = np.nan_to_num(trials.average)
         self._is_centred = bool(
             len(known) >= ENOUGH_CHANNELS
@@ -205,7 +206,9 @@ class DecayRemover(PulseLockedStep):
     ) -> tuple[Removal, Array, Array]:
         """Return the removal, what it takes from the average, and each decay over its noise."""
         fit = fit_decays(trials, timing)
-        weights = fit.average_weights(trials.times, self.spread)
+        everyone = np.ones(len(trials.names), dtype=bool)
+        reader = self._reader((len(self._removals), "channels"), fit, trials.times, everyone)
+        weights = fit.average_weights(reader, self.spread)
         shares = supported_shares(fit, weights)
         ratios = shares * _over_noise(fit, weights, timing)
         channels = ratios > self.threshold
@@ -223,7 +226,7 @@ class DecayRemover(PulseLockedStep):
         if len(channels) >= ENOUGH_CHANNELS and not self._is_centred:
             removed = weights.mean(axis=0) @ self._curves(fit, trials.times, until)
             found = fit_common_decay(trials, timing, fit, removed)
-            shared = found.average_weights(trials.times, False)
+            shared = found.average_weights(found.reader(trials.times, everyone[:1]), False)
             is_borne_out = supported_shares(found, shared)[0] == 1
             if is_borne_out and _over_noise(found, shared, timing)[0] > self.threshold:
                 common, weights = found, weights + shared
@@ -256,14 +259,16 @@ class DecayRemover(PulseLockedStep):
         dataset = open_dataset(inst)
         present, rows = present_channels(dataset, self._info.ch_names)
         if not dataset.continuous:
-            for part in dataset.parts(len(rows)):
-                block = dataset.read(rows, *part)
-                decays = self._decays_in(block, dataset.times, present, dataset, rows)
-                dataset.write(rows, *part, block - decays)
+            terms = self._decays_in(
+                dataset, rows, slice(0, dataset.n_samples), dataset.times, present
+            )
+            for weights, curves in terms:
+                dataset.subtract(rows, weights, curves.astype(dataset.precision, copy=False))
             return inst
         for samples, times in self._around_pulses(dataset, events):
             block = dataset.read(rows, slice(None), samples)
-            decays = self._decays_in(block, times, present, dataset, rows)
+            terms = self._decays_in(dataset, rows, samples, times, present)
+            decays = sum(weights @ curves for weights, curves in terms)
             # What outlasts the fit fades out, so that the next trial starts untouched.
             fade = np.interp(times, [min(self.times_[-1], times[-1]), times[-1] + 1e-6], [1, 0])
             dataset.write(rows, slice(None), samples, block - decays * fade)
@@ -286,38 +291,47 @@ class DecayRemover(PulseLockedStep):
             earliest = max(pulse + round(_SHORTEST_FIT * sfreq), 0)
 
     def _decays_in(
-        self, block: Array, times: Array, present: Array, dataset: Dataset, rows: Array
-    ) -> Array:
-        decays = np.zeros(block.shape)
+        self, dataset: Dataset, rows: Array, samples: slice, times: Array, present: Array
+    ) -> list[tuple[Array, Array]]:
+        """Return the decays of each pulse as weights (trials, rows, curves) and curves."""
+        terms = []
         for number, removal in enumerate(self._removals):
-            fit, curves = removal.fit, self._curves(removal.fit, times, removal.until)
+            fit = removal.fit
+            curves = self._memo.recall(
+                (number, "curves"),
+                times.tobytes(),
+                partial(self._curves, fit, times, removal.until),
+            )
             if dataset.continuous:
                 # A line through one trial's part of a recording would leave steps.
-                curves[-1] = 0.0
+                curves = np.vstack([curves[:-1], np.zeros(len(times))])
             reader = self._reader((number, "channels"), fit, times, present)
-            dataset.check_finite(reader.bins.means(block), rows)
-            weights = fit.weights(reader, block, present, self.spread)
+            binned = _in_bins(dataset, rows, samples, reader.bins)
+            dataset.check_finite(binned, rows)
+            weights = fit.weights(reader, binned, present, self.spread)
             weights = self._among(weights, removal.shares[present])
             if removal.common is not None:
-                course = block.mean(axis=1, keepdims=True) - weights.mean(axis=1)[:, None] @ curves
-                single = np.ones(1, dtype=bool)
+                # The reference's decay is fitted in the same bins.
+                removed = weights.mean(axis=1, keepdims=True) @ reader.bins.means(curves)
+                course, single = binned.mean(axis=1, keepdims=True) - removed, np.ones(1, bool)
                 reader = self._reader((number, "common"), removal.common, times, single)
                 weights = weights + removal.common.weights(reader, course, single, False)
-            decays += weights @ curves
-        return decays
+            terms.append((weights, curves))
+        return terms
 
     def _reader(
         self, role: tuple[int, str], fit: DecayFit, times: Array, present: Array
     ) -> DecayReader:
-        """Return the map for these times and channels; the latest ones are kept."""
+        """Return the map for these times and channels."""
         times = times[times <= fit.pulse + fit.model.edges[-1, 1]]
-        key = (*role, len(times), float(times[0]), float(times[1]), present.tobytes())
-        readers = self.__dict__.setdefault("_readers", {})
-        if key not in readers:
-            for old in [one for one in readers if one[:2] == role]:
-                del readers[old]
-            readers[key] = fit.reader(times, present)
-        return readers[key]
+        key = len(times), float(times[0]), float(times[1]), present.tobytes()
+        return self._memo.recall(role, key, partial(fit.reader, times, present))
+
+
+def _in_bins(dataset: Dataset, rows: Array, samples: slice, bins: Bins) -> Array:
+    if dataset.continuous:
+        return bins.means(dataset.read(rows, slice(None), samples))
+    return np.concatenate(dataset.map(bins.means, rows))
 
 
 def _over_noise(fit: DecayFit, weights: Array, timing: Timing) -> Array:

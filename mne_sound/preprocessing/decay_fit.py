@@ -10,6 +10,8 @@ from .._algorithms.decay import Average, DecayModel, DecayReader, learn_decays
 from .._algorithms.decay_shapes import without_decays
 from .._algorithms.gaps import find_gap_end
 from .._algorithms.linalg import orthonormalize, precision, project_covariance, second_moment
+from .._algorithms.medians import median_of, trial_medians
+from .._algorithms.resampling import interpolated
 from .._algorithms.transients import Screen, calm_covariance, make_screen, robust_mean
 from .._algorithms.trends import bin_means
 from .._containers.fit_data import check_enough_samples
@@ -82,15 +84,13 @@ class DecayFit:
         check_enough_samples(int((bins.centres > 0).sum()), "After the pulse, the trials hold", 4)
         return self.model.reader(times - self.pulse, channels)
 
-    def weights(self, reader: DecayReader, block: Array, channels: Array, tails: bool) -> Array:
-        """Return the weights of the smooth curves in (trials, marked channels, samples)."""
+    def weights(self, reader: DecayReader, binned: Array, channels: Array, tails: bool) -> Array:
+        """Return the weights of the smooth curves in (trials, marked channels, bins)."""
         centres = reader.bins.centres
-        binned = _from_level(reader.bins.means(block), centres) / self.unit
+        binned = _from_level(binned, centres) / self.unit
         if self.variation is not None:
             fitted = self.model.edges.mean(axis=1)
-            template = np.array(
-                [np.interp(centres, fitted, row) for row in self.template[channels]]
-            )
+            template = interpolated(self.template[channels], fitted, centres)
             ignored = self.blind[channels]
             inverse = precision(self.variation[np.ix_(channels, channels)], ignored)
             screen, deviations = Screen(inverse, self.usual, _FAULT_THRESHOLD), binned - template
@@ -98,9 +98,8 @@ class DecayFit:
             binned = template + deviations
         return self.unit * reader.weights(binned, tails)
 
-    def average_weights(self, times: Array, tails: bool) -> Array:
+    def average_weights(self, reader: DecayReader, tails: bool) -> Array:
         """Return the weights of the smooth curves in the fitted average."""
-        reader = self.reader(times, np.ones(len(self.template), dtype=bool))
         return self.unit * reader.weights(self.template[None], tails)[0]
 
 
@@ -130,10 +129,13 @@ def fit_decays(trials: PooledTrials, timing: Timing) -> DecayFit:
     bins, calm = _layout(times, timing, gap_end)
     disturbed = (times > timing.first - PULSE_LEAD) & (times < _AFTER_TWITCH)
     size = max(round(trials.sfreq / 1000), 1)
-    parts = [
-        (bins.means(block), bin_means(block[..., calm], size), slow_means(block, trials.sfreq))
-        for block in trials.blocks()
-    ]
+    parts = trials.map(
+        lambda block: (
+            bins.means(block),
+            bin_means(block[..., calm], size),
+            slow_means(block, trials.sfreq),
+        )
+    )
     binned, quiet, slow = (np.concatenate(part) for part in zip(*parts))
     del parts
     trials.datasets[0].check_finite(binned, trials.datasets[0].rows(trials.names))
@@ -144,7 +146,8 @@ def fit_decays(trials: PooledTrials, timing: Timing) -> DecayFit:
         quiet -= quiet.mean(axis=1, keepdims=True)
     binned = _from_level(binned, bins.centres)
     unit = _unit_of(binned.mean(axis=0))
-    binned, quiet = binned / unit, quiet / unit
+    binned /= unit
+    quiet /= unit
     template, variation, usual, quiet = _robust_average(binned, quiet, bins.centres, blind)
     average = Average(
         template,
@@ -252,10 +255,10 @@ def _robust_average(
     """Average with no faulty electrode and no movement, and take both from ``quiet`` too."""
     if len(binned) < _SCREENED_TRIALS or not ignored.shape[1]:
         return binned.mean(axis=0), None, 0.0, quiet
-    median = np.median(binned, axis=0)
+    median = trial_medians(binned)
     deviations = binned - median
     pieces = _unlike_decays(deviations, centres)
-    if pieces.shape[-1] < 16 or np.median(np.abs(pieces)) < 1e-6:
+    if pieces.shape[-1] < 16 or median_of(np.abs(pieces)) < 1e-6:
         return binned.mean(axis=0), None, 0.0, quiet
     variation = calm_covariance(pieces, min(np.ptp(centres), 0.5))
     variation += _VARIATION * second_moment(median[:, centres > 0])
@@ -266,7 +269,9 @@ def _robust_average(
     quiet -= level
     _repair(quiet, screen, chosen)
     is_still = np.array([channels is not None for channels in chosen])
-    return template, variation, screen.usual, quiet[is_still] if is_still.any() else quiet
+    if is_still.any() and not is_still.all():
+        quiet = quiet[is_still]
+    return template, variation, screen.usual, quiet
 
 
 def _unlike_decays(deviations: Array, centres: Array) -> Array:

@@ -1,6 +1,6 @@
 """Removing slow drift without touching the response."""
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import mne
@@ -9,12 +9,13 @@ from numpy.polynomial.legendre import legvander
 
 from .._algorithms.trends import bin_means, robust_coefficients
 from .._checks import check_count, check_positive
+from .._containers.channels import channel_types
 from .._containers.datasets import open_dataset
 from .._containers.fit_data import check_enough_samples
 from .._docs import fill_doc
 from .._types import Array, Instance, Window
 from .base import Step, picked_rows
-from .segments import subtract_fits
+from .segments import CurveFit, subtract_fits
 
 _N_BINS = 400
 
@@ -97,18 +98,29 @@ class RobustDetrender(Step):
             )
             order = highest
         rows = picked_rows(dataset, self.picks, bads=False)
-        is_eeg = np.array(dataset.info.get_channel_types())[rows] == "eeg"
+        is_eeg = np.array(channel_types(dataset.info))[rows] == "eeg"
         trend = partial(self._trend, order, is_eeg & self.any_reference)
         subtract_fits(dataset, rows, usable, self.length, trend)
         return inst
 
-    def _trend(self, order: int, together: Array, block: Array, usable: Array) -> Array:
-        basis = legvander(np.linspace(-1, 1, len(usable)), order).T
-        # A slow trend shows as well in a few hundred means as in every sample.
-        size = max(int(usable.sum()) // _N_BINS, 1)
-        whole = bin_means(usable.astype(float), size) == 1
-        means = bin_means(block, size)
-        common = means[:, together].sum(axis=1, keepdims=True) / max(together.sum(), 1)
-        signals = np.hstack([means - together[:, None] * common, common])
-        found = robust_coefficients(signals, bin_means(basis, size), whole, self.threshold)
-        return (found[:, :-1] + together[:, None] * found[:, -1:]) @ basis
+    def _trend(self, order: int, together: Array, usable: Array) -> CurveFit:
+        curves, size, whole, binned = _polynomials(order, usable.tobytes())
+
+        def weights(block: Array) -> Array:
+            means = np.array([bin_means(one.astype(float, copy=False), size) for one in block])
+            common = together[None] @ means / max(together.sum(), 1)
+            signals = np.hstack([means - together[:, None] * common, common])
+            found = robust_coefficients(signals, binned, whole, self.threshold)
+            return found[:, :-1] + together[:, None] * found[:, -1:]
+
+        return CurveFit(curves, weights, holds_offsets=True)
+
+
+@lru_cache(maxsize=4)
+def _polynomials(order: int, usable_bytes: bytes) -> tuple[Array, int, Array, Array]:
+    """Return the curves, the size of a bin, which bins are usable, and the curves in bins."""
+    usable = np.frombuffer(usable_bytes, dtype=bool)
+    curves = np.ascontiguousarray(legvander(np.linspace(-1, 1, len(usable)), order).T)
+    # A slow trend shows as well in a few hundred means as in every sample.
+    size = max(int(usable.sum()) // _N_BINS, 1)
+    return curves, size, bin_means(usable, size) == 1, bin_means(curves, size)

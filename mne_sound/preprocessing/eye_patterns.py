@@ -13,6 +13,7 @@ from .._algorithms.eyes import (
     wave_pattern,
 )
 from .._algorithms.trends import bin_means
+from .._containers.channels import channel_types
 from .._containers.datasets import Dataset
 from .._containers.pooled import PooledTrials
 from .._types import Array
@@ -38,7 +39,7 @@ def slow_means(data: Array, sfreq: float) -> Array:
 def eog_names(datasets: Sequence[Dataset]) -> list[str]:
     """Return the EOG channels that hold a usable signal in all datasets."""
     info = datasets[0].info
-    names = [name for name, kind in zip(info.ch_names, info.get_channel_types()) if kind == "eog"]
+    names = [name for name, kind in zip(info.ch_names, channel_types(info)) if kind == "eog"]
     return [name for name in names if all(_is_usable(one, name) for one in datasets)]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._algorithms.gaps import blanked_samples, held_over, marked_runs
+from .._containers.channels import channel_types
 from .._containers.datasets import Dataset, open_dataset
 from .._docs import fill_doc
 from .._types import Array, Instance
@@ -57,7 +58,7 @@ def _fill_at(dataset: Dataset, pulse: int) -> None:
     start, stop = np.clip([pulse - reach, pulse + reach], 0, dataset.n_samples).tolist()
     info, near = dataset.info, max(_NEAR * dataset.sfreq, 1)
     is_good = ~np.isin(np.array(info.ch_names)[rows], info["bads"])
-    is_eeg = np.array(info.get_channel_types())[rows] == "eeg"
+    is_eeg = np.array(channel_types(info))[rows] == "eeg"
     judged = is_good & is_eeg if is_eeg.any() else is_good
     if stop - start < 3 or not judged.any():
         return
@@ -65,6 +66,8 @@ def _fill_at(dataset: Dataset, pulse: int) -> None:
         place = slice(trial, trial + 1), slice(start, stop)
         segment = dataset.read(rows, *place)[0]
         blanked = ~np.isfinite(segment) | blanked_samples(segment[judged])
+        if not blanked.any():
+            continue
         gap = np.zeros(stop - start, dtype=bool)
         for first, end in marked_runs(blanked[judged].any(axis=0)):
             is_whole = first > 0 and end < len(gap)

@@ -1,6 +1,6 @@
 """Removing the mains by regression, which does not ring as a notch filter does."""
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,12 @@ from .._containers.fit_data import check_enough_samples
 from .._docs import fill_doc
 from .._types import Array, Instance, Window
 from .base import Step, picked_rows
-from .segments import subtract_fits
+from .segments import CurveFit, subtract_fits
 
 _PIECE_SECONDS = 2.0
+_CANDIDATES = (50.0, 60.0)
+#: So many trials show which of them the mains is.
+_N_LOOKED_AT = 20
 
 
 @fill_doc
@@ -67,7 +70,7 @@ class LineNoiseRemover(Step):
             "Outside exclude, the data hold",
             round(4 * dataset.sfreq / frequency),
         )
-        fit = partial(_sinusoids, frequency, dataset.sfreq, {})
+        fit = partial(_sinusoids, frequency, dataset.sfreq)
         subtract_fits(
             dataset, picked_rows(dataset, self.picks, bads=False), usable, _PIECE_SECONDS, fit
         )
@@ -79,7 +82,7 @@ def line_frequency(dataset: Dataset, given: float | None) -> float:
     known = given or dataset.info["line_freq"]
     if known:
         return float(known)
-    rows, power = picked_rows(dataset, None, bads=False), np.zeros(2)
+    rows = picked_rows(dataset, None, bads=False)
     # Before the pulse, if there is such a time, nothing else is as regular.
     n_before = 0 if dataset.continuous else int((dataset.times < -0.005).sum())
     samples = slice(
@@ -88,28 +91,34 @@ def line_frequency(dataset: Dataset, given: float | None) -> float:
         if n_before > 0.09 * dataset.sfreq
         else min(dataset.n_samples, round(4 * dataset.sfreq)),
     )
-    steps = np.diff(dataset.read(rows, slice(0, 20), samples))
-    for index, frequency in enumerate((50.0, 60.0)):
-        wave = np.hanning(steps.shape[-1]) * np.exp(
-            2j * np.pi * frequency * np.arange(steps.shape[-1]) / dataset.sfreq
-        )
-        power[index] = np.median(np.hypot(steps @ wave.real, steps @ wave.imag))
-    return 60.0 if power[1] > 1.5 * power[0] else 50.0
+    detectors = _detectors(samples.stop, dataset.sfreq)
+    outputs = [
+        dataset.read(rows, slice(trial, trial + 1), samples)[0] @ detectors
+        for trial in range(min(dataset.n_trials, _N_LOOKED_AT))
+    ]
+    at_50, at_60 = np.median(np.hypot(*np.hsplit(np.vstack(outputs), 2)), axis=0)
+    return 60.0 if at_60 > 1.5 * at_50 else 50.0
 
 
-def _sinusoids(
-    frequency: float,
-    sfreq: float,
-    solved: dict[bytes, tuple[Array, Array]],
-    block: Array,
-    usable: Array,
-) -> Array:
-    key = usable.tobytes()
-    if key not in solved:
-        waves = mains_basis(np.arange(len(usable)) / sfreq, frequency, sfreq)
-        # The polynomials keep offsets and slow waves out of the sinusoids.
-        basis = np.vstack([waves, legvander(np.linspace(-1, 1, len(usable)), 5).T]) * usable
-        solved.clear()
-        solved[key] = np.linalg.pinv(basis)[:, : len(waves)], waves
-    amplitudes, waves = solved[key]
-    return block @ amplitudes @ waves
+def _sinusoids(frequency: float, sfreq: float, usable: Array) -> CurveFit:
+    waves, amplitudes = _regression(frequency, sfreq, usable.tobytes())
+    return CurveFit(waves, lambda block: block @ amplitudes.astype(block.dtype, copy=False))
+
+
+@lru_cache(maxsize=4)
+def _regression(frequency: float, sfreq: float, usable_bytes: bytes) -> tuple[Array, Array]:
+    """Return the sinusoids in rows, and the filters for their amplitudes in columns."""
+    usable = np.frombuffer(usable_bytes, dtype=bool)
+    waves = mains_basis(np.arange(len(usable)) / sfreq, frequency, sfreq)
+    # The polynomials keep offsets and slow waves out of the sinusoids.
+    basis = np.vstack([waves, legvander(np.linspace(-1, 1, len(usable)), 5).T]) * usable
+    return waves, np.ascontiguousarray(np.linalg.pinv(basis)[:, : len(waves)])
+
+
+@lru_cache(maxsize=4)
+def _detectors(n_samples: int, sfreq: float) -> Array:
+    """Return the filters for the cosine and the sine of each candidate in a signal's steps."""
+    phases = 2 * np.pi * np.outer(np.arange(n_samples - 1), _CANDIDATES) / sfreq
+    waves = np.hanning(n_samples - 1)[:, None] * np.hstack([np.cos(phases), np.sin(phases)])
+    # The steps of the filters spare taking those of the data.
+    return -np.diff(waves, axis=0, prepend=0.0, append=0.0)

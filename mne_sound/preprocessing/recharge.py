@@ -165,7 +165,7 @@ class RechargeRemover(PulseLockedStep):
 def _is_in_many(trials: PooledTrials, window: Pair, channel: int) -> bool:
     """Tell a spike of many trials from an electrode's pop in one or two."""
     near = np.flatnonzero(in_windows(trials.times, [window], 0.002))
-    courses = np.concatenate([block[..., near] for block in trials.blocks()])
+    courses = np.concatenate(trials.map(np.array, slice(near[0], near[-1] + 1)))
     if len(trials.names) >= ENOUGH_CHANNELS:
         courses -= np.median(courses, axis=1, keepdims=True)
     bends = curvature(courses[:, channel], trials.sfreq)

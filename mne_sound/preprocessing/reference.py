@@ -49,11 +49,13 @@ class Reference(Step):
         dataset = open_dataset(inst)
         rows = picked_rows(dataset, None, ["eeg"], bads=False)
         # Block by block, because MNE's own way copies all the data twice.
-        for trials, samples in dataset.parts(len(rows)):
-            block = dataset.read(rows, trials, samples)
-            dataset.write(rows, trials, samples, block - block.mean(axis=1, keepdims=True))
+        dataset.update(_subtract_mean, rows)
         mark_average_reference(inst, [inst.ch_names[row] for row in rows])
         return inst
+
+
+def _subtract_mean(block: Array, trials: slice) -> None:
+    block -= block.mean(axis=1, keepdims=True, dtype=float)
 
 
 @fill_doc

@@ -3,10 +3,10 @@
 import mne
 import numpy as np
 
-from .._algorithms.resampling import resample_on_grid
+from .._algorithms.resampling import decimated, resample_on_grid
 from .._checks import check_positive
-from .._containers.channels import changed_info
-from .._containers.datasets import Dataset, open_dataset
+from .._containers.channels import channel_types, lower_lowpass
+from .._containers.datasets import Dataset, Part, open_dataset
 from .._docs import fill_doc
 from .._types import Array, Instance
 from .base import Step
@@ -78,9 +78,11 @@ class Resampler(Step):
         n_kept = int((first + dataset.n_samples - 1) * ratio + 1e-6) - start + 1
         wanted = range(start, start + min(n_kept, round(dataset.n_samples * ratio)))
         exact = np.empty((dataset.n_trials, len(rows), len(wanted)))
-        for trials, samples in dataset.parts(len(rows)):
-            block = dataset.read(rows, trials, samples)
-            exact[trials] = resample_on_grid(block, first, ratio, wanted)
+
+        def resample(part: Part) -> None:
+            exact[part[0]] = resample_on_grid(dataset.read(rows, *part), first, ratio, wanted)
+
+        dataset.each_part(resample, dataset.parts(len(rows)))
         _change_rate(inst, self.sfreq)
         inst.shift_time(start / self.sfreq, relative=False)
         if len(inst.times) > len(wanted):
@@ -92,20 +94,19 @@ class Resampler(Step):
         """Resample block by block into the samples that stay; MNE would copy all trials."""
         dataset, rows = open_dataset(inst), np.arange(inst.info["nchan"])
         first = round(-dataset.tmin * dataset.sfreq) % factor
-        padding = ((0, 0), (0, 0), (-first % factor, (first - dataset.n_samples) % factor))
-        for trials, samples in dataset.parts(len(rows)):
-            block = np.pad(dataset.read(rows, trials, samples), padding, "edge")
-            block = mne.filter.resample(
-                block, down=factor, method="polyphase", pad="edge", verbose="error"
-            )
-            dataset.write(rows, trials, slice(first, None, factor), block[..., int(first > 0) :])
+
+        def filter_block(block: Array, trials: slice) -> None:
+            for trial in block:
+                trial[:, first::factor] = decimated(trial, first, factor)
+
+        dataset.update(filter_block, rows)
         inst.decimate(factor, verbose="error")
-        inst.info = changed_info(inst.info, lowpass=min(inst.info["lowpass"], self.sfreq / 2))
+        lower_lowpass(inst.info, self.sfreq / 2)
         return inst
 
 
 def _signal_rows(dataset: Dataset) -> Array:
-    return np.flatnonzero(np.array(dataset.info.get_channel_types()) != "stim")
+    return np.flatnonzero(np.array(channel_types(dataset.info)) != "stim")
 
 
 def _largest_codes(codes: Array, times: Array, new_times: Array) -> Array:

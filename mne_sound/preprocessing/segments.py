@@ -1,15 +1,31 @@
 """Subtracting a fitted curve from each trial, or piece by piece from a recording."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._algorithms.artifacts import in_windows
-from .._containers.datasets import Dataset
+from .._containers.datasets import BLOCK_VALUES, Dataset, Part
 from .._types import Array, Pair
 
-#: Returns the curve for a block (trials, channels, samples), given which samples to fit.
-Fitter = Callable[[Array, Array], Array]
+#: A fit makes many small calls, which larger blocks spread over more trials.
+_BLOCKS_AT_ONCE = 4
+
+
+@dataclass(frozen=True)
+class CurveFit:
+    """Curves, and how a block (trials, channels, samples) gives their weights."""
+
+    #: Shape (curves, samples).
+    curves: Array
+    weights: Callable[[Array], Array]
+    #: Whether the curves may hold millivolts of offset, which single precision would round.
+    holds_offsets: bool = False
+
+
+#: Returns the fit to the marked samples.
+Fitter = Callable[[Array], CurveFit]
 
 
 def usable_samples(
@@ -27,13 +43,28 @@ def usable_samples(
 
 def subtract_fits(dataset: Dataset, rows: Array, usable: Array, length: float, fit: Fitter) -> None:
     """Subtract ``fit`` from each trial or, cross-faded, from pieces of ``length`` s."""
-    for trials, samples in dataset.parts(len(rows)):
-        dataset.check_finite(dataset.read(rows, trials, samples), rows)
-    if not dataset.continuous:
-        for trials, samples in dataset.parts(len(rows)):
-            block = dataset.read(rows, trials, samples)
-            dataset.write(rows, trials, samples, block - fit(block, usable))
-        return
+    if dataset.continuous:
+        _subtract_in_pieces(dataset, rows, usable, length, fit)
+    else:
+        _subtract_from_trials(dataset, rows, fit(usable))
+
+
+def _subtract_from_trials(dataset: Dataset, rows: Array, fit: CurveFit) -> None:
+    def weights_of(part: Part) -> Array:
+        block = dataset.read_as_stored(rows, *part)
+        dataset.check_finite(block, rows)
+        return fit.weights(block)
+
+    parts = dataset.parts(len(rows), values=_BLOCKS_AT_ONCE * BLOCK_VALUES)
+    weights = np.concatenate(dataset.each_part(weights_of, parts))
+    precision = float if fit.holds_offsets else dataset.precision
+    dataset.subtract(rows, weights, fit.curves.astype(precision, copy=False))
+
+
+def _subtract_in_pieces(
+    dataset: Dataset, rows: Array, usable: Array, length: float, fit: Fitter
+) -> None:
+    dataset.check_all_finite(rows)
     n_halves = max(round(2 * dataset.n_samples / (length * dataset.sfreq)), 2)
     edges = np.linspace(0, dataset.n_samples, n_halves + 1).astype(int).tolist()
     earlier = None
@@ -41,7 +72,8 @@ def subtract_fits(dataset: Dataset, rows: Array, usable: Array, length: float, f
         block = dataset.read(rows, slice(None), slice(start, stop))
         own = usable[start:stop]
         # A piece that is nearly all excluded is better fitted whole than extrapolated.
-        curve = fit(block, own if own.mean() > 0.2 else np.ones_like(own))
+        found = fit(own if own.mean() > 0.2 else np.ones_like(own))
+        curve = found.weights(block) @ found.curves
         first, second = curve[..., : middle - start], curve[..., middle - start :]
         if earlier is not None:
             first = (

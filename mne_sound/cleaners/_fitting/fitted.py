@@ -11,6 +11,7 @@ from ..._algorithms.linalg import numerical_rank, project_covariance, project_ou
 from ..._algorithms.space import SignalSpace
 from ..._containers.channels import (
     active_projectors,
+    channel_types,
     check_enough_channels,
     is_average_reference,
     removed_directions,
@@ -102,7 +103,7 @@ class FittedFilter:
         is_averaged = any(p["active"] and is_average_reference(p) for p in given["projs"])
         if projs or (inputs != good).any() or (is_averaged and not rereferences):
             # The result must obey the projectors that its info says were applied.
-            is_eeg = (np.array(fitted.get_channel_types()) == "eeg") & (rereferences or is_averaged)
+            is_eeg = (np.array(channel_types(fitted)) == "eeg") & (rereferences or is_averaged)
             operators = project_out(
                 removed_directions(projs, names, is_eeg, outputs)[outputs], operators
             )
@@ -116,7 +117,7 @@ def without_marked(
 ) -> Array:
     """Apply the reference and the projectors as MNE does: among the unmarked channels."""
     unmarked = ~np.isin(info.ch_names, list(marked))
-    is_eeg = np.array(info.get_channel_types()) == "eeg"
+    is_eeg = np.array(channel_types(info)) == "eeg"
     operators = operators.copy()
     if (is_eeg & unmarked).any():
         operators[..., is_eeg, :] -= operators[..., is_eeg & unmarked, :].mean(-2, keepdims=True)
