@@ -1,6 +1,7 @@
 """Finding an artifact in an average: when it happens and how many dimensions it has."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.ndimage import binary_closing, label, uniform_filter1d
@@ -23,10 +24,16 @@ _PAD = 6
 TIME_SLACK = 1e-6
 
 
+@lru_cache(maxsize=16)
+def butterworth(edges: float | Pair, kind: str, sfreq: float) -> Array:
+    """Return the sections of a second-order filter. Its design takes longer than a trial's run."""
+    return butter(2, edges, kind, fs=sfreq, output="sos")
+
+
 def emphasize(data: Array, kind: str, sfreq: float, highpass: float) -> Array:
     """Filter along time so that fast artifacts dominate; keep the time axis."""
     if kind == "highpass":
-        sos = butter(2, highpass, "highpass", fs=sfreq, output="sos")
+        sos = butterworth(float(highpass), "highpass", sfreq)
         return sosfiltfilt(sos, data, padlen=min(_PAD, data.shape[-1] - 1))
     fast = np.zeros_like(data)
     if kind == "diff":

@@ -17,7 +17,7 @@ from .background import (
 from .bins import Bins
 from .decay_priors import DecayPriors, allows_any_shape
 from .decay_shapes import TWITCH_PERIODS, Shapes, exponentials, without_decays
-from .evidence import Posterior
+from .evidence import Gram, Posterior
 from .linalg import add_to_diagonal, orthonormalize, project_out, second_moment
 from .twitch import twitch_patterns
 
@@ -82,7 +82,7 @@ class DecayModel:
         )
         design = Design.of(self.shapes, self.patterns[channels], bins, times)
         modes = background.modes(bins, _NOISE_SHARE)
-        posterior = Posterior.of(design.gram(modes), [*self.electrodes[channels], *self.twitches])
+        posterior = Posterior.of(design.gram(modes), [self.electrodes[channels], self.twitches])
         return DecayReader(bins, design, modes, posterior, self.tails)
 
 
@@ -99,14 +99,16 @@ class Design:
         """Average the curves in the bins."""
         return cls(bins.means(shapes.smooth(times)), bins.means(shapes.sharp(times)), patterns)
 
-    def gram(self, modes: Modes) -> Array:
+    def gram(self, modes: Modes) -> Gram:
         """Return the weighted products of all columns."""
         electrodes = np.eye(len(self.patterns)), self.smooth
         twitches = self.patterns, self.sharp
         mixed = modes.gram(electrodes, twitches)
-        return np.block(
+        matrix = np.block(
             [[modes.gram(electrodes, electrodes), mixed], [mixed.T, modes.gram(twitches, twitches)]]
         )
+        n_channels, n_patterns = self.patterns.shape
+        return Gram.of(matrix, [(n_channels, len(self.smooth)), (n_patterns, len(self.sharp))])
 
     def products(self, weighted: Array) -> Array:
         """Return the products (columns, trials) with weighted (trials, channels, bins)."""
@@ -197,9 +199,9 @@ def learn_decays(average: Average) -> DecayModel:
         modes = background.modes(bins)
         gram, products = design.gram(modes), design.products(modes.weigh(values[None]))
         for _ in range(_UPDATES):
-            posterior = Posterior.of(gram, [*priors.electrodes, *priors.twitches])
+            posterior = Posterior.of(gram, [priors.electrodes, priors.twitches])
             pulls, twitch_pulls = design.split(posterior.pulls(products))
-            priors = priors.improved(pulls[0], twitch_pulls[0], posterior.stiffnesses())
+            priors = priors.improved(pulls[0], twitch_pulls[0], *posterior.stiffnesses())
         decays, twitches = design.split(posterior.weights(products))
         rest = values - decays[0] @ design.smooth - patterns @ twitches[0] @ design.sharp
         response = _response_covariance(project_out(unlike_brain, rest), centres, usual)

@@ -106,11 +106,9 @@ class DecayPriors:
         return np.tensordot(self._twitch_variances * _IS_TAIL, self.twitch_families, 1)
 
     def improved(
-        self, pulls: Array, twitch_pulls: Array, stiffnesses: list[Array]
+        self, pulls: Array, twitch_pulls: Array, of_electrodes: Array, of_twitches: Array
     ) -> "DecayPriors":
         """Return priors with more evidence, given each block's pull and stiffness."""
-        of_electrodes = np.array(stiffnesses[: len(pulls)])
-        of_twitches = np.reshape(stiffnesses[len(pulls) :], (-1, *self.twitch_families.shape[1:]))
         better = self._with_families(pulls, of_electrodes)._with_shape(pulls, of_electrodes)
         return better._with_twitches(twitch_pulls, of_twitches)._capped()
 

@@ -8,62 +8,93 @@ stiffness (MacKay 1992).
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain, islice, pairwise
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cholesky
+from scipy.linalg.lapack import dtrtri
+from scipy.sparse import csr_array
 
 from .._types import Array
+from .linalg import add_to_diagonal
+from .threads import BLOCK_VALUES, in_threads
 
 #: A direction of a prior whose signal-to-noise ratio is below this changes nothing.
 _NEGLIGIBLE = 0.02
+#: A triangular matrix is multiplied in so many bands, each without the zeros to its right.
+_N_BANDS = 6
+
+
+@dataclass(frozen=True)
+class Gram:
+    """The weighted products of all columns, which come in groups of equally large blocks."""
+
+    matrix: Array
+    blocks: list[slice]
+    #: For each group: the products within each block, and their square roots.
+    within: list[Array]
+    roots: list[Array]
+
+    @classmethod
+    def of(cls, matrix: Array, groups: Sequence[tuple[int, int]]) -> "Gram":
+        """Divide a matrix, given each group's number of blocks and their size."""
+        bounds = np.cumsum([0, *(size for count, size in groups for _ in range(count))])
+        blocks = [slice(start, stop) for start, stop in pairwise(bounds.tolist())]
+        squares = (matrix[own, own] for own in blocks)
+        within = [
+            np.reshape(list(islice(squares, count)), (count, size, size)) for count, size in groups
+        ]
+        return cls(matrix, blocks, within, [_power(one, 0.5) for one in within])
 
 
 @dataclass(frozen=True)
 class Posterior:
     """What the priors explain of any data, given the weighted products of the columns."""
 
-    gram: Array
-    blocks: list[slice]
-    #: For each block, a factor of its prior without the negligible directions.
-    factors: list[Array]
-    #: The inverse Cholesky factor of the posterior precision of the factors' weights.
+    #: The products within each block.
+    within: list[Array]
+    #: Block by block, a factor of the prior without the negligible directions.
+    factor: csr_array
+    #: The inverse Cholesky factor of the posterior precision of the factor's weights.
     whitener: Array
     #: ``Λ`` takes ``explained.T @ explained`` from the gram.
     explained: Array
 
     @classmethod
-    def of(cls, gram: Array, priors: Sequence[Array]) -> "Posterior":
-        """Combine the ``gram`` of all columns with the prior covariance of each block."""
-        bounds = np.cumsum([0, *map(len, priors)])
-        blocks = [slice(start, stop) for start, stop in zip(bounds, bounds[1:])]
-        factors = [_factor(prior, gram[own, own]) for prior, own in zip(priors, blocks)]
-        crossed = np.vstack([factor.T @ gram[own] for factor, own in zip(factors, blocks)])
-        inner = np.hstack([crossed[:, own] @ factor for factor, own in zip(factors, blocks)])
-        whitener = np.eye(len(inner))
-        if len(inner):
-            whitener = solve_triangular(np.linalg.cholesky(inner + whitener), whitener, lower=True)
-        return cls(gram, blocks, factors, whitener, whitener @ crossed)
+    def of(cls, gram: Gram, priors: Sequence[Array]) -> "Posterior":
+        """Combine a gram with the prior covariances of each group's blocks."""
+        groups = in_threads(lambda pair: _factors(*pair), zip(priors, gram.roots))
+        factors = list(chain.from_iterable(groups))
+        bounds = np.cumsum([0, *(factor.shape[1] for factor in factors)]).tolist()
+        crossed, inner = np.empty((bounds[-1], len(gram.matrix))), np.zeros((bounds[-1],) * 2)
+        for factor, own, (start, stop) in zip(factors, gram.blocks, pairwise(bounds)):
+            np.matmul(factor.T, gram.matrix[own], out=crossed[start:stop])
+            inner[start:stop, :stop] = factor.T @ crossed[:stop, own].T
+        whitener = _inverse_cholesky(add_to_diagonal(inner, 1.0))
+        explained = _triangular_product(whitener, crossed)
+        return cls(gram.within, _block_diagonal(factors), whitener, explained)
 
     def weights(self, products: Array) -> Array:
         """Return the mean weights (columns, ...) for the data's weighted ``products``."""
-        reduced = self.whitener.T @ self._whitened(products)
-        parts = np.split(reduced, np.cumsum([factor.shape[1] for factor in self.factors])[:-1])
-        return np.concatenate([factor @ part for factor, part in zip(self.factors, parts)])
+        return self.factor @ (self.whitener.T @ self._whitened(products))
 
     def pulls(self, products: Array) -> Array:
         """Return the pull on each weight."""
         return products - self.explained.T @ self._whitened(products)
 
     def stiffnesses(self) -> list[Array]:
-        """Return the stiffness of each block."""
-        return [
-            self.gram[own, own] - self.explained[:, own].T @ self.explained[:, own]
-            for own in self.blocks
-        ]
+        """Return the stiffnesses of each group's blocks."""
+        stiffnesses, start = [], 0
+        for within in self.within:
+            count, size, _ = within.shape
+            own = self.explained[:, start : start + count * size]
+            own = own.reshape(len(own), count, size).swapaxes(0, 1)
+            stiffnesses.append(within - own.mT @ own)
+            start += count * size
+        return stiffnesses
 
     def _whitened(self, products: Array) -> Array:
-        reduced = [factor.T @ products[own] for factor, own in zip(self.factors, self.blocks)]
-        return self.whitener @ np.concatenate(reduced)
+        return self.whitener @ (self.factor.T @ products)
 
 
 def support(pulls: Array, stiffnesses: Array, families: Array) -> tuple[Array, Array]:
@@ -93,12 +124,47 @@ def updated_covariance(
     return root @ inverse_half @ middle @ inverse_half @ root
 
 
-def _power(matrix: Array, exponent: float) -> Array:
-    values, axes = np.linalg.eigh(matrix)
-    return axes * values.clip(0) ** exponent @ axes.T
+def _power(matrices: Array, exponent: float) -> Array:
+    values, axes = np.linalg.eigh(matrices)
+    return axes * values.clip(0)[..., None, :] ** exponent @ axes.mT
 
 
-def _factor(prior: Array, gram: Array) -> Array:
-    root = _power(prior, 0.5)
-    ratios, axes = np.linalg.eigh(root @ gram @ root)
-    return root @ axes[:, ratios > _NEGLIGIBLE]
+def _factors(priors: Array, roots: Array) -> list[Array]:
+    """Factor each prior along the directions that its gram, given by its root, can show."""
+    ratios, axes = np.linalg.eigh(roots @ priors @ roots)
+    factors = priors @ roots @ axes / np.sqrt(ratios.clip(_NEGLIGIBLE))[:, None]
+    return [factor[:, own > _NEGLIGIBLE] for factor, own in zip(factors, ratios)]
+
+
+def _block_diagonal(blocks: list[Array]) -> csr_array:
+    """Do what ``scipy.sparse.block_diag`` does, without a sparse matrix for each block."""
+    heights, widths = np.array([block.shape for block in blocks]).T
+    lengths = np.repeat(widths, heights)
+    bounds = np.append(0, np.cumsum(lengths))
+    firsts = np.repeat(np.cumsum(widths) - widths, heights)
+    columns = np.arange(bounds[-1]) + np.repeat(firsts - bounds[:-1], lengths)
+    values = np.concatenate([block.ravel() for block in blocks])
+    return csr_array((values, columns, bounds), shape=(heights.sum(), widths.sum()))
+
+
+def _inverse_cholesky(lower_half: Array) -> Array:
+    if not len(lower_half):
+        return lower_half
+    # LAPACK works in place on the transpose, which is in its own order.
+    upper = cholesky(lower_half.T, overwrite_a=True, check_finite=False)
+    return dtrtri(upper, overwrite_c=True)[0].T
+
+
+def _triangular_product(lower: Array, matrix: Array) -> Array:
+    product = np.empty(matrix.shape)
+    if matrix.size < BLOCK_VALUES // 8:
+        return lower @ matrix
+
+    def multiply(band: tuple[int, int]) -> None:
+        start, stop = band
+        np.matmul(lower[start:stop, :stop], matrix[:stop], out=product[start:stop])
+
+    bands = list(pairwise(np.linspace(0, len(lower), _N_BANDS + 1).astype(int).tolist()))
+    # The longest first, so that the threads end together.
+    in_threads(multiply, reversed(bands))
+    return product

@@ -7,6 +7,7 @@ from scipy.signal import find_peaks
 from .._types import Array
 from .gaps import marked_runs
 from .linalg import add_to_diagonal, second_moment
+from .medians import trial_medians
 
 #: The eyes are looked for in means over this time, in s.
 EYE_BIN = 0.02
@@ -116,7 +117,7 @@ def shared_with_eeg(slow: Array, course: Array, usable: Array) -> float:
 
 def _jumps(slow: Array, usable: Array) -> Array:
     """Return the changes over the time of a saccade, without the response."""
-    deviations = slow - np.median(slow, axis=0)
+    deviations = slow - trial_medians(slow)
     parts = [deviations[..., run] for run in _runs(usable)]
     changes = [part[..., _SACCADE_BINS:] - part[..., :-_SACCADE_BINS] for part in parts]
     return np.concatenate(changes, axis=2)

@@ -8,6 +8,8 @@ from .threads import in_threads, slices_of
 
 def row_medians(data: Array) -> Array:
     """Return the medians of (..., samples), as (..., 1)."""
+    if not data.shape[-1]:
+        return np.full((*data.shape[:-1], 1), np.nan)
     half = data.shape[-1] // 2
     ordered = np.partition(data, half)
     upper = ordered[..., half : half + 1]
@@ -25,7 +27,8 @@ def trial_medians(trials: Array) -> Array:
     """Return the medians over the first axis of (trials, channels, samples)."""
 
     def of_channels(channels: slice) -> Array:
-        ordered = np.sort(trials[:, channels], axis=0)
-        return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+        return np.array(
+            [row_medians(one.T.copy())[:, 0] for one in trials[:, channels].swapaxes(0, 1)]
+        )
 
     return np.concatenate(in_threads(of_channels, slices_of(trials, 1)))

@@ -1,5 +1,7 @@
 """The product of data with a stack of operators, at little more than one product's cost."""
 
+from copy import copy
+
 import numpy as np
 
 from .._types import Array
@@ -20,6 +22,12 @@ class Product:
         self._operators = operators
         self._factors = _low_rank_changes(operators)
         self._terms: list[tuple[slice, int, Array | None]] = []
+
+    def at(self, positions: Array) -> "Product":
+        """Return the product for samples with these positions in the stack."""
+        placed = copy(self)
+        placed.set_positions(positions)
+        return placed
 
     def set_positions(self, positions: Array) -> None:
         """Take each sample's position in the stack, for the calls that follow."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._types import Array
 from .gaps import filled_runs, held_over
+from .medians import median_of, row_medians
 
 #: How long after a jump its ringing and twitches are looked at as one burst, in s.
 BURST = 0.03
@@ -118,10 +119,13 @@ def find_jumps(block: Array) -> Array:
         steps -= steps.mean(axis=0)
     np.abs(steps, out=steps)
     known = np.nan_to_num(steps[:, some])
-    usual = np.median(known, axis=1, keepdims=True) / 0.6745
+    usual = row_medians(known) / 0.6745
     # Coarse quantisation can make the median step zero.
     usual = np.maximum(usual, np.median(usual) or known[known > 0].min(initial=np.inf))
-    return np.flatnonzero((steps > _JUMP * usual).sum(axis=0) >= quorum(len(block))) + 1
+    return (
+        np.flatnonzero((steps > _JUMP * usual).sum(axis=0, dtype=np.int16) >= quorum(len(block)))
+        + 1
+    )
 
 
 def examine(segment: Array, jump: int, last_jump: int, sfreq: float) -> Burst | None:
@@ -132,7 +136,7 @@ def examine(segment: Array, jump: int, last_jump: int, sfreq: float) -> Burst | 
     segment = np.nan_to_num(held_over(segment, ~np.isfinite(segment)))
     before = segment[:, : max(jump - int(np.ceil(0.002 * sfreq)), 0)]
     calm = before if before.shape[1] >= 3 else segment[:, -max(round(0.005 * sfreq), 3) :]
-    level = np.median(calm, axis=1, keepdims=True)
+    level = row_medians(calm)
     deviation, calm = segment - level, calm - level
     if _is_mostly_common(calm):
         deviation, calm = deviation - deviation.mean(axis=0), calm - calm.mean(axis=0)
@@ -333,8 +337,8 @@ def is_clipped(samples: Array) -> bool:
 
 def _is_mostly_common(samples: Array) -> bool:
     """Tell whether all channels share most of their signal, as unreferenced mains makes them."""
-    own = np.median(np.abs(samples - samples.mean(axis=0)))
-    return bool(len(samples) > 3 and own < _OWN_SHARE * np.median(np.abs(samples)))
+    own = median_of(np.abs(samples - samples.mean(axis=0)))
+    return bool(len(samples) > 3 and own < _OWN_SHARE * median_of(np.abs(samples)))
 
 
 def _quorum_size(values: Array) -> Array:

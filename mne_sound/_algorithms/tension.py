@@ -2,9 +2,10 @@
 
 import numpy as np
 from scipy.linalg import eigh
-from scipy.signal import butter, sosfiltfilt
+from scipy.signal import sosfiltfilt
 
 from .._types import Array
+from .artifacts import butterworth
 from .background import kept_axes
 from .linalg import add_to_diagonal, principal_axes
 
@@ -55,5 +56,5 @@ def tension_filters(fast: Array, spared: Array, threshold: float) -> tuple[Array
 
 
 def _filtered(data: Array, sfreq: float, edges: float | tuple[float, float], kind: str) -> Array:
-    sos = butter(2, edges, kind, fs=sfreq, output="sos")
+    sos = butterworth(edges, kind, sfreq)
     return sosfiltfilt(sos, data, padtype="even", padlen=min(round(sfreq / 10), data.shape[-1] - 1))

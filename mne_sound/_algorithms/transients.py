@@ -1,6 +1,7 @@
 """Electrodes that misbehave for a while: what the others cannot predict of one trial."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -8,6 +9,8 @@ from scipy.ndimage import median_filter
 from .._types import Array
 from .background import typical
 from .linalg import add_to_diagonal, precision, second_moment
+from .medians import median_of, row_medians
+from .threads import joined_blocks, map_blocks
 from .trends import bin_means
 
 #: Where more channels than this share misbehave at once, the others cannot stand in.
@@ -23,6 +26,14 @@ _LEVEL_BIN = 0.02
 _LEVEL_SECONDS = 4.0
 
 
+class Fault(NamedTuple):
+    """The channels that misbehave in one piece of a trial; None where nearly all do."""
+
+    trial: int
+    piece: int
+    channels: list[int] | None
+
+
 @dataclass(frozen=True)
 class Screen:
     """Finds the channels that the others cannot predict, and what they have in excess."""
@@ -33,14 +44,32 @@ class Screen:
     threshold: float
 
     def scores(self, pieces: Array) -> Array:
-        """Return each channel's unpredictable power in (..., channels, samples)."""
-        return ((self.precision @ pieces) ** 2).mean(axis=-1) / self.precision.diagonal()
+        """Return each channel's unpredictable power in (pieces, channels, samples)."""
+        powers = joined_blocks(lambda block: _mean_squares(self.precision @ block), pieces)
+        return powers / self.precision.diagonal()
 
     def choose(self, pieces: Array) -> list[list[int] | None]:
         """Return the misbehaving channels of each piece; None where nearly all do."""
-        scores = self.scores(pieces)
-        is_suspect = scores.max(axis=1) > self.threshold**2 * self.usual
+        is_suspect = self._is_suspect(self.scores(pieces))
         return [self._worst(piece) if flag else [] for piece, flag in zip(pieces, is_suspect)]
+
+    def choose_along(self, trials: Array, pieces: list[slice]) -> list[Fault]:
+        """Return the faults in these pieces of (trials, channels, samples), which may overlap."""
+        first, stop = pieces[0].start, pieces[-1].stop
+        bounds = np.array([(one.start, one.stop) for one in pieces]) - first
+        # One sample more, since ``reduceat`` takes no bound at the very end.
+        errors = np.empty((*trials.shape[:2], stop - first + 1))
+        errors[..., -1] = 0.0
+        np.matmul(self.precision, trials[..., first:stop], out=errors[..., :-1])
+        sums = np.add.reduceat(np.square(errors, out=errors), bounds.ravel(), axis=-1)
+        scores = sums[..., ::2] / np.diff(bounds).T / self.precision.diagonal()[:, None]
+        return [
+            Fault(trial, piece, self._worst(trials[trial, :, pieces[piece]]))
+            for trial, piece in np.argwhere(self._is_suspect(scores)).tolist()
+        ]
+
+    def _is_suspect(self, scores: Array) -> Array:
+        return scores.max(axis=1) > self.threshold**2 * self.usual
 
     def filters(self, channels: list[int]) -> Array:
         """Return the rows that give these channels' excess over the others' prediction."""
@@ -53,8 +82,8 @@ class Screen:
         chosen: list[int] = []
         while len(chosen) <= _MOST_CHANNELS * len(piece):
             is_free = inverse.diagonal() > floor
-            scores = (errors**2).mean(axis=1) / np.where(is_free, inverse.diagonal(), np.inf)
-            level, worst = np.median(scores[is_free]), int(scores.argmax())
+            scores = _mean_squares(errors) / np.where(is_free, inverse.diagonal(), np.inf)
+            level, worst = median_of(scores[is_free]), int(scores.argmax())
             if scores[worst] <= self.threshold**2 * max(level, self.usual):
                 return chosen if level < _MOVEMENT**2 * self.usual else None
             chosen.append(worst)
@@ -69,7 +98,7 @@ def calm_covariance(pieces: Array, seconds: float) -> Array:
 
     ``seconds`` is the length of a piece. Too little data makes channels less predictable.
     """
-    power = (pieces**2).mean(axis=2)
+    power = _mean_squares(pieces)
     loudness = (power / np.maximum(np.quantile(power, 0.25, axis=0), 1e-12 * power.max())).max(
         axis=1
     )
@@ -83,7 +112,7 @@ def calm_covariance(pieces: Array, seconds: float) -> Array:
 def make_screen(covariance: Array, ignored: Array, pieces: Array, threshold: float) -> Screen:
     """Return a screen whose usual score is that of ``pieces``."""
     screen = Screen(precision(covariance, ignored), 1.0, threshold)
-    usual = float(np.median(screen.scores(pieces)))
+    usual = median_of(screen.scores(pieces))
     return Screen(screen.precision, usual, threshold)
 
 
@@ -93,10 +122,11 @@ def robust_mean(deviations: Array, screen: Screen, chosen: list[list[int] | None
     This is the generalised least-squares mean: it equals the plain mean of the trials once
     their ``chosen`` channels are repaired around it. Movements are left out.
     """
-    kept = [index for index, channels in enumerate(chosen) if channels is not None]
-    if not kept:
+    is_kept = np.array([channels is not None for channels in chosen])
+    if not is_kept.any():
         return np.zeros(deviations.shape[1:])
-    total, weight = deviations[kept].sum(axis=0), len(kept) * np.eye(deviations.shape[1])
+    total = (deviations if is_kept.all() else deviations[is_kept]).sum(axis=0)
+    weight = is_kept.sum() * np.eye(deviations.shape[1])
     for trial, channels in zip(deviations, chosen):
         if channels:
             filters = (1 - _MEDIAN_WEIGHT) * screen.filters(channels)
@@ -105,14 +135,19 @@ def robust_mean(deviations: Array, screen: Screen, chosen: list[list[int] | None
     return np.linalg.solve(weight, total)
 
 
-def without_level(data: Array, sfreq: float) -> Array:
-    """Subtract the median of (..., samples); in a long recording, a running one."""
-    size = max(round(_LEVEL_BIN * sfreq), 1)
-    slow, width = bin_means(data, size), round(_LEVEL_SECONDS / _LEVEL_BIN)
-    if slow.shape[-1] <= width:
-        return data - np.median(slow, axis=-1, keepdims=True)
-    rows = [median_filter(row, width + 1) for row in slow.reshape(-1, slow.shape[-1])]
-    return data - np.repeat(np.reshape(rows, slow.shape), size, axis=-1)[..., : data.shape[-1]]
+def subtract_level(data: Array, sfreq: float) -> None:
+    """Subtract in place the median of (..., samples); in a long recording, a running one."""
+    size, width = max(round(_LEVEL_BIN * sfreq), 1), round(_LEVEL_SECONDS / _LEVEL_BIN)
+
+    def from_block(block: Array) -> None:
+        slow = bin_means(block, size)
+        if slow.shape[-1] <= width:
+            block -= row_medians(slow)
+            return
+        rows = [median_filter(row, width + 1) for row in slow.reshape(-1, slow.shape[-1])]
+        block -= np.repeat(np.reshape(rows, slow.shape), size, axis=-1)[..., : block.shape[-1]]
+
+    map_blocks(from_block, data)
 
 
 def overlapping_pieces(n_samples: int, length: int) -> list[tuple[slice, Array]]:
@@ -124,3 +159,7 @@ def overlapping_pieces(n_samples: int, length: int) -> list[tuple[slice, Array]]
         phase = (np.arange(first, last + 1) - centre) / hop
         pieces.append((slice(first, last + 1), np.cos(np.pi / 2 * phase) ** 2))
     return pieces
+
+
+def _mean_squares(data: Array) -> Array:
+    return np.vecdot(data, data) / data.shape[-1]

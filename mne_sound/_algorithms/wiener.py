@@ -58,15 +58,19 @@ def robust_filters(covariance: Array, n_samples: float, ignored: Array) -> Array
 
 
 def trial_filters(trials: Array, reg: float | None) -> Array:
-    """Return the filters for what the other rows of (trials, samples) cannot predict.
+    """Return the filters for what the other rows of (trials, samples) cannot predict."""
+    return trial_filters_of(trials @ trials.T / trials.shape[1], reg)
+
+
+def trial_filters_of(covariance: Array, reg: float | None) -> Array:
+    """Return the same filters, given the second moment between the trials.
 
     Slow signals have few independent samples, so trials predict each other by chance.
     With no ``reg``, the ridge lies well above every component of the trials but the
     first, which is their common response.
     """
-    covariance = trials @ trials.T / trials.shape[1]
     if not covariance.any():
-        return np.eye(len(trials))
+        return np.eye(len(covariance))
     if reg is not None:
         return published_filters(covariance, reg)
     variances = np.maximum(np.diag(covariance), 1e-12 * np.diag(covariance).max())

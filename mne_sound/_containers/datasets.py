@@ -17,6 +17,7 @@ from .channels import as_slice, changed_info, eeg_info, match_names
 
 Result = TypeVar("Result")
 Part = tuple[slice, slice]
+_INDEPENDENT_READERS = tuple(f"mne.io.{name}." for name in ("fiff", "brainvision", "edf", "eeglab"))
 
 
 @dataclass(frozen=True)
@@ -140,8 +141,8 @@ class Dataset:
         return block if block.dtype == np.float32 else block.astype(float, copy=False)
 
     def each_part(self, function: Callable[[Part], Result], parts: Iterable[Part]) -> list[Result]:
-        """Call a function for each part; at once if the data are in memory."""
-        if self.array is None:
+        """Call a function for each part; at once if the data can be read so."""
+        if self.array is None and not reads_in_threads(self.inst):
             return [function(part) for part in parts]
         return in_threads(function, parts)
 
@@ -271,6 +272,12 @@ def open_dataset(
         )
     continuous = continuous and inst.ndim == 2
     return Dataset(inst, info, 0.0 if continuous else tmin, inst.shape[-1], continuous)
+
+
+def reads_in_threads(inst: Instance) -> bool:
+    """Tell whether this is a Raw on disk whose reader shares nothing between its calls."""
+    is_on_disk = isinstance(inst, mne.io.BaseRaw) and not inst.preload
+    return is_on_disk and type(inst).__module__.startswith(_INDEPENDENT_READERS)
 
 
 def samples_of(raw: mne.io.BaseRaw) -> Array | None:

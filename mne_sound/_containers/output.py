@@ -3,6 +3,7 @@
 import warnings
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import partial
 
 import mne
 import numpy as np
@@ -12,7 +13,7 @@ from .._algorithms.filtering import SpatialFilter
 from .._algorithms.product import Product
 from .._types import Array, Instance
 from .channels import as_slice
-from .datasets import BLOCK_VALUES, Dataset, loaded, open_dataset
+from .datasets import BLOCK_VALUES, Dataset, Part, loaded, open_dataset, samples_of
 from .scan import has_large_offsets
 
 
@@ -29,8 +30,7 @@ class Job:
 
     def check(self) -> None:
         """Look for NaN up front, so that work in place is never left half done."""
-        for trials, samples in self.dataset.parts(len(self.inputs)):
-            self.dataset.check_finite(self.dataset.read(self.inputs, trials, samples), self.inputs)
+        self.dataset.check_all_finite(self.inputs)
 
     def run(self, copy: bool) -> Instance:
         """Return the filtered data, in the type that they came in."""
@@ -59,6 +59,8 @@ class Job:
         if not copy and is_float and source.array.flags.writeable:
             return source, source
         data = inst.data if isinstance(inst, mne.Evoked) else source.array
+        if isinstance(inst, mne.io.BaseRaw):
+            data = samples_of(inst)
         blank = np.empty(data.shape, data.dtype if is_float else float)
         others = np.setdiff1d(np.arange(data.shape[-2]), self.outputs)
         for row in others:
@@ -69,41 +71,50 @@ class Job:
         return source, open_dataset(deepcopy(inst, {id(data): blank}))
 
     def _fill(self, target: Dataset) -> None:
-        source, outputs = self.dataset, as_slice(self.outputs)
-        is_direct = target is not source and isinstance(outputs, slice)
-        product = Product(self.filter.operators)
-        baseline = self._touched_baseline()
-        buffer, wary = np.empty((0, 0, 0)), self.filter.varies
+        source, product = self.dataset, Product(self.filter.operators)
         # A sliding filter makes many small calls; larger blocks spread them over more trials.
         n_values = source.n_trials * source.n_samples * len(self.inputs)
         roomy = max(min(12 * BLOCK_VALUES, n_values // 32), BLOCK_VALUES)
-        for trials, samples in source.parts(
-            len(self.inputs), values=roomy if len(self.filter.operators) > 2 else BLOCK_VALUES
-        ):
-            block = source.read(self.inputs, trials, samples)
-            if source.continuous or not trials.start:
-                positions = self._positions(samples)
-                product.set_positions(positions)
-            if wary and positions.any():
-                wary = False
-                _warn_of_offsets(block, source.times_of(samples))
-            if is_direct and target.array is not None:
-                result = target.array[trials, outputs, samples]
-            else:
-                shape = (len(block), len(self.outputs), block.shape[-1])
-                result = buffer = buffer if buffer.shape == shape else np.empty(shape)
-            product.apply(block, result)
-            # NaN in any input reaches every output, so one row tells.
-            if not np.isfinite(result[:, 0].sum()):
-                source.check_finite(block, self.inputs)
-            if baseline is not None:
-                level = block[..., baseline].mean(axis=-1, keepdims=True)
-                result -= (
-                    result[..., baseline].mean(axis=-1, keepdims=True)
-                    - self.filter.operators[0] @ level
-                )
-            if result is buffer:
-                target.write(self.outputs, trials, samples, result)
+        values = roomy if len(self.filter.operators) > 2 else BLOCK_VALUES
+        parts = list(source.parts(len(self.inputs), values=values))
+        self._look_for_offsets(parts)
+        if not source.continuous:
+            product = product.at(self._positions(parts[0][1]))
+        fill = partial(self._fill_part, target, product, self._touched_baseline())
+        target.each_part(fill, parts)
+
+    def _fill_part(
+        self, target: Dataset, product: Product, baseline: slice | Array | None, part: Part
+    ) -> None:
+        source, outputs, (trials, samples) = self.dataset, as_slice(self.outputs), part
+        block = source.read(self.inputs, trials, samples)
+        if source.continuous:
+            product = product.at(self._positions(samples))
+        is_direct = target is not source and isinstance(outputs, slice)
+        if is_direct and target.array is not None:
+            result = target.array[trials, outputs, samples]
+        else:
+            result = np.empty((len(block), len(self.outputs), block.shape[-1]))
+        product.apply(block, result)
+        # NaN in any input reaches every output, so one row tells.
+        if not np.isfinite(result[:, 0].sum()):
+            source.check_finite(block, self.inputs)
+        if baseline is not None:
+            level = block[..., baseline].mean(axis=-1, keepdims=True)
+            result -= (
+                result[..., baseline].mean(axis=-1, keepdims=True)
+                - self.filter.operators[0] @ level
+            )
+        if result.flags.owndata:
+            target.write(self.outputs, trials, samples, result)
+
+    def _look_for_offsets(self, parts: list[Part]) -> None:
+        """Warn of them in the first block in which the filter varies."""
+        for trials, samples in parts if self.filter.varies else ():
+            if self._positions(samples).any():
+                block = self.dataset.read(self.inputs, trials, samples)
+                _warn_of_offsets(block, self.dataset.times_of(samples))
+                return
 
     def _positions(self, samples: slice) -> Array:
         if self.pulses is not None:
@@ -132,5 +143,5 @@ def _warn_of_offsets(block: Array, times: Array) -> None:
             "The data have large DC offsets, which a filter that varies with time turns "
             "into a bump at each pulse. Baseline-correct or high-pass them first.",
             RuntimeWarning,
-            stacklevel=6,
+            stacklevel=7,
         )

@@ -7,10 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._algorithms.artifacts import in_windows
-from .._algorithms.linalg import second_moment
+from .._algorithms.gaps import among_marked
+from .._algorithms.linalg import summed_products
+from .._algorithms.threads import in_groups, in_threads, trial_sum
 from .._checks import listing
 from .._types import Array, Pair
-from .datasets import Dataset
+from .channels import as_slice
+from .datasets import Dataset, Part
 
 #: An offset is large when it is this many times the signal on top of it.
 _LARGE_OFFSET = 5.0
@@ -109,35 +112,51 @@ def _scan_trials(dataset: Dataset, rows: Array, span: Span | None) -> Scan:
     if span is None or 2 * len(kinds) > n_trials:
         conditions = np.zeros(n_trials, dtype=int)
     counts = np.bincount(conditions)
-    sums = np.zeros((len(counts), len(rows), len(times)))
-    total = np.zeros((len(rows), len(rows)))
     stride = max(n_trials * len(times) // max(_PROBE_SAMPLES, 8 * len(rows)), 1)
-    probes, probe_times, has_offsets = [], [], False
-    for trials, samples in dataset.parts(len(rows)):
-        block = dataset.read(rows, trials, samples)
-        if trials.start == 0:
-            has_offsets = has_large_offsets(block, times)
+    probed = [slice(index * 37 % stride, None, stride) for index in range(n_trials)]
+    parts = list(dataset.parts(len(rows)))
+    has_offsets = has_large_offsets(dataset.read(rows, *parts[0]), times)
+    # Loaded trials are summed channel by channel, with no partial sums to hold.
+    in_memory = dataset.array if not has_offsets and n_trials > 1 else None
+    sums = np.zeros((len(counts), len(rows), len(times)))
+
+    def reduce(part: Part) -> tuple[Array, Array | float]:
+        block = dataset.read(rows, *part)
         if has_offsets:
             block = block - offsets(block, times)
-        for index, trial in enumerate(block, trials.start):
-            sums[conditions[index]] += trial
-            chosen = slice(index * 37 % stride, None, stride)
-            probes.append(trial[:, chosen].copy())
-            probe_times.append(times[chosen])
-        if mask.any():
-            part = block if mask.all() else block[..., mask]
-            total += second_moment(part) * part[:, 0].size
+        indices = range(part[0].start, part[0].stop)
+        if in_memory is None:
+            for index, trial in zip(indices, block):
+                sums[conditions[index]] += trial
+        probe = np.hstack([trial[:, probed[index]] for index, trial in zip(indices, block)])
+        return probe, summed_products(among_marked(block, mask)) if mask.any() else 0.0
+
+    def reduce_all(own: list[Part]) -> tuple[Array, Array]:
+        probes, total = [], np.zeros((len(rows), len(rows)))
+        for probe, products in map(reduce, own):
+            probes.append(probe)
+            total += products
+        return np.hstack(probes), total
+
+    if in_memory is None:
+        found = [reduce_all(parts)]
+    else:
+        found = in_threads(reduce_all, in_groups(parts))
+        for condition in range(len(counts)):
+            sums[condition] = trial_sum(in_memory, conditions == condition)[as_slice(rows)]
+    probes, totals = zip(*found)
+    total = np.sum(totals, axis=0)
     average = sums.sum(axis=0) / n_trials
     dataset.check_finite(average, rows)
     varying, n_samples = total.copy(), int(mask.sum())
     for summed, count in zip(sums, counts):
-        varying -= summed[:, mask] @ summed[:, mask].T / count
+        varying -= summed_products(among_marked(summed, mask)) / count
     return Scan(
         average,
         np.ptp(average, axis=1),
         has_offsets,
         np.hstack(probes),
-        np.concatenate(probe_times),
+        np.concatenate([times[chosen] for chosen in probed]),
         total,
         n_trials * n_samples,
         varying,

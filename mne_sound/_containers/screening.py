@@ -1,24 +1,27 @@
 """Noise by channel and trial, and which channels or trials it singles out."""
 
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 
-from .._algorithms.linalg import second_moment
+from .._algorithms.gaps import among_marked
+from .._algorithms.threads import in_threads, joined_blocks
 from .._algorithms.trends import bin_means
-from .._algorithms.wiener import robust_filters, trial_filters
+from .._algorithms.wiener import filtered_variances, robust_filters, trial_filters_of
 from .._checks import check_option, check_positive
 from .._types import Array, Instance, Window
 from .channels import (
     active_projectors,
+    channel_types,
     check_channel_limit,
     pick_names,
     removed_directions,
-    sub_info,
     type_scales,
 )
-from .datasets import Dataset, open_dataset
+from .datasets import Dataset, Part, open_dataset
 from .fit_data import FitData, check_enough_samples
 from .scan import Span
 from .windows import parse_windows
@@ -27,6 +30,10 @@ _PIECE_SECONDS = 1.0
 _MOST_PIECES = 200
 _RATE = 1000.0
 _SLOW_SECONDS = 0.03
+#: More trials are compared in interleaved groups, or the time would grow with their cube.
+_MOST_COMPARED = 300
+#: Second moments cannot show a residual below this share of the signal's power.
+_ROUNDING = 1e-13
 
 
 class Levels(NamedTuple):
@@ -43,31 +50,56 @@ def noise_levels(
 ) -> Levels:
     """Measure what the other channels, or the other trials, cannot predict."""
     check_option("over", over, ("trials", "channels"))
-    check_positive("length", length, also=[None])
-    dataset = open_dataset(inst)
-    names = pick_names(dataset.info, picks)
-    types = np.array(sub_info(dataset.info, names).get_channel_types())
-    check_channel_limit(types)
-    duration = dataset.span[1] - dataset.span[0]
-    if length is not None and length > duration:
-        raise ValueError(f"length={length:g} exceeds the data's {duration:g} s. It is in seconds.")
-    data = FitData([dataset], names)
-    trials, rate = _as_trials(dataset, data, skip)
-    if slow:
-        size = max(min(round(_SLOW_SECONDS * rate), trials.shape[2] // 10), 1)
-        trials, rate = bin_means(trials, size), rate / size
-    if over == "trials" and len(trials) < 3:
-        raise ValueError(f"Trials can be compared from 3 up, and the data have {len(trials)}.")
-    n_windows = 1 if length is None else max(int(trials.shape[2] / max(length * rate, 3)), 1)
-    squares = np.zeros(trials.shape[1::-1])
-    for part in np.array_split(trials, n_windows, axis=2):
-        residual = (
-            _over_trials(part) if over == "trials" else _over_channels(part, data, types[data.good])
-        )
-        squares += np.einsum("ect,ect->ce", residual, residual)
-    levels = np.full((len(names), len(trials)), np.nan)
-    levels[data.good] = np.sqrt(squares / trials.shape[2])
-    return Levels(levels, names, types.tolist(), data.flat_names)
+    screened = _Screened.of(inst, length, skip, picks)
+    return (screened.slow() if slow else screened).levels(over)
+
+
+@dataclass(frozen=True)
+class _Screened:
+    """The good channels as trials with no offsets, and the length of the windows to compare."""
+
+    data: FitData
+    types: Array
+    trials: Array
+    rate: float
+    length: float | None
+
+    @classmethod
+    def of(cls, inst: Instance, length: float | None, skip: Window, picks: Any) -> "_Screened":
+        check_positive("length", length, also=[None])
+        dataset = open_dataset(inst)
+        names = pick_names(dataset.info, picks)
+        types = np.array(channel_types(dataset.info))[dataset.rows(names)]
+        check_channel_limit(types)
+        duration = dataset.span[1] - dataset.span[0]
+        if length is not None and length > duration:
+            raise ValueError(
+                f"length={length:g} exceeds the data's {duration:g} s. It is in seconds."
+            )
+        data = FitData([dataset], names)
+        return cls(data, types, *_as_trials(dataset, data, skip), length)
+
+    def slow(self) -> "_Screened":
+        size = max(min(round(_SLOW_SECONDS * self.rate), self.trials.shape[2] // 10), 1)
+        trials = joined_blocks(partial(bin_means, size=size), self.trials)
+        return replace(self, trials=trials, rate=self.rate / size)
+
+    def levels(self, over: str) -> Levels:
+        data, trials = self.data, self.trials
+        if over == "trials" and len(trials) < 3:
+            raise ValueError(f"Trials can be compared from 3 up, and the data have {len(trials)}.")
+        n_windows = 1
+        if self.length is not None:
+            n_windows = max(int(trials.shape[2] / max(self.length * self.rate, 3)), 1)
+        squares = np.zeros(trials.shape[1::-1])
+        for part in np.array_split(trials, n_windows, axis=2):
+            if over == "trials":
+                squares += _over_trials(part)
+            else:
+                squares += _over_channels(part, data, self.types[data.good])
+        levels = np.full((len(data.names), len(trials)), np.nan)
+        levels[data.good] = np.sqrt(squares / trials.shape[2])
+        return Levels(levels, data.names, self.types.tolist(), data.flat_names)
 
 
 def bad_channels(
@@ -97,9 +129,10 @@ def bad_trials(
     check_positive("threshold", threshold)
     if not isinstance(epochs, mne.BaseEpochs):
         raise TypeError(f"Bad trials are found in Epochs, not in {type(epochs).__name__}.")
-    found = _noisy_trials(noise_levels(epochs, "trials", length, skip, picks).levels, threshold)
+    screened = _Screened.of(epochs, length, skip, picks)
+    found = _noisy_trials(screened.levels("trials").levels, threshold)
     if slow:
-        sway = noise_levels(epochs, "trials", length, skip, picks, slow=True).levels
+        sway = screened.slow().levels("trials").levels
         found = sorted({*found, *_noisy_trials(sway, threshold)})
     return found
 
@@ -128,37 +161,58 @@ def _as_trials(dataset: Dataset, data: FitData, skip: Window) -> tuple[Array, fl
         pieces = [
             one for one in pieces if (dataset.usable(one) & kept.mask(dataset.times_of(one))).all()
         ]
-        blocks = (
-            dataset.read(rows, slice(None), one)
-            for one in pieces[:: len(pieces) // _MOST_PIECES + 1]
-        )
         check_enough_samples(len(pieces) * length, "In whole unmarked seconds, the data hold")
-    else:
-        mask = kept.mask(dataset.times)
-        check_enough_samples(int(mask.sum()) // size, "Outside skip, the trials hold")
-        blocks = (dataset.read(rows, *part)[..., mask] for part in dataset.parts(len(rows)))
-    trials = np.concatenate([bin_means(block, size) for block in blocks])
-    trials -= trials.mean(axis=2, keepdims=True)
+        pieces = pieces[:: len(pieces) // _MOST_PIECES + 1]
+        trials = np.concatenate(
+            [bin_means(dataset.read(rows, slice(None), one), size) for one in pieces]
+        )
+        return trials - trials.mean(axis=2, keepdims=True), dataset.sfreq / size
+    mask = kept.mask(dataset.times)
+    check_enough_samples(int(mask.sum()) // size, "Outside skip, the trials hold")
+    trials = np.empty((dataset.n_trials, len(rows), -(-int(mask.sum()) // size)))
+
+    def fill(part: Part) -> None:
+        block = among_marked(dataset.read(rows, *part), mask)
+        block = bin_means(block, size) if size > 1 else block
+        np.subtract(block, block.mean(axis=2, keepdims=True), out=trials[part[0]])
+
+    dataset.each_part(fill, dataset.parts(len(rows)))
     return trials, dataset.sfreq / size
 
 
 def _over_trials(trials: Array) -> Array:
-    residual = np.empty_like(trials)
-    for channel in range(trials.shape[1]):
-        residual[:, channel] = trial_filters(trials[:, channel], None).T @ trials[:, channel]
-    return residual
+    """Return the summed squares (channels, trials) of what the other trials cannot predict."""
+    n_groups = -(-len(trials) // _MOST_COMPARED)
+    squares = np.empty(trials.shape[1::-1])
+
+    def of_channel(channel: int) -> None:
+        for first in range(n_groups):
+            own = trials[first::n_groups, channel]
+            products = own @ own.T
+            filters = trial_filters_of(products / own.shape[1], None)
+            squares[channel, first::n_groups] = _residual_squares(filters, products)
+
+    in_threads(of_channel, range(len(squares)))
+    return squares
 
 
 def _over_channels(trials: Array, data: FitData, types: Array) -> Array:
-    covariance = sum(second_moment(trial) for trial in trials) / np.float64(len(trials))
+    """Return the same for what the other channels cannot predict."""
+    products = joined_blocks(lambda block: np.array([one @ one.T for one in block]), trials)
+    covariance = products.sum(axis=0) / trials[:, 0].size
     if not covariance.any():
-        return trials
+        return np.zeros(trials.shape[1::-1])
     scale = type_scales(types, np.diag(covariance))
     ignored = removed_directions(
         active_projectors(data.datasets[0].info), data.good_names, types == "eeg"
     )
     filters = robust_filters(covariance * np.outer(scale, scale), trials[:, 0].size, ignored)
-    return filters.T * scale / scale[:, None] @ trials
+    filters = filters * scale[:, None] / scale
+    return np.column_stack([_residual_squares(filters, one) for one in products])
+
+
+def _residual_squares(filters: Array, products: Array) -> Array:
+    return np.maximum(filtered_variances(filters, products), _ROUNDING * np.diag(products))
 
 
 def _outlier_ratios(levels: Array, threshold: float) -> Array:

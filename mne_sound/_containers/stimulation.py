@@ -3,8 +3,9 @@
 Trials are laid on one axis of samples, so far apart that none reaches into the next.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from .._algorithms.signs import LATEST_TWITCH, Pulses, Signs, most
 from .._algorithms.triggers import reach_of
 from .._types import Array
 from .channels import channel_types, pick_names
-from .datasets import Dataset
+from .datasets import Dataset, Part, Result
 
 #: The room between two trials on the axis, in s.
 _BETWEEN_TRIALS = 60.0
@@ -113,10 +114,7 @@ class Stimulation:
 
     def find_fills(self) -> Array:
         """Return the first sample of each filled stretch, and the one after its last."""
-        filled = [np.empty(0, dtype=int)]
-        for first, block in self._blocks():
-            filled += [first + np.arange(a, b + 1) for a, b in filled_runs(np.nan_to_num(block))]
-        return runs_of(np.unique(np.concatenate(filled)))
+        return runs_of(np.unique(np.concatenate(self._map(_filled_in))))
 
     def is_stimulated(self, triggers: Array) -> bool:
         """Tell whether most triggers have a pulse, a twitch or a fill."""
@@ -150,26 +148,38 @@ class Stimulation:
 
     def _marked_samples(self) -> list[Array]:
         """Return the places of jumps, of samples that stand still, and of NaN."""
-        found: list[list[Array]] = [[np.empty(0, dtype=int)] for _ in range(3)]
-        for first, block in self._blocks():
-            with np.errstate(invalid="ignore"):
-                missing = np.flatnonzero(~np.isfinite(block.sum(axis=0)))
-                marked = find_jumps(block), np.flatnonzero(still_samples(block)), missing
-            for places, own in zip(found, marked):
-                places.append(first + own)
-        return [np.unique(np.concatenate(places)) for places in found]
+        return [np.unique(np.concatenate(places)) for places in zip(*self._map(_marked_in))]
 
-    def _blocks(self) -> Iterator[tuple[int, Array]]:
-        """Yield all data as (channels, samples), with the place of the first sample."""
-        for trials, samples in self.dataset.parts(len(self.rows)):
+    def _map(self, function: Callable[[int, Array], Result]) -> list[Result]:
+        """Call a function on all data, given the place of a (channels, samples) and itself."""
+
+        def of_part(part: Part) -> list[Result]:
+            trials, samples = part
             # The overlap shows what lies across two blocks, and fills a short last one.
             start = max(min(samples.start - _OVERLAP, samples.stop - _SHORTEST_BLOCK), 0)
             blocks = self.dataset.read(self.rows, trials, slice(start, samples.stop))
-            for trial, block in enumerate(blocks, trials.start):
-                yield trial * self.stride + start, block
+            return [
+                function(trial * self.stride + start, block)
+                for trial, block in enumerate(blocks, trials.start)
+            ]
+
+        found = self.dataset.each_part(of_part, self.dataset.parts(len(self.rows)))
+        return list(chain.from_iterable(found))
 
     def _examine(self, jumps: Array) -> Burst | None:
         margin = max(round(0.7 * BURST * self.dataset.sfreq), 8)
         segment, first = self.read(int(jumps[0]) - margin, int(jumps[-1]) + margin)
         burst = examine(segment, int(jumps[0]) - first, int(jumps[-1]) - first, self.dataset.sfreq)
         return burst and burst.moved(first)
+
+
+def _marked_in(first: int, block: Array) -> list[Array]:
+    with np.errstate(invalid="ignore"):
+        missing = np.flatnonzero(~np.isfinite(np.ones(len(block)) @ block))
+        marked = find_jumps(block), np.flatnonzero(still_samples(block)), missing
+    return [first + own for own in marked]
+
+
+def _filled_in(first: int, block: Array) -> Array:
+    runs = [np.arange(start, last + 1) for start, last in filled_runs(np.nan_to_num(block))]
+    return first + np.concatenate([np.empty(0, dtype=int), *runs])

@@ -1,6 +1,7 @@
 """Removing blinks with no ICA, so that a handful of trials is enough."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import mne
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from .._algorithms.artifacts import in_windows
+from .._algorithms.transients import subtract_level
 from .._algorithms.trends import bin_means
 from .._checks import check_option, check_positive
 from .._containers.channels import pick_names, sub_info
@@ -137,6 +139,7 @@ class BlinkRemover(PulseLockedStep):
         names = pick_names(info, None, ["eeg"])
         good = np.isin(names, trials.names)
         head = Head.match(open_forward(self.forward), sub_info(info, names)).covariance()
+        subtract_level(data, trials.sfreq)
         self._movements = EyeMovements.of(data, trials, patterns, head[np.ix_(good, good)], twitch)
         covariance = mne.Covariance(self._movements.covariances[0], trials.names, [], [], 1)
         self._fit_filter(trials.datasets, names, good, patterns, cov=covariance, reg=1e-6)
@@ -189,9 +192,9 @@ class BlinkRemover(PulseLockedStep):
             return self.steps_[0].transform(inst) if self.steps_ else inst
         dataset = open_dataset(inst)
         present, rows = present_channels(dataset, self._movements.ch_names)
-        data, lags = dataset.read_all(rows), self._lags(dataset, events)
-        data -= self._movements.estimate(data, lags, dataset.sfreq, present)
-        dataset.write(rows, slice(None), slice(0, dataset.n_samples), data)
+        lags = self._lags(dataset, events)
+        prepare = partial(self._movements.remover, lags, dataset.sfreq, present)
+        dataset.update_trials(self._prepared(dataset, present.tobytes(), prepare), rows)
         return inst
 
 

@@ -141,6 +141,10 @@ class DecayRemover(PulseLockedStep):
         self.picks = picks
         self.copy = copy
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickles of earlier releases hold their maps, which are now made anew.
+        super().__setstate__({name: one for name, one in state.items() if name != "_readers"})
+
     def _check_parameters(self) -> None:
         check_positive("threshold", self.threshold)
         check_pulse_times(self.pulse_times)

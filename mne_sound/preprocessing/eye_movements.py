@@ -1,14 +1,17 @@
 """The eyes' part in each trial, taken only while they move."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.signal import detrend
 
 from .._algorithms.artifacts import in_windows
 from .._algorithms.eyes import movement_weights, still_levels, still_mean
-from .._algorithms.linalg import add_to_diagonal, precision, second_moment
-from .._algorithms.transients import without_level
+from .._algorithms.linalg import add_to_diagonal, precision, second_moment, summed_products
+from .._algorithms.threads import in_threads, joined_blocks, slices_of
+from .._algorithms.transients import subtract_level
 from .._containers.pooled import PooledTrials
 from .._types import Array, Pair
 from .locked import at_lags
@@ -49,23 +52,26 @@ class EyeMovements:
         head: Array,
         twitch: tuple[Pair, ...],
     ) -> "EyeMovements":
-        """Learn from the ``data`` of the ``trials``, in the average reference."""
+        """Learn from the ``data`` of the ``trials``, in the average reference and without level."""
         times, sfreq, everyone = trials.times, trials.sfreq, np.ones(len(patterns), dtype=bool)
-        data, in_twitch = without_level(data, sfreq), in_windows(times, twitch)
+        in_twitch = in_windows(times, twitch)
         twitching = np.zeros_like(head)
         if in_twitch.sum() > 2:
             # Without its line, which holds the trials' mean blink.
             twitching = second_moment(detrend(data[..., in_twitch].mean(axis=0)))
         taken = np.flatnonzero(~in_twitch)[:: max(round(_SAMPLE_STEP * sfreq), 1)]
         is_still, nothing = np.ones((len(data), len(taken)), dtype=bool), np.empty(0)
+        samples = joined_blocks(lambda block: block.take(taken, axis=2), data)
+        sizes = np.sqrt(np.einsum("ect,ect->et", samples, samples))
         # The first round finds the movements, which the second keeps out of the covariance.
         for _ in range(2):
-            calm = _covariance(data[..., taken].swapaxes(0, 1)[:, is_still], head)
+            calm = _covariance(samples, sizes, is_still, head)
             covariances = np.array([calm, calm + twitching])
             found = cls(
                 trials.names, patterns, covariances, twitch, nothing, times, nothing, nothing
             )
-            courses = found._courses(data, times, sfreq, everyone)
+            filters = found._filters(everyone)
+            courses = joined_blocks(partial(_courses, filters, in_twitch, sfreq), data)
             levels = still_levels(courses[..., ~in_twitch], sfreq)
             weights = movement_weights(courses, levels, ~in_twitch, sfreq)
             moving = weights[..., taken].max(axis=1)
@@ -77,29 +83,47 @@ class EyeMovements:
         response = still_mean(courses, weights)
         return replace(found, levels=levels, response=response, moving=weights.mean(axis=0))
 
-    def estimate(self, data: Array, lags: Array, sfreq: float, present: Array) -> Array:
-        """Return the eyes' part of (trials, present channels, samples)."""
-        excess = self._courses(data, lags, sfreq, present)
-        excess -= at_lags(self.response, self.times, lags)
-        weights = movement_weights(excess, self.levels, ~in_windows(lags, self.twitch), sfreq)
-        return self.patterns[present] @ (weights * excess)
+    def remover(self, lags: Array, sfreq: float, present: Array) -> Callable[[Array], None]:
+        """Return what takes the eyes' part from (trials, present channels, samples) in place."""
+        filters, in_twitch = self._filters(present), in_windows(lags, self.twitch)
+        response = at_lags(self.response, self.times, lags)
 
-    def _courses(self, data: Array, lags: Array, sfreq: float, present: Array) -> Array:
-        """Return the output of a minimum-variance filter for each pattern."""
+        def remove(data: Array) -> None:
+            excess = _courses(filters, in_twitch, sfreq, data) - response
+            weights = movement_weights(excess, self.levels, ~in_twitch, sfreq)
+            for trial, courses in zip(data, weights * excess):
+                if courses.any():
+                    trial -= np.dot(self.patterns[present], courses)
+
+        return remove
+
+    def _filters(self, present: Array) -> Array:
+        """Return a minimum-variance filter for each pattern, in rows, for each covariance."""
         patterns, common = self.patterns[present], np.ones((present.sum(), 1))
-        outputs = []
+        filters = []
         for covariance in self.covariances:
             weighted = precision(covariance[np.ix_(present, present)], common) @ patterns
-            filters = np.linalg.solve(patterns.T @ weighted, weighted.T)
-            outputs.append(without_level(filters @ data, sfreq))
-        return np.where(in_windows(lags, self.twitch), outputs[1], outputs[0])
+            filters.append(np.linalg.solve(patterns.T @ weighted, weighted.T))
+        return np.vstack(filters)
 
 
-def _covariance(samples: Array, head: Array) -> Array:
-    sizes = np.linalg.norm(samples, axis=0)
-    loudest = _LOUDEST * (np.median(sizes) or sizes.max())
-    covariance = second_moment(samples / np.maximum(sizes / loudest, 1.0))
+def _courses(filters: Array, in_twitch: Array, sfreq: float, data: Array) -> Array:
+    """Return each pattern's course, through the filter that suits each time."""
+    outputs = filters @ data
+    subtract_level(outputs, sfreq)
+    calm, twitching = np.split(outputs, 2, axis=1)
+    return np.where(in_twitch, twitching, calm)
+
+
+def _covariance(samples: Array, sizes: Array, is_still: Array, head: Array) -> Array:
+    """Pool the still ones of (trials, channels, samples), whose norms are ``sizes``."""
+    loudest = _LOUDEST * (np.median(sizes[is_still]) or sizes[is_still].max())
+    weights, n_still = is_still / np.maximum(sizes / loudest, 1.0), is_still.sum()
+    parts = in_threads(
+        lambda own: summed_products(samples[own] * weights[own, None]), slices_of(samples)
+    )
+    covariance = np.sum(parts, axis=0) / n_still
     level = np.median(np.diag(covariance))
-    doubt = len(samples) / (len(samples) + samples.shape[1] / 5)
+    doubt = len(head) / (len(head) + n_still / 5)
     covariance += (_HEAD_SHARE + doubt) * level * head / np.diag(head).mean()
     return add_to_diagonal(covariance, (_RIDGE + 0.1 * doubt) * level)

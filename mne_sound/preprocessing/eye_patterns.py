@@ -1,6 +1,7 @@
 """The topographies of the eyes in a set of trials."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .._algorithms.eyes import (
     shared_with_eeg,
     wave_pattern,
 )
+from .._algorithms.threads import joined_blocks
 from .._algorithms.trends import bin_means
 from .._containers.channels import channel_types
 from .._containers.datasets import Dataset
@@ -33,7 +35,8 @@ _LOPSIDED = 0.5
 
 def slow_means(data: Array, sfreq: float) -> Array:
     """Average (..., samples) in the bins in which the eyes are looked for."""
-    return bin_means(data, max(round(EYE_BIN * sfreq), 1))
+    means = partial(bin_means, size=max(round(EYE_BIN * sfreq), 1))
+    return joined_blocks(means, data) if data.ndim > 1 else means(data)
 
 
 def eog_names(datasets: Sequence[Dataset]) -> list[str]:

@@ -1,13 +1,22 @@
 """Band and notch filters, adapted to the data's rate and length."""
 
+from functools import lru_cache
 from typing import Any
 
+import mne
+import numpy as np
+from scipy.signal import sosfiltfilt
+
 from .._checks import check_count, check_option, check_positive
-from .._containers.datasets import open_dataset
+from .._containers.channels import channel_types, lower_lowpass
+from .._containers.datasets import Dataset, open_dataset
 from .._docs import fill_doc
 from .._types import Array, Instance
 from .base import Step, picked_rows
 from .mains import line_frequency
+
+#: MNE records a filter in the info although channels of these types are left out.
+_NO_BRAIN_SIGNAL = {"stim", "misc", "eog", "ecg", "emg"}
 
 
 @fill_doc
@@ -118,12 +127,48 @@ class NotchFilter(Step):
 def _filter(
     inst: Instance, edges: tuple[float | None, float | None], method: str, order: int, picks: Any
 ) -> Instance:
-    design = {"order": order, "ftype": "butter", "output": "sos"} if method == "iir" else None
+    dataset, (l_freq, h_freq) = open_dataset(inst), edges
+    rows = picked_rows(dataset, picks)
+    if method == "iir" and l_freq is None and h_freq and _is_plain(dataset, rows):
+        _low_pass(dataset, rows, h_freq, order)
+        return inst
     # Trials are usually shorter than a 1 Hz filter; the recipes that ask for one know.
     return inst.filter(
         *edges,
-        picked_rows(open_dataset(inst), picks),
+        rows,
         method=method,
-        iir_params=design,
+        iir_params=_butterworth(order) if method == "iir" else None,
         verbose="error",
+    )
+
+
+def _butterworth(order: int) -> dict[str, Any]:
+    return {"order": order, "ftype": "butter", "output": "sos"}
+
+
+def _is_plain(dataset: Dataset, rows: Array) -> bool:
+    """Tell whether these are trials of which all the brain's channels are filtered."""
+    types = np.array(channel_types(dataset.info))
+    is_real = dataset.array is not None and dataset.array.dtype == float
+    covers_all = "eeg" in types and set(np.delete(types, rows)) <= _NO_BRAIN_SIGNAL
+    return is_real and covers_all and not dataset.continuous
+
+
+def _low_pass(dataset: Dataset, rows: Array, h_freq: float, order: int) -> None:
+    """Do what MNE's filter does, but on all cores and without designing it for each call."""
+    design = _low_pass_design(dataset.sfreq, h_freq, order)
+    padding = min(design["padlen"], dataset.n_samples - 1)
+
+    def filter_block(block: Array, trials: slice) -> None:
+        for trial in block:
+            trial[:] = sosfiltfilt(design["sos"], trial, padlen=padding)
+
+    dataset.update(filter_block, rows)
+    lower_lowpass(dataset.info, h_freq)
+
+
+@lru_cache(maxsize=8)
+def _low_pass_design(sfreq: float, h_freq: float, order: int) -> dict[str, Any]:
+    return mne.filter.create_filter(
+        None, sfreq, None, h_freq, method="iir", iir_params=_butterworth(order), verbose="error"
     )

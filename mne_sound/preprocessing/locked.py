@@ -1,14 +1,16 @@
 """The base class of the steps that learn from trials around the pulse."""
 
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import mne
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._algorithms.resampling import interpolated
 from .._containers.channels import pick_names
 from .._containers.cutting import cut_trials
-from .._containers.datasets import Dataset
+from .._containers.datasets import Dataset, Result
 from .._containers.events import as_events
 from .._containers.pooled import PooledTrials
 from .._containers.scan import flat_rows
@@ -94,6 +96,12 @@ class PulseLockedStep(Step):
         self.notes_.append(text)
         mne.utils.logger.warning(text, extra={"is_note": True})
 
+    def _prepared(self, dataset: Dataset, key: Hashable, prepare: Callable[[], Result]) -> Result:
+        """Return what ``prepare`` gave for the last trials with these times and this key."""
+        if dataset.continuous:
+            return prepare()
+        return self._memo.recall("trials", (dataset.span, dataset.n_samples, key), prepare)
+
     def _lags(self, dataset: Dataset, events: Array | None) -> Array:
         """Return each sample's time from the nearest pulse."""
         if not dataset.continuous:
@@ -114,4 +122,4 @@ def at_lags(courses: Array, times: Array, lags: Array) -> Array:
     """Interpolate rows from ``times`` to ``lags``, with zeros beyond them."""
     slack = 0.5 * (times[1] - times[0])
     inside = (lags > times[0] - slack) & (lags < times[-1] + slack)
-    return np.array([np.interp(lags, times, row) for row in courses]) * inside
+    return interpolated(courses, times, lags) * inside

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._algorithms import tension
 from .._algorithms.artifacts import in_windows
-from .._algorithms.linalg import second_moment
+from .._algorithms.linalg import second_moment, summed_products
 from .._checks import check_positive
 from .._containers.datasets import Dataset, open_dataset
 from .._containers.pooled import PooledTrials
@@ -86,13 +86,16 @@ class TensionRemover(PulseLockedStep):
             self._learn_covariances(trials)
 
     def _learn_covariances(self, trials: PooledTrials) -> None:
-        fast, brain = np.zeros((2, len(trials.names), len(trials.names)))
         average = trials.average - trials.average.mean(axis=0)
-        for block in trials.blocks():
-            deviations = block - block.mean(axis=1, keepdims=True) - average
-            share = len(block) / (trials.n_trials - 1)
-            fast += share * second_moment(tension.fast_part(deviations, trials.sfreq))
-            brain += share * second_moment(tension.brain_part(deviations, trials.sfreq))
+
+        def products(block: Array) -> list[Array]:
+            deviations = block - block.mean(axis=1, keepdims=True)
+            deviations -= average
+            parts = tension.fast_part, tension.brain_part
+            return [summed_products(part(deviations, trials.sfreq)) for part in parts]
+
+        n_free = (trials.n_trials - 1) * len(trials.times)
+        fast, brain = np.sum(trials.map(products), axis=0) / n_free
         if not np.trace(fast) > 1e-12 * np.sum(average**2) / len(trials.times):
             return
         responding = in_windows(trials.times, [_RESPONSE])
@@ -111,10 +114,14 @@ class TensionRemover(PulseLockedStep):
         dataset = open_dataset(inst)
         present, rows = present_channels(dataset, self.ch_names_)
         among = np.ix_(present, present)
-        patterns, filters = tension.tension_filters(
-            self._fast[among], self._spared[among], self.threshold
+        patterns, filters = self._prepared(
+            dataset,
+            (present.tobytes(), self.threshold),
+            lambda: tension.tension_filters(self._fast[among], self._spared[among], self.threshold),
         )
-        data = dataset.read_all(rows)
-        data -= patterns @ tension.removed_part(filters.T @ data, dataset.sfreq)
-        dataset.write(rows, slice(None), slice(0, dataset.n_samples), data)
+
+        def damp(data: Array) -> None:
+            data -= patterns @ tension.removed_part(filters.T @ data, dataset.sfreq)
+
+        dataset.update_trials(damp, rows)
         return inst

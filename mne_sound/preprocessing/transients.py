@@ -1,19 +1,23 @@
 """Repairing electrodes that pop, drift away or fail in some of the trials."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
 
 from .._algorithms.artifacts import in_windows
 from .._algorithms.linalg import orthonormalize, precision, second_moment
+from .._algorithms.medians import trial_medians
+from .._algorithms.threads import in_threads, joined_blocks, slices_of
 from .._algorithms.transients import (
+    Fault,
     Screen,
     calm_covariance,
     make_screen,
     overlapping_pieces,
     robust_mean,
-    without_level,
+    subtract_level,
 )
 from .._checks import check_positive, listing
 from .._containers.datasets import Dataset, open_dataset
@@ -128,11 +132,12 @@ class TransientRemover(PulseLockedStep):
                 f"{len(trials.names)}."
             )
             return
-        data = without_level(trials.centred(), trials.sfreq)
+        data = trials.centred()
+        subtract_level(data, trials.sfreq)
         in_twitch = in_windows(trials.times, self._twitch)
         eyes = find_eyes(slow_means(data, trials.sfreq), in_twitch, trials)
         self._ignored = orthonormalize(blind_spots(eyes, len(trials.names)))
-        median = np.median(data, axis=0)
+        median = trial_medians(data)
         data -= median
         if self._learn_usual(data, median, in_twitch, trials.sfreq):
             self._template = median + self._robust_deviation(data, trials.sfreq)
@@ -147,9 +152,10 @@ class TransientRemover(PulseLockedStep):
         outside = np.flatnonzero(~in_twitch)
         calm = outside[: len(outside) // length * length].reshape(-1, length)
         # Every fourth millisecond shows the covariance as well as every sample.
-        pieces = deviations[:, :, calm[:, :: max(round(0.004 * sfreq), 1)]].swapaxes(1, 2)
+        taken = calm[:, :: max(round(0.004 * sfreq), 1)]
+        pieces = joined_blocks(lambda block: block.take(taken, axis=2).swapaxes(1, 2), deviations)
         pieces = pieces.reshape(-1, *pieces.shape[2:])
-        if not np.median(np.abs(pieces)) > 1e-9 * np.abs(median).max():
+        if 2 * np.count_nonzero(np.abs(pieces) > 1e-9 * np.abs(median).max()) < pieces.size:
             return False
         covariance = calm_covariance(pieces, length / sfreq)
         responding = (self._times > 0) & (self._times < _RESPONSE_END) & ~in_twitch
@@ -163,17 +169,25 @@ class TransientRemover(PulseLockedStep):
     def _robust_deviation(self, deviations: Array, sfreq: float) -> Array:
         """Return the trials' mean without their faults, and count those in ``repaired_``."""
         mean, everyone = np.zeros(deviations.shape[1:]), np.ones(deviations.shape[1], dtype=bool)
-        for samples, weights, screen in self._pieces(self._times, sfreq, everyone):
-            chosen = screen.choose(deviations[..., samples])
-            mean[:, samples] += weights * robust_mean(deviations[..., samples], screen, chosen)
-            for trial, channels in enumerate(chosen):
-                self.repaired_[channels or [], trial] += weights.sum() / len(self._times)
+        screening = self._screening(self._times, sfreq, everyone)
+        faults = in_threads(
+            lambda trials: screening.faults(deviations[trials], trials.start), slices_of(deviations)
+        )
+        choices: list[list[list[int] | None]] = [[[]] * len(deviations) for _ in screening.pieces]
+        for fault in chain.from_iterable(faults):
+            choices[fault.piece][fault.trial] = fault.channels
+            share = screening.pieces[fault.piece][1].sum() / len(self._times)
+            self.repaired_[fault.channels or [], fault.trial] += share
+
+        def mean_in(piece: int) -> Array:
+            (samples, weights), screen = screening.pieces[piece], screening.screen_for(piece)
+            return weights * robust_mean(deviations[..., samples], screen, choices[piece])
+
+        for (samples, _), part in zip(screening.pieces, in_threads(mean_in, range(len(choices)))):
+            mean[:, samples] += part
         return mean
 
-    def _pieces(
-        self, lags: Array, sfreq: float, present: Array
-    ) -> Iterator[tuple[slice, Array, Screen]]:
-        """Yield each piece's samples and weights, and the screen for its time."""
+    def _screening(self, lags: Array, sfreq: float, present: Array) -> "_Screening":
         calm, twitching = (
             Screen(
                 precision(covariance[np.ix_(present, present)], self._ignored[present]),
@@ -183,8 +197,10 @@ class TransientRemover(PulseLockedStep):
             for covariance in self._covariances
         )
         in_twitch = in_windows(lags, self._twitch)
-        for samples, weights in overlapping_pieces(len(lags), round(_PIECE_SECONDS * sfreq)):
-            yield samples, weights, twitching if in_twitch[samples].any() else calm
+        pieces = overlapping_pieces(len(lags), round(_PIECE_SECONDS * sfreq))
+        return _Screening(
+            pieces, [in_twitch[samples].any() for samples, _ in pieces], calm, twitching
+        )
 
     def _apply(self, inst: Instance, events: Array | None) -> Instance:
         if not self._template.size:
@@ -193,15 +209,48 @@ class TransientRemover(PulseLockedStep):
         present, rows = present_channels(dataset, self.ch_names_)
         if len(rows) < ENOUGH_CHANNELS:
             return inst
-        lags, data = self._lags(dataset, events), dataset.read_all(rows)
-        deviations = data - data.mean(axis=1, keepdims=True)
-        deviations -= at_lags(self._template[present], self._times, lags)
-        deviations = without_level(deviations, dataset.sfreq)
-        for samples, weights, screen in self._pieces(lags, dataset.sfreq, present):
-            pieces = deviations[..., samples]
-            for trial, channels in enumerate(screen.choose(pieces)):
+        lags = self._lags(dataset, events)
+
+        def prepare() -> tuple[_Screening, Array]:
+            template = at_lags(self._template[present], self._times, lags)
+            return self._screening(lags, dataset.sfreq, present), template
+
+        screening, template = self._prepared(dataset, (present.tobytes(), self.threshold), prepare)
+
+        def repair(trials: Array) -> None:
+            deviations = trials - trials.mean(axis=1, keepdims=True)
+            deviations -= template
+            subtract_level(deviations, dataset.sfreq)
+            for trial, piece, channels in screening.faults(deviations):
                 if channels:
-                    excess = screen.filters(channels) @ pieces[trial]
-                    data[trial, channels, samples] -= weights * excess
-        dataset.write(rows, slice(None), slice(0, dataset.n_samples), data)
+                    samples, weights = screening.pieces[piece]
+                    filters = screening.screen_for(piece).filters(channels)
+                    excess = filters @ deviations[trial, :, samples]
+                    trials[trial, channels, samples] -= weights * excess
+
+        dataset.update_trials(repair, rows)
         return inst
+
+
+@dataclass(frozen=True)
+class _Screening:
+    """The pieces of a trial with their weights, and the screen for each."""
+
+    pieces: list[tuple[slice, Array]]
+    in_twitch: list[bool]
+    calm: Screen
+    twitching: Screen
+
+    def screen_for(self, piece: int) -> Screen:
+        return self.twitching if self.in_twitch[piece] else self.calm
+
+    def faults(self, deviations: Array, first_trial: int = 0) -> list[Fault]:
+        found = []
+        for _, run in groupby(range(len(self.pieces)), self.in_twitch.__getitem__):
+            numbers = list(run)
+            samples = [self.pieces[number][0] for number in numbers]
+            found += [
+                Fault(first_trial + one.trial, numbers[one.piece], one.channels)
+                for one in self.screen_for(numbers[0]).choose_along(deviations, samples)
+            ]
+        return found
