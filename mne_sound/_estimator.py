@@ -8,6 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
 
 from ._memo import Memo
 from ._types import Array, Instance, Verbose
@@ -46,6 +47,11 @@ class Transformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None): 
         """What ``transform`` derives from the fit. A new fit drops it."""
         return Memo()
 
+    def _check_fitted(self) -> None:
+        # scikit-learn's check takes longer than some steps take for one trial.
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A pickle of an earlier release lacks the parameters that were added since.
         parameters = inspect.signature(type(self)).parameters.values()
@@ -56,6 +62,11 @@ class Transformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None): 
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = True
         return tags
+
+
+def is_own_step(step: Any) -> bool:
+    """Tell this package's transformers from all others, and from their subclasses elsewhere."""
+    return isinstance(step, Transformer) and type(step).__module__.startswith("mne_sound.")
 
 
 def changed_parameters(estimator: BaseEstimator) -> str:

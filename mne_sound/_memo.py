@@ -19,5 +19,13 @@ class Memo:
             kept = self._latest[purpose] = key, make()
         return kept[1]
 
+    def keep(self, purpose: Hashable, value: Any) -> None:
+        """Keep a value that depends on no key."""
+        self._latest[purpose] = None, value
+
+    def kept(self, purpose: Hashable) -> Any:
+        """Return such a value."""
+        return self._latest[purpose][1]
+
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Memo, ()

@@ -5,11 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.ndimage import binary_closing, label, uniform_filter1d
-from scipy.signal import butter, sosfiltfilt
+from scipy.signal import butter
 
 from .._types import Array, Pair
 from .filtering import EDGE_SLOPE
 from .linalg import add_to_diagonal, principal_axes, second_moment, typical_variance, whitener
+from .zero_phase import ZeroPhase
 
 #: Where the muscle artifact is looked for, in s from the pulse.
 SEARCH = (-0.02, 0.1)
@@ -25,16 +26,15 @@ TIME_SLACK = 1e-6
 
 
 @lru_cache(maxsize=16)
-def butterworth(edges: float | Pair, kind: str, sfreq: float) -> Array:
-    """Return the sections of a second-order filter. Its design takes longer than a trial's run."""
-    return butter(2, edges, kind, fs=sfreq, output="sos")
+def butterworth(edges: float | Pair, kind: str, sfreq: float) -> ZeroPhase:
+    """Return a second-order filter. Its design takes longer than a trial's run."""
+    return ZeroPhase.of(butter(2, edges, kind, fs=sfreq, output="sos"))
 
 
 def emphasize(data: Array, kind: str, sfreq: float, highpass: float) -> Array:
     """Filter along time so that fast artifacts dominate; keep the time axis."""
     if kind == "highpass":
-        sos = butterworth(float(highpass), "highpass", sfreq)
-        return sosfiltfilt(sos, data, padlen=min(_PAD, data.shape[-1] - 1))
+        return butterworth(float(highpass), "highpass", sfreq)(data, _PAD)
     fast = np.zeros_like(data)
     if kind == "diff":
         fast[..., 1:] = np.diff(data)

@@ -5,7 +5,6 @@ has a small covariance over time, so no matrix of channels times samples is ever
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.linalg import eigh, null_space
@@ -14,7 +13,7 @@ from scipy.optimize import nnls
 from .._types import Array
 from .bins import Bins
 from .linalg import add_to_diagonal, project_covariance, summed_products
-from .threads import map_blocks
+from .threads import in_threads, map_blocks
 from .trends import bin_means
 
 #: Noise is measured between neighbouring means over these lengths, in s.
@@ -46,16 +45,17 @@ class Noise:
     ridge: float
 
     @classmethod
-    def of(cls, calm: Array, sfreq: float, n_averaged: float) -> "Noise":
-        """Measure (trials, channels, samples), of which the average takes ``n_averaged``."""
+    def of(
+        cls, calm: Array, sfreq: float, n_averaged: float, centre: Array | float = 0.0
+    ) -> "Noise":
+        """Measure (trials, channels, samples) about a centre; the average takes ``n_averaged``."""
         sizes = sorted({max(round(length * sfreq), 1) for length in _NOISE_LENGTHS})
         sizes = [size for size in sizes if 2 * size <= calm.shape[-1]]
-        changes, counts = [], []
-        for size in sizes:
-            whole = calm[..., : calm.shape[-1] // size * size]
-            counts.append(len(calm) * (whole.shape[-1] // size - 1))
-            total = sum(map_blocks(partial(_summed_steps, size), whole))
-            changes.append(total / np.float64(counts[-1] * n_averaged))
+        counts = [len(calm) * (calm.shape[-1] // size - 1) for size in sizes]
+        totals = np.sum(
+            map_blocks(lambda block: _summed_steps(block - centre, sizes), calm), axis=0
+        )
+        changes = [total / count / n_averaged for total, count in zip(totals, counts)]
         lengths = [size / sfreq for size in sizes]
         # A short baseline cannot show slow noise, which is seldom less than the faster.
         for length in _NOISE_LENGTHS[-2:]:
@@ -69,6 +69,10 @@ class Noise:
     def spatial(self) -> Array:
         """The covariance at the pace of brain responses."""
         return self.changes[min(1, len(self.changes) - 1) : 4].mean(axis=0)
+
+    def in_unit(self, unit: float) -> "Noise":
+        """Return the noise of data that are divided by ``unit``."""
+        return Noise(self.changes / unit**2, self.lengths, self.ridge)
 
     def among(self, channels: Array) -> "Noise":
         """Return the noise of the marked channels."""
@@ -101,13 +105,17 @@ class Modes:
         weighted = np.moveaxis(self.precisions @ courses, 0, 1).T
         return (self.filters @ weighted).reshape(data.shape)
 
-    def gram(self, left: tuple[Array, Array], right: tuple[Array, Array]) -> Array:
-        """Return the weighted products of two sets of patterns times curves."""
+    def gram(self, left: tuple[Array, Array], right: tuple[Array, Array], out: Array) -> None:
+        """Write the weighted products of two sets of patterns times curves into ``out``."""
         one, other = self.filters.T @ left[0], self.filters.T @ right[0]
         in_time = left[1] @ self.precisions @ right[1].T
-        products = np.tensordot(one[:, :, None] * other[:, None], in_time, (0, 0))
-        shape = one.shape[1] * len(left[1]), other.shape[1] * len(right[1])
-        return products.transpose(0, 2, 1, 3).reshape(shape)
+        in_time = in_time.reshape(len(in_time), len(left[1]) * len(right[1]))
+        # One pattern's rows at a time, which stay in cache while they are put in order.
+        for pattern, rows in zip(one.T, np.split(out, one.shape[1]) if one.size else ()):
+            products = (other.T * pattern @ in_time).reshape(
+                other.shape[1], len(rows), len(right[1])
+            )
+            rows[:] = products.swapaxes(0, 1).reshape(rows.shape)
 
 
 @dataclass(frozen=True)
@@ -134,7 +142,9 @@ class Background:
         covariances = noise_share * self.noise.over_time(filters, bins, 0.3 * ridge) + _OFFSET
         covariances += sizes.clip(0)[:, None, None] * response_kernel(bins.centres, self.from_rest)
         covariances += ((filters**2).T @ self.slack)[:, None] * np.eye(len(bins.edges))
-        return Modes(filters, np.linalg.inv(covariances))
+        return Modes(
+            filters, np.concatenate(in_threads(np.linalg.inv, np.array_split(covariances, 2)))
+        )
 
 
 def kept_axes(ignored: Array) -> Array:
@@ -185,8 +195,17 @@ def with_unit_typical(covariance: Array, ignored: Array) -> Array:
     return covariance / max(typical(covariance), np.finfo(float).tiny)
 
 
-def _summed_steps(size: int, calm: Array) -> Array:
-    return summed_products(np.diff(calm if size == 1 else bin_means(calm, size)))
+def _summed_steps(calm: Array, sizes: list[int]) -> list[Array]:
+    """Return the summed products of the steps between whole bins, for each of the rising sizes."""
+    totals, means, earlier = [], calm, 1
+    for size in sizes:
+        if size % earlier:
+            means, earlier = calm, 1
+        if size > earlier:
+            means = bin_means(means, size // earlier)[..., : calm.shape[-1] // size]
+        totals.append(summed_products(np.diff(means)))
+        earlier = size
+    return totals
 
 
 def _binned_kernel(edges: Array, memory: float) -> Array:

@@ -103,11 +103,13 @@ class Design:
         """Return the weighted products of all columns."""
         electrodes = np.eye(len(self.patterns)), self.smooth
         twitches = self.patterns, self.sharp
-        mixed = modes.gram(electrodes, twitches)
-        matrix = np.block(
-            [[modes.gram(electrodes, electrodes), mixed], [mixed.T, modes.gram(twitches, twitches)]]
-        )
         n_channels, n_patterns = self.patterns.shape
+        split = n_channels * len(self.smooth)
+        matrix = np.empty((split + n_patterns * len(self.sharp),) * 2)
+        modes.gram(electrodes, electrodes, matrix[:split, :split])
+        modes.gram(twitches, electrodes, matrix[split:, :split])
+        modes.gram(twitches, twitches, matrix[split:, split:])
+        matrix[:split, split:] = matrix[split:, :split].T
         return Gram.of(matrix, [(n_channels, len(self.smooth)), (n_patterns, len(self.sharp))])
 
     def products(self, weighted: Array) -> Array:
@@ -138,9 +140,8 @@ class DecayReader:
     def weights(self, binned: Array, with_tails: bool) -> Array:
         """Return the weights of the smooth curves for (trials, channels, bins)."""
         products = self.design.products(self.modes.weigh(binned))
-        weights = self.design.split(self.posterior.weights(products))[0]
+        (weights, _), (_, pulls) = map(self.design.split, self.posterior.solve(products))
         if with_tails:
-            pulls = self.design.split(self.posterior.pulls(products))[1]
             tails = np.einsum("pij,epj->epi", self.tails, pulls)[..., : weights.shape[-1]]
             weights = weights + self.design.patterns @ tails
         return weights
@@ -200,9 +201,10 @@ def learn_decays(average: Average) -> DecayModel:
         gram, products = design.gram(modes), design.products(modes.weigh(values[None]))
         for _ in range(_UPDATES):
             posterior = Posterior.of(gram, [priors.electrodes, priors.twitches])
-            pulls, twitch_pulls = design.split(posterior.pulls(products))
+            weights, all_pulls = posterior.solve(products)
+            pulls, twitch_pulls = design.split(all_pulls)
             priors = priors.improved(pulls[0], twitch_pulls[0], *posterior.stiffnesses())
-        decays, twitches = design.split(posterior.weights(products))
+        decays, twitches = design.split(weights)
         rest = values - decays[0] @ design.smooth - patterns @ twitches[0] @ design.sharp
         response = _response_covariance(project_out(unlike_brain, rest), centres, usual)
         if response is not None and typical(response) > average.least_level:

@@ -1,6 +1,7 @@
 """The curves that an electrode's discharge, and a twitch with its tail, can follow."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -102,6 +103,13 @@ def exponentials(times: Array, constants: Array) -> Array:
 
 def without_decays(data: Array, times: Array) -> Array:
     """Remove from (..., samples) after the pulse what a few typical decays can fit."""
+    filters, curves = _typical_decays(times.astype(float).tobytes())
+    return data - data @ filters @ curves
+
+
+@lru_cache(maxsize=8)
+def _typical_decays(times_bytes: bytes) -> tuple[Array, Array]:
+    times = np.frombuffer(times_bytes)
     curves = np.vstack(
         [
             power_laws(times, np.array([1.2, 1.9])),
@@ -109,4 +117,4 @@ def without_decays(data: Array, times: Array) -> Array:
             np.ones(len(times)),
         ]
     )
-    return data - data @ np.linalg.pinv(curves, 1e-6) @ curves
+    return np.linalg.pinv(curves, 1e-6), curves

@@ -74,13 +74,10 @@ class Posterior:
         explained = _triangular_product(whitener, crossed)
         return cls(gram.within, _block_diagonal(factors), whitener, explained)
 
-    def weights(self, products: Array) -> Array:
-        """Return the mean weights (columns, ...) for the data's weighted ``products``."""
-        return self.factor @ (self.whitener.T @ self._whitened(products))
-
-    def pulls(self, products: Array) -> Array:
-        """Return the pull on each weight."""
-        return products - self.explained.T @ self._whitened(products)
+    def solve(self, products: Array) -> tuple[Array, Array]:
+        """Return the mean weights (columns, ...) for the weighted ``products``, and their pulls."""
+        whitened = self.whitener @ (self.factor.T @ products)
+        return self.factor @ (self.whitener.T @ whitened), products - self.explained.T @ whitened
 
     def stiffnesses(self) -> list[Array]:
         """Return the stiffnesses of each group's blocks."""
@@ -92,9 +89,6 @@ class Posterior:
             stiffnesses.append(within - own.mT @ own)
             start += count * size
         return stiffnesses
-
-    def _whitened(self, products: Array) -> Array:
-        return self.whitener @ (self.factor.T @ products)
 
 
 def support(pulls: Array, stiffnesses: Array, families: Array) -> tuple[Array, Array]:

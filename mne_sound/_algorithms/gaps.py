@@ -118,7 +118,11 @@ def _smooth_runs(segment: Array) -> Array:
         return np.empty((0, 2), dtype=int)
     relative = rough[usual > 0] / usual[usual > 0, None]
     # A few channels can all be smooth by chance.
-    is_smooth = np.quantile(relative, 0.75, axis=0) < _SMOOTH * min(len(relative) / 8, 1.0) ** 2
+    limit = _SMOOTH * min(len(relative) / 8, 1.0) ** 2
+    # A count rules out nearly all samples, and is far quicker than their quantiles.
+    is_smooth = 2 * (relative < limit).sum(axis=0) >= len(relative)
+    if is_smooth.any():
+        is_smooth[is_smooth] = np.quantile(relative[:, is_smooth], 0.75, axis=0) < limit
     bounds = marked_runs(is_smooth)
     if len(relative) < 8:
         bounds = bounds[bounds[:, 1] - bounds[:, 0] > 1]

@@ -12,6 +12,7 @@ from .._types import Array
 from .linalg import add_to_diagonal, precision, project_covariance, project_out
 from .sound import NoiseFit
 from .space import SignalSpace
+from .threads import in_threads
 from .wiener import filtered_variances
 
 #: Below these shares of the mean brain power, what a head model leaves unexplained in
@@ -58,7 +59,11 @@ class LearnedModel:
     def split(self, covariance: Array, mismatch: float, sure: Array | float = 0.0) -> Split:
         """Split a covariance. Noise up to ``sure`` is never put down to mismatch."""
         covariance = project_covariance(self.ignored, covariance)
-        found = self._learn(covariance)
+        return self._refined(self._learn(covariance), covariance, mismatch, sure)
+
+    def _refined(
+        self, found: Split, covariance: Array, mismatch: float, sure: Array | float
+    ) -> Split:
         tolerance = mismatch * self.brain_power(found.brain)
         excess = np.maximum(found.noise - sure, 0.0)
         spared = excess * tolerance**2 / (excess**2 + tolerance**2)
@@ -76,9 +81,11 @@ class LearnedModel:
         self, response: Array, ongoing: Array, n_trials: float
     ) -> tuple[Split, Split]:
         """Split the covariance of an average, and that of the activity around it."""
-        background = self.split(ongoing, MISMATCH_OF_ONGOING)
+        ongoing, response = (project_covariance(self.ignored, one) for one in (ongoing, response))
+        of_ongoing, of_response = in_threads(self._learn, (ongoing, response))
+        background = self._refined(of_ongoing, ongoing, MISMATCH_OF_ONGOING, 0.0)
         sure = background.noise / n_trials
-        return self.split(response, MISMATCH_OF_RESPONSE, sure), background
+        return self._refined(of_response, response, MISMATCH_OF_RESPONSE, sure), background
 
     def response_weight(self, response: Split, background: Split) -> float:
         """Return the weight that makes errors of average and single trials count alike."""

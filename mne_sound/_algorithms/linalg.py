@@ -1,5 +1,7 @@
 """Subspaces, second moments and inverses that the methods share."""
 
+import math
+
 import numpy as np
 
 from .._types import Array
@@ -17,10 +19,12 @@ def summed_products(data: Array) -> Array:
     """Return the sum of ``x xᵀ`` over the samples of (..., channels, samples)."""
     if data.ndim == 2:
         return data @ data.T
-    trials = data.reshape(-1, *data.shape[-2:])
+    trials = data.reshape(math.prod(data.shape[:-2]), *data.shape[-2:])
     # Long trials are multiplied where they lie; short ones are worth joining first.
     if trials.shape[2] < _LONG_TRIAL * trials.shape[1] or not len(trials):
-        return summed_products(np.moveaxis(trials, 1, 0).reshape(trials.shape[1], -1))
+        return summed_products(
+            np.moveaxis(trials, 1, 0).reshape(trials.shape[1], len(trials) * trials.shape[2])
+        )
     return np.asarray(sum(trial @ trial.T for trial in trials))
 
 

@@ -19,8 +19,10 @@ class Product:
     """
 
     def __init__(self, operators: Array) -> None:
-        self._operators = operators
+        self.operators = operators
         self._factors = _low_rank_changes(operators)
+        if self._factors is None:
+            self._with_slopes = np.concatenate([operators[:-1], np.diff(operators, axis=0)], axis=2)
         self._terms: list[tuple[slice, int, Array | None]] = []
 
     def at(self, positions: Array) -> "Product":
@@ -31,7 +33,7 @@ class Product:
 
     def set_positions(self, positions: Array) -> None:
         """Take each sample's position in the stack, for the calls that follow."""
-        index = np.minimum(positions.astype(int), max(len(self._operators) - 2, 0))
+        index = np.minimum(positions.astype(int), max(len(self.operators) - 2, 0))
         edges = np.flatnonzero(np.diff(np.where(positions > 0, index, -1))) + 1
         bounds = [0, *edges.tolist(), len(positions)]
         runs = [
@@ -54,7 +56,7 @@ class Product:
     def apply(self, data: Array, out: Array) -> None:
         """Write the filtered (..., inputs, samples) into ``out``, another array."""
         if self._factors is not None:
-            np.matmul(self._operators[0], data, out=out)
+            np.matmul(self.operators[0], data, out=out)
             for samples, own, weights in self._terms:
                 patterns, filters = self._factors[own]
                 out[..., samples] += patterns @ (filters @ data[..., samples] * weights)
@@ -62,12 +64,14 @@ class Product:
         for samples, low, share in self._terms:
             given = data[..., samples]
             if share is None:
-                np.matmul(self._operators[low], given, out=out[..., samples])
+                np.matmul(self.operators[low], given, out=out[..., samples])
             else:
-                change = (self._operators[low + 1] - self._operators[low]) @ given
-                change *= share
-                change += self._operators[low] @ given
-                out[..., samples] = change
+                # One product with both operators, of the samples and their weighted copy.
+                both = np.empty((*given.shape[:-2], 2, *given.shape[-2:]))
+                both[..., 0, :, :] = given
+                np.multiply(given, share, out=both[..., 1, :, :])
+                stacked = both.reshape(*given.shape[:-2], -1, given.shape[-1])
+                np.matmul(self._with_slopes[low], stacked, out=out[..., samples])
 
     def _add_term(self, samples: slice, own: int, weights: Array) -> None:
         if self._terms:

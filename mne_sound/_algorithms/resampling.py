@@ -34,6 +34,11 @@ def resample_on_grid(data: Array, first: int, ratio: float, wanted: range) -> Ar
     return result[..., start : start + len(wanted)]
 
 
+def is_whole_multiple(rate: float, lower: float) -> bool:
+    """Tell whether keeping every so many samples leads from one rate to a lower one."""
+    return rate > lower > 0 and abs(rate / lower - round(rate / lower)) < 1e-9
+
+
 def interpolated(curves: Array, times: Array, wanted: Array) -> Array:
     """Return (..., samples) at other times, as ``np.interp`` would each row."""
     if np.array_equal(times, wanted):
@@ -67,7 +72,7 @@ def decimated(data: Array, first: int, factor: int) -> Array:
     result = np.empty((len(data), n_runs, _BAND_OUTPUTS), data.dtype)
     with np.errstate(invalid="ignore"):
         np.matmul(windows.swapaxes(0, 1), band, out=result.swapaxes(0, 1))
-        outputs = result.reshape(len(data), -1)[:, :n_outputs]
+        outputs = result.reshape(len(data), n_runs * _BAND_OUTPUTS)[:, :n_outputs]
         # The band's zeros would spread NaN further than the filter does.
         for row in np.flatnonzero(~np.isfinite(result[..., 0].sum(axis=1))):
             taps = band[: 2 * reach + 1, 0]

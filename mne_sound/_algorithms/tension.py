@@ -1,13 +1,16 @@
 """Tense muscles: directions with far more fast activity than a brain gives."""
 
+from functools import lru_cache
+
 import numpy as np
+from scipy.fft import dct
 from scipy.linalg import eigh
-from scipy.signal import sosfiltfilt
+from scipy.signal import sosfreqz
 
 from .._types import Array
 from .artifacts import butterworth
 from .background import kept_axes
-from .linalg import add_to_diagonal, principal_axes
+from .linalg import add_to_diagonal, principal_axes, summed_products
 
 #: Muscles dominate above this frequency and the brain in the band below, in Hz.
 FAST = 30.0
@@ -36,6 +39,32 @@ def removed_part(data: Array, sfreq: float) -> Array:
     return _filtered(data, sfreq, _REMOVED, "highpass")
 
 
+def filtered_products(trials: Array, sfreq: float) -> Array:
+    """Return the summed products between the channels, of the fast and of the brain's part."""
+    return np.array([summed_products(part(trials, sfreq)) for part in (fast_part, brain_part)])
+
+
+def spectral_products(trials: Array, sfreq: float) -> Array:
+    """Return the same to about a hundredth, several times faster.
+
+    A cosine transform turns both filters into weights. It differs from them at the trials' ends.
+    """
+    spectra = dct(trials.astype(np.float32), norm="ortho", overwrite_x=True)
+    parts = (spectra[..., : len(gains)] * gains for gains in _gains(trials.shape[-1], sfreq))
+    return np.array([summed_products(part) for part in parts], dtype=float)
+
+
+@lru_cache(maxsize=4)
+def _gains(n_samples: int, sfreq: float) -> tuple[Array, Array]:
+    """Return both filters' gains for the cosines; the brain's only as far as they matter."""
+    freqs = np.arange(n_samples) * sfreq / 2 / n_samples
+    fast, brain = (
+        np.abs(sosfreqz(butterworth(*band, sfreq).sos, freqs, fs=sfreq)[1]).astype(np.float32) ** 2
+        for band in ((FAST, "highpass"), (_BRAIN_BAND, "bandpass"))
+    )
+    return fast, brain[freqs < 5 * _BRAIN_BAND[1]]
+
+
 def spared_covariance(fast: Array, brain: Array, response: Array, n_trials: int) -> Array:
     """Return what fast activity is no muscle: ongoing EEG, the response, and sensor noise."""
     floor = max(np.median(np.linalg.eigvalsh(fast)), 1e-6 * np.trace(fast + brain) / len(fast))
@@ -56,5 +85,4 @@ def tension_filters(fast: Array, spared: Array, threshold: float) -> tuple[Array
 
 
 def _filtered(data: Array, sfreq: float, edges: float | tuple[float, float], kind: str) -> Array:
-    sos = butterworth(edges, kind, sfreq)
-    return sosfiltfilt(sos, data, padtype="even", padlen=min(round(sfreq / 10), data.shape[-1] - 1))
+    return butterworth(edges, kind, sfreq)(data, round(sfreq / 10), is_odd=False)

@@ -6,12 +6,13 @@ variable, ``threadpool_limits``, joblib and ``--jobs`` hold for both.
 """
 
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -37,44 +38,64 @@ class _Cores:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._n_borrowers = 0
-        self._n_threads = 1
-        self._limiter: Any = None
+        self.n_helpers = 0
 
     @contextmanager
-    def borrowed(self) -> Iterator[int]:
-        """Run BLAS on one thread meanwhile, and yield how many it had."""
+    def borrowed(self) -> Iterator[None]:
+        """Run BLAS on one thread meanwhile, and have as many helpers as it had others."""
         with self._lock:
             if not self._n_borrowers:
                 counts = [one.num_threads for one in _blas().lib_controllers]
-                self._n_threads = min(min(counts, default=1), _MOST_THREADS)
+                self.n_helpers = min(min(counts, default=1), _MOST_THREADS) - 1
+                self.helpers = ThreadPoolExecutor(max(self.n_helpers, 1), "mne-sound")
                 self._limiter = _blas().limit(limits=1)
             self._n_borrowers += 1
         try:
-            yield self._n_threads
+            yield
         finally:
             with self._lock:
                 self._n_borrowers -= 1
                 if not self._n_borrowers:
+                    self.helpers.shutdown()
                     self._limiter.restore_original_limits()
 
 
+_CORES = _Cores()
 #: Around a series of calls, this keeps idle BLAS threads from spinning on the cores between them.
-borrowed_cores = _Cores().borrowed
+borrowed_cores = _CORES.borrowed
 
 
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Return the function's results in order. Of several errors, the first item's is raised."""
-    items = list(items)
-    if len(items) < 2 or _IS_WORKER.get():
-        return [function(item) for item in items]
-    with borrowed_cores() as n_threads:
-        if n_threads == 1:
-            return [function(item) for item in items]
+    waiting = deque(enumerate(items))
+    if len(waiting) < 2 or _IS_WORKER.get():
+        return [function(item) for _, item in waiting]
+    results: dict[int, Result] = {}
+    errors: dict[int, BaseException] = {}
+
+    def work() -> None:
+        _IS_WORKER.set(True)
+        while not errors:
+            try:
+                number, item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[number] = function(item)
+            except BaseException as error:
+                errors[number] = error
+
+    with borrowed_cores():
         # The context carries NumPy's error state.
-        context = copy_context()
-        context.run(_IS_WORKER.set, True)
-        with ThreadPoolExecutor(n_threads, "mne-sound") as pool:
-            return list(pool.map(lambda item: context.copy().run(function, item), items))
+        helpers = [_CORES.helpers.submit(copy_context().run, work) for _ in range(_CORES.n_helpers)]
+        try:
+            copy_context().run(work)
+        finally:
+            waiting.clear()
+            wait([one for one in helpers if not one.cancel()])
+    if errors:
+        raise errors[min(errors)]
+    return [results[number] for number in range(len(results))]
 
 
 def in_groups(items: Iterable[Item]) -> list[list[Item]]:
@@ -89,6 +110,14 @@ def slices_of(data: Array, axis: int = 0) -> list[slice]:
     length = data.shape[axis]
     step = max(BLOCK_VALUES * length // max(data.size, 1), 1)
     return [slice(start, start + step) for start in range(0, max(length, 1), step)]
+
+
+def rows_of_trials(trials: Array) -> list[tuple[int, slice]]:
+    """Return indices into (trials, channels, samples) that give even one trial to two threads."""
+    if len(trials) > 1 or trials.shape[1] < 2:
+        return [(trial, slice(None)) for trial in range(len(trials))]
+    half = trials.shape[1] // 2
+    return [(0, slice(half)), (0, slice(half, None))]
 
 
 def map_blocks(function: Callable[[Array], Result], data: Array) -> list[Result]:

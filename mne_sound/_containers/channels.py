@@ -1,6 +1,6 @@
 """Choosing channels, matching them by name, and reading their projectors."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
 import mne
@@ -53,6 +53,12 @@ def good_eeg(info: mne.Info) -> list[str]:
     """Return the EEG channels that are not marked bad."""
     named = zip(info.ch_names, channel_types(info))
     return [name for name, kind in named if kind == "eeg" and name not in info["bads"]]
+
+
+def is_bad(info: mne.Info, names: Sequence[str]) -> Array:
+    """Mark the names that are among the bads."""
+    bads = set(info["bads"])
+    return np.array([name in bads for name in names], dtype=bool)
 
 
 def match_names(wanted: Sequence[str], available: Sequence[str], holder: str, fix: str) -> Array:
@@ -127,6 +133,15 @@ def active_projectors(info: mne.Info) -> list[mne.Projection]:
     return [p for p in info["projs"] if p["active"] and not is_average_reference(p)]
 
 
+def projector_key(info: mne.Info) -> tuple[Hashable, ...]:
+    """Return a value that is equal for infos with the same applied projectors."""
+    return tuple(
+        (is_average_reference(p), *p["data"]["col_names"], np.asarray(p["data"]["data"]).tobytes())
+        for p in info["projs"]
+        if p["active"]
+    )
+
+
 def projection_vectors(projs: Sequence[mne.Projection], names: Sequence[str]) -> Array:
     """Return the vectors of projectors in columns, with zeros for other channels."""
     columns = [np.zeros((len(names), 0))]
@@ -185,7 +200,10 @@ def mark_average_reference(inst: Any, names: Collection[str]) -> None:
     info["projs"][:] = [p for p in info["projs"] if not is_average_reference(p)]
     if covers_all:
         # Inverse solutions insist on the reference as a projector.
-        inst.set_eeg_reference(projection=True, ch_type="eeg", verbose="error")
+        if info["projs"] or info["custom_ref_applied"] or not good_eeg(info):
+            inst.set_eeg_reference(projection=True, ch_type="eeg", verbose="error")
+        else:
+            info["projs"].append(_average_reference(good_eeg(info)))
         for projection in filter(is_average_reference, info["projs"]):
             projection["active"] = True
     else:
@@ -194,6 +212,13 @@ def mark_average_reference(inst: Any, names: Collection[str]) -> None:
             "theirs."
         )
         _mark_custom_reference(inst)
+
+
+def _average_reference(names: list[str]) -> mne.Projection:
+    """Return MNE's projector, whose own way takes longer than re-referencing a trial."""
+    (projection,) = as_projections(np.ones((len(names), 1)), names, "")
+    projection.update(desc="Average EEG reference", kind=FIFF.FIFFV_PROJ_ITEM_EEG_AVREF)
+    return projection
 
 
 def _is_marked_as_averaged(info: mne.Info) -> bool:

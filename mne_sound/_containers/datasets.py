@@ -3,19 +3,18 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import mne
 import numpy as np
 
 from .._algorithms.artifacts import TIME_SLACK
-from .._algorithms.threads import BLOCK_VALUES, in_threads
+from .._algorithms.threads import BLOCK_VALUES, Item, Result, in_threads
 from .._algorithms.trends import subtract_curves
 from .._checks import listing
 from .._types import Array, Instance, Pair
 from .channels import as_slice, changed_info, eeg_info, match_names
 
-Result = TypeVar("Result")
 Part = tuple[slice, slice]
 _INDEPENDENT_READERS = tuple(f"mne.io.{name}." for name in ("fiff", "brainvision", "edf", "eeglab"))
 
@@ -85,7 +84,8 @@ class Dataset:
         if isinstance(self.inst, mne.Evoked):
             return self.inst.data[None]
         if isinstance(self.inst, mne.BaseEpochs) and self.inst.preload:
-            return self.inst.get_data(copy=False)
+            samples = samples_of(self.inst)
+            return self.inst.get_data(copy=False) if samples is None else samples
         if isinstance(self.inst, mne.io.BaseRaw) and (samples := samples_of(self.inst)) is not None:
             return samples[None]
         return None
@@ -140,7 +140,14 @@ class Dataset:
             raise ValueError("The data are complex. Clean them before apply_hilbert().")
         return block if block.dtype == np.float32 else block.astype(float, copy=False)
 
-    def each_part(self, function: Callable[[Part], Result], parts: Iterable[Part]) -> list[Result]:
+    def reduced(
+        self, linear: Callable[[Array], Array], rows: Array, trials: slice, samples: slice
+    ) -> Array:
+        """Return what a linear function of (..., samples) makes of a block as it is stored."""
+        with np.errstate(invalid="ignore"):
+            return linear(self.read_as_stored(rows, trials, samples))
+
+    def each_part(self, function: Callable[[Item], Result], parts: Iterable[Item]) -> list[Result]:
         """Call a function for each part; at once if the data can be read so."""
         if self.array is None and not reads_in_threads(self.inst):
             return [function(part) for part in parts]
@@ -250,6 +257,8 @@ def open_dataset(
     inst: Instance, info: mne.Info | None = None, tmin: float = 0.0, continuous: bool = False
 ) -> Dataset:
     """Wrap one Raw, Epochs, Evoked or array. The other arguments describe an array."""
+    if isinstance(inst, Dataset):
+        return inst
     if isinstance(inst, mne.io.BaseRaw):
         return Dataset(inst, inst.info, 0.0, int(inst.n_times), True)
     if isinstance(inst, mne.BaseEpochs | mne.Evoked):
@@ -280,11 +289,17 @@ def reads_in_threads(inst: Instance) -> bool:
     return is_on_disk and type(inst).__module__.startswith(_INDEPENDENT_READERS)
 
 
-def samples_of(raw: mne.io.BaseRaw) -> Array | None:
-    """Return the array in which a loaded Raw keeps its data. Its own methods only give copies."""
-    shape = raw.info["nchan"], raw.n_times
-    found = [one for one in vars(raw).values() if type(one) is np.ndarray and one.shape == shape]
-    return found[0] if raw.preload and len(found) == 1 else None
+def samples_of(inst: mne.io.BaseRaw | mne.BaseEpochs) -> Array | None:
+    """Return the array in which loaded data are kept, if it can be told by its shape.
+
+    A Raw's own methods give only copies, and those of Epochs take longer than a step on one trial.
+    """
+    is_raw, n_channels = isinstance(inst, mne.io.BaseRaw), inst.info["nchan"]
+    shape = (
+        (n_channels, inst.n_times) if is_raw else (len(inst.events), n_channels, len(inst.times))
+    )
+    found = [one for one in vars(inst).values() if type(one) is np.ndarray and one.shape == shape]
+    return found[0] if inst.preload and len(found) == 1 else None
 
 
 def _first_time(inst: Instance) -> float:

@@ -2,7 +2,7 @@
 
 import warnings
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import mne
@@ -11,6 +11,7 @@ import numpy as np
 from .._algorithms.artifacts import in_windows
 from .._algorithms.filtering import SpatialFilter
 from .._algorithms.product import Product
+from .._memo import Memo
 from .._types import Array, Instance
 from .channels import as_slice
 from .datasets import BLOCK_VALUES, Dataset, Part, loaded, open_dataset, samples_of
@@ -27,6 +28,8 @@ class Job:
     outputs: Array
     #: The samples of the pulses, for a continuous dataset and a filter that varies.
     pulses: Array | None = None
+    #: What earlier jobs with this filter have prepared.
+    memo: Memo = field(default_factory=Memo)
 
     def check(self) -> None:
         """Look for NaN up front, so that work in place is never left half done."""
@@ -37,16 +40,14 @@ class Job:
         source, target = self._open(copy)
         # Sorted rows make slices, which NumPy multiplies where they lie.
         columns, rows = np.argsort(self.inputs), np.argsort(self.outputs)
-        operators = np.ascontiguousarray(self.filter.operators[:, rows][..., columns])
-        job = replace(
-            self,
-            dataset=source,
-            filter=replace(self.filter, operators=operators),
-            inputs=self.inputs[columns],
-            outputs=self.outputs[rows],
+        product = self.memo.recall(
+            "product",
+            (rows.tobytes(), columns.tobytes()),
+            lambda: Product(np.ascontiguousarray(self.filter.operators[:, rows][..., columns])),
         )
+        job = replace(self, dataset=source, inputs=self.inputs[columns], outputs=self.outputs[rows])
         with np.errstate(invalid="ignore"):
-            job._fill(target)
+            job._fill(target, product)
         return target.inst
 
     def _open(self, copy: bool) -> tuple[Dataset, Dataset]:
@@ -70,8 +71,8 @@ class Job:
         # The memo puts the blank array in place of a copy of the data.
         return source, open_dataset(deepcopy(inst, {id(data): blank}))
 
-    def _fill(self, target: Dataset) -> None:
-        source, product = self.dataset, Product(self.filter.operators)
+    def _fill(self, target: Dataset, product: Product) -> None:
+        source = self.dataset
         # A sliding filter makes many small calls; larger blocks spread them over more trials.
         n_values = source.n_trials * source.n_samples * len(self.inputs)
         roomy = max(min(12 * BLOCK_VALUES, n_values // 32), BLOCK_VALUES)
@@ -79,7 +80,8 @@ class Job:
         parts = list(source.parts(len(self.inputs), values=values))
         self._look_for_offsets(parts)
         if not source.continuous:
-            product = product.at(self._positions(parts[0][1]))
+            placing = partial(product.at, self._positions(parts[0][1]))
+            product = self.memo.recall("times", (product, source.span, source.n_samples), placing)
         fill = partial(self._fill_part, target, product, self._touched_baseline())
         target.each_part(fill, parts)
 
@@ -102,8 +104,7 @@ class Job:
         if baseline is not None:
             level = block[..., baseline].mean(axis=-1, keepdims=True)
             result -= (
-                result[..., baseline].mean(axis=-1, keepdims=True)
-                - self.filter.operators[0] @ level
+                result[..., baseline].mean(axis=-1, keepdims=True) - product.operators[0] @ level
             )
         if result.flags.owndata:
             target.write(self.outputs, trials, samples, result)

@@ -1,6 +1,7 @@
 """The trials of several datasets as one series, over the good channels and shared times."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial, reduce
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class PooledTrials:
         self.times = first.times[in_windows(first.times, [common_span(datasets)])]
         check_enough_samples(len(self.times), "The data hold")
         self.n_trials = sum(dataset.n_trials for dataset in datasets)
-        average = sum(map(self._sum_of, datasets)) / np.float64(self.n_trials)
+        average = reduce(np.add, map(self._sum_of, datasets)) / self.n_trials
         spread = np.fmax.reduce(average, axis=1) - np.fmin.reduce(average, axis=1)
         is_flat = spread <= 1e-9 * np.median(np.nan_to_num(spread))
         self.names = [name for name, flat in zip(self.names, is_flat) if not flat]
@@ -69,30 +70,41 @@ class PooledTrials:
                 results += dataset.map(function, rows, own)
         return results
 
+    def gather(self, function: Callable[[Array], Sequence[Array]]) -> list[Array]:
+        """Join, over all trials, the arrays that a function makes of each block."""
+        shapes = [one.shape[1:] for one in function(next(self.blocks())[:1])]
+        joined = [np.empty((self.n_trials, *shape)) for shape in shapes]
+
+        def store(block: Array, first: int) -> None:
+            for whole, own in zip(joined, function(block)):
+                whole[first : first + len(own)] = own
+
+        self._visit(store)
+        return joined
+
     def centred(self) -> Array:
         """Return all trials as a new array, in the average reference."""
         self.check_finite()
         trials = np.empty((self.n_trials, *self.average.shape))
-        for dataset, own in zip(self.datasets, np.split(trials, self._ends[:-1])):
-            self._centre(dataset, own)
+
+        def store(block: Array, first: int) -> None:
+            out = trials[first : first + len(block)]
+            np.subtract(block, block.mean(axis=1, keepdims=True), out=out)
+
+        self._visit(store)
         return trials
 
-    @property
-    def _ends(self) -> Array:
-        return np.cumsum([dataset.n_trials for dataset in self.datasets])
-
-    def _centre(self, dataset: Dataset, out: Array) -> None:
-        rows, samples = dataset.rows(self.names), self._samples_in(dataset)
-        if samples is None:
-            out[:] = dataset.read_at(rows, self.times)
-            out -= out.mean(axis=1, keepdims=True)
-            return
-
-        def centre(part: Part) -> None:
-            block = dataset.read(rows, *part)
-            np.subtract(block, block.mean(axis=1, keepdims=True), out=out[part[0]])
-
-        dataset.each_part(centre, dataset.parts(len(rows), samples))
+    def _visit(self, function: Callable[[Array, int], None]) -> None:
+        """Call a function with each block, and the number of its first trial among all."""
+        first = 0
+        for dataset in self.datasets:
+            rows, samples = dataset.rows(self.names), self._samples_in(dataset)
+            if samples is None:
+                function(dataset.read_at(rows, self.times), first)
+            else:
+                visit = partial(_visit_part, function, dataset, rows, first)
+                dataset.each_part(visit, dataset.parts(len(rows), samples))
+            first += dataset.n_trials
 
     def _samples_in(self, dataset: Dataset) -> slice | None:
         """Return the samples at the shared times; None if those lie between its samples."""
@@ -110,3 +122,9 @@ class PooledTrials:
                 return trial_sum(dataset.array[..., samples])[rows]
         blocks = (dataset.read(rows, *part) for part in dataset.parts(len(rows), samples))
         return np.asarray(sum(block.sum(axis=0) for block in blocks))
+
+
+def _visit_part(
+    function: Callable[[Array, int], None], dataset: Dataset, rows: Array, first: int, part: Part
+) -> None:
+    function(dataset.read(rows, *part), first + part[0].start)

@@ -77,7 +77,7 @@ def flat_rows(dataset: Dataset, rows: Array) -> Array:
     first = dataset.read(rows, slice(0, 1), slice(0, min(dataset.n_samples, 200)))[0]
     flat = (first == first[:, :1]).all(axis=1)
     # Data in which many channels are still are a made-up probe, not a recording.
-    if 4 * flat.sum() > len(rows):
+    if not flat.any() or 4 * flat.sum() > len(rows):
         return np.zeros_like(flat)
     for trials, samples in dataset.parts(len(rows)):
         if not flat.any():

@@ -78,7 +78,7 @@ class Stimulation:
         jumps, still, missing = self._marked_samples()
         sfreq = self.dataset.sfreq
         splits = np.flatnonzero(np.diff(jumps) > BURST * sfreq) + 1
-        examined = [self._examine(run) for run in np.split(jumps, splits) if len(run)]
+        examined = self.dataset.each_part(self._examine, filter(len, np.split(jumps, splits)))
         bursts = [burst for burst in examined if burst]
         runs = runs_of(still)
         lengths = np.diff(runs)[:, 0]

@@ -43,6 +43,8 @@ _DECAY_STILL = ((1.0, 10.0), (2.5, 4.0), (5.0, 1.5))
 _FALLING_SHARE = 0.7
 #: A decay that comes back is so many times the later response for so long, in s.
 _RETURNING_OVER_RESPONSE, _LONGER_THAN_A_WAVE = 3.0, 0.08
+#: Where a channel is the median, smoothing leaves rounding errors below this share of the response.
+_ROUNDING = 1e-9
 #: The mean over channels holds the reference's own response, and may be this much larger.
 _IN_REFERENCE = 2.0
 #: The eyes move in these times, and are smoothed over so long, in s.
@@ -151,7 +153,8 @@ def _decay(evidence: Evidence, data: Array) -> Leftover | None:
     shown, field = (one[:-1] + _IN_REFERENCE * one[-1] for one in (shown, falling))
     shown, field = (np.where(returning, data, one) for one in (shown, field))
     # The running minimum follows the troughs of the noise and of the response.
-    field = np.where(field != 0, np.maximum(np.abs(field), np.abs(evidence.response)), 0.0)
+    is_falling = np.abs(field) > _ROUNDING * evidence.size
+    field = np.where(is_falling, np.maximum(np.abs(field), np.abs(evidence.response)), 0.0)
     return leftover_from("decay", evidence, shown, field)
 
 

@@ -25,8 +25,9 @@ from .noise import average_with_noise
 from .probes import Probe, make_probes
 from .recovery import Recovery, Repeat, Trace, recovery_from, sham_codes, trace_probes
 from .result import Assessment, Basis
-from .run import Recorded, Run
-from .stages import Stage, StepLog, fit_step_by_step
+from .run import Run
+from .shared_steps import SharedSteps
+from .stages import Stage, fit_steps
 from .tep_summary import checked_local, local_channels
 
 #: How often the cleaning is done again, each time with another known response.
@@ -113,19 +114,36 @@ def assess(
     >>> assess(make_tms_pipeline(), epochs, progress=False).findings
     []
     """
+    options = forward, picks, pulse_times, n_probes, random_state, n_jobs, progress
+    return assess_sharing(SharedSteps(epochs), pipeline, epochs, *options)
+
+
+def assess_sharing(
+    shared: SharedSteps,
+    pipeline: Any,
+    epochs: mne.BaseEpochs,
+    forward: Any = None,
+    picks: Sequence[str] | None = None,
+    pulse_times: Sequence[float] | None = None,
+    n_probes: int = N_PROBES,
+    random_state: int = 0,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> Assessment:
+    """Do what ``assess`` does, without the steps that ``shared`` has fitted on these trials."""
     _check_arguments(pipeline, epochs, n_probes, random_state, n_jobs)
     pulses = () if pulse_times is None else _checked_pulses(pulse_times, epochs)
     forward = None if forward is None else open_forward(forward)
     with log_level(None if progress else "warning"):
         bar = mne.utils.ProgressBar(1 + n_probes, mesg="Assessing")
     notes: list[str] = []
-    fitted, data = fresh_copy(pipeline, notes), loaded(epochs, copy=True)
-    log, recorded = StepLog(data), Recorded.of(data)
     if picks is not None:
-        checked_local(picks, data.info)
-    data = fit_step_by_step(fitted, data, log)
+        checked_local(picks, epochs.info)
+    fitted = fresh_copy(pipeline, notes)
+    done = shared.fit(fitted, has_probes=n_probes > 0)
+    data, log, recorded = done.data, done.log, done.recorded
     bar.update(1)
-    repeat = Repeat(partial(_copy_of, epochs), partial(_clean, for_refit(pipeline, fitted)))
+    repeat = Repeat.of(for_refit(pipeline, fitted), partial(_copy_of, epochs), _clean, log.shortcut)
     (assessment,) = assess_cleaned(
         [
             Subject(
@@ -219,7 +237,7 @@ def _copy_of(epochs: Instance) -> list[Instance]:
 
 
 def _clean(pipeline: Any, datasets: list[Instance]) -> list[Instance]:
-    return [fit_step_by_step(fresh_copy(pipeline, []), datasets.pop())]
+    return [fit_steps(named_steps(fresh_copy(pipeline, [])), datasets.pop())]
 
 
 def _near_the_coil(subject: Subject) -> list[str]:

@@ -7,6 +7,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from .._algorithms.artifacts import in_windows
+from .._algorithms.resampling import interpolated
+from .._algorithms.threads import trial_sum
 from .._containers.datasets import Dataset
 from .._types import Array
 
@@ -28,9 +30,9 @@ class Curves:
 
     def at(self, names: Sequence[str], times: Array) -> Array:
         """Return these channels at these times, with NaN for a channel that is not here."""
-        rows = dict(zip(self.names, self.data))
-        missing = np.full(len(self.times), np.nan)
-        return np.array([np.interp(times, self.times, rows.get(name, missing)) for name in names])
+        rows = {name: row for row, name in enumerate(self.names)}
+        known = np.vstack([interpolated(self.data, self.times, times), np.full(len(times), np.nan)])
+        return known[[rows.get(name, -1) for name in names]]
 
 
 def trials_of(dataset: Dataset) -> Array:
@@ -42,10 +44,7 @@ def trials_of(dataset: Dataset) -> Array:
 
 def mean_of(dataset: Dataset, names: list[str], chosen: Array) -> Curves:
     """Return the average of the marked trials, without a copy of them."""
-    trials = trials_of(dataset)
-    total = np.zeros(trials.shape[1:])
-    for index in np.flatnonzero(chosen):
-        total += trials[index]
+    total = trial_sum(trials_of(dataset), chosen)
     return Curves(names, dataset.times, total[dataset.rows(names)] / chosen.sum())
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._algorithms.artifacts import in_windows
 from .._algorithms.linalg import project_out
+from .._algorithms.threads import in_threads
 from .._containers.channels import good_eeg, sub_info
 from .._containers.datasets import open_dataset
 from .._types import Array, Instance, Pair
@@ -78,10 +79,9 @@ class Probe:
         response = self.at(dataset.times).at(dataset.info.ch_names, dataset.times)
         # A gap must stay one, or the steps would treat these data otherwise.
         response[:, in_windows(dataset.times, self.gaps)] = 0.0
-        response = np.nan_to_num(response)
-        for trial, code in zip(trials_of(dataset), dataset.codes):
-            if code not in spared:
-                trial += response
+        response = np.nan_to_num(response).astype(dataset.precision)
+        trials = [one for one, code in zip(trials_of(dataset), dataset.codes) if code not in spared]
+        in_threads(lambda trial: np.add(trial, response, out=trial), trials)
 
 
 def make_probes(

@@ -3,29 +3,63 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import mne
 import numpy as np
 from joblib import Parallel, delayed
+from sklearn.pipeline import Pipeline
 
+from .._algorithms.threads import borrowed_cores
 from .._checks import one_line
 from .._containers.channels import good_eeg
 from .._containers.datasets import open_dataset
 from .._types import Array, Instance
 from ..cleaners._fitting.chain import flatten
+from ..preprocessing import Baseline, Filter
+from .copies import named_steps
 from .curves import Curves, centred, mean_of
 from .probes import Probe
 from .run import Run, trial_names
+from .shortcut import Shortcut
+
+_LINEAR_IN_TIME = (Filter, Baseline)
 
 
 @dataclass(frozen=True)
 class Repeat:
     """How to do a cleaning of one or more datasets again."""
 
-    #: Returns the unprocessed data anew, free to be changed.
-    load: Callable[[], list[Instance]]
+    #: Returns the data anew and free to be changed, given each one's probe and the codes without.
+    load: Callable[[Sequence[Probe], list[set[int]]], list[Instance]]
     #: Fits fresh steps on them, and returns the results.
     clean: Callable[[list[Instance]], list[Instance]]
+    #: The last steps, which do the same to an average as to its trials, in far less time.
+    on_averages: Sequence[Any] = ()
+
+    @classmethod
+    def of(
+        cls,
+        pipeline: Any,
+        load: Callable[[], list[Instance]],
+        clean: Callable[[Any, list[Instance]], list[Instance]],
+        shortcut: Shortcut | None,
+    ) -> "Repeat":
+        """Leave to ``clean`` only the steps that must see the trials again.
+
+        ``load`` returns the unprocessed data, and is not needed with a ``shortcut``.
+        """
+        steps = named_steps(pipeline)[0 if shortcut is None else shortcut.n_steps :]
+        n_on_trials = len(steps)
+        while n_on_trials and type(steps[n_on_trials - 1][1]) in _LINEAR_IN_TIME:
+            n_on_trials -= 1
+        on_trials = [(name.replace("__", "-"), step) for name, step in steps[:n_on_trials]]
+        return cls(
+            partial(_with_probes, load) if shortcut is None else partial(_by_shortcut, shortcut),
+            partial(clean, Pipeline(on_trials or [("nothing", "passthrough")])),
+            [step for _, step in steps[n_on_trials:]],
+        )
 
 
 @dataclass(frozen=True)
@@ -84,24 +118,42 @@ def _trace(
     repeat: Repeat, probes: Sequence[Probe], spared: list[set[int]], kept: list[Array]
 ) -> list[Trace] | str:
     # The real cleaning has said all that there is to say about the data.
-    with mne.use_log_level("error"), warnings.catch_warnings():
+    with mne.use_log_level("error"), warnings.catch_warnings(), borrowed_cores():
         warnings.simplefilter("ignore")
         try:
-            datasets = repeat.load()
-            for probe, inst, codes in zip(probes, datasets, spared):
-                probe.add_to(inst, codes)
-            return list(map(_summarise, repeat.clean(datasets), spared, kept))
+            cleaned = repeat.clean(repeat.load(probes, spared))
+            return list(map(partial(_summarise, repeat.on_averages), cleaned, spared, kept))
         except Exception as error:
             return one_line(error)
 
 
-def _summarise(cleaned: Instance, spared: set[int], kept: Array) -> Trace:
+def _with_probes(
+    load: Callable[[], list[Instance]], probes: Sequence[Probe], spared: list[set[int]]
+) -> list[Instance]:
+    datasets = load()
+    for probe, inst, codes in zip(probes, datasets, spared):
+        probe.add_to(inst, codes)
+    return datasets
+
+
+def _by_shortcut(
+    shortcut: Shortcut, probes: Sequence[Probe], spared: list[set[int]]
+) -> list[Instance]:
+    return [shortcut.with_probe(probes[0])]
+
+
+def _summarise(
+    last_steps: Sequence[Any], cleaned: Instance, spared: set[int], kept: Array
+) -> Trace:
     dataset, names = open_dataset(cleaned), good_eeg(cleaned.info)
     is_shared = np.isin(trial_names(cleaned), kept)
-    codes = set(dataset.codes[is_shared].tolist()) - spared
-    averages = {
-        code: mean_of(dataset, names, is_shared & (dataset.codes == code)) for code in codes
-    }
+    averages = {}
+    for code in set(dataset.codes[is_shared].tolist()) - spared:
+        data = mean_of(dataset, cleaned.ch_names, is_shared & (dataset.codes == code)).data
+        average = mne.EvokedArray(data, cleaned.info, dataset.tmin)
+        for step in last_steps:
+            average = step.transform(average)
+        averages[code] = Curves(names, dataset.times, average.data[dataset.rows(names)])
     return Trace(trial_names(cleaned)[is_shared], averages)
 
 

@@ -127,7 +127,7 @@ def _gap_at(average: Curves, pulse: float) -> Pair | None:
 
 
 def _empty_directions(dataset: Dataset) -> Array:
-    trials = trials_of(dataset)[:_N_RANK_TRIALS, dataset.rows(good_eeg(dataset.info))]
+    trials = trials_of(dataset)[:_N_RANK_TRIALS, dataset.rows(good_eeg(dataset.info))].astype(float)
     is_clear = np.abs(dataset.times[1:]) > _CLEAR_OF_PULSE
     changes = np.nan_to_num(np.diff(trials)[..., is_clear if is_clear.any() else slice(None)])
     return projected_directions(second_moment(changes), np.empty((changes.shape[1], 0)))

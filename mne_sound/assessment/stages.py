@@ -7,13 +7,15 @@ import mne
 import numpy as np
 
 from .._algorithms.artifacts import in_windows
-from .._containers.channels import MIN_CHANNELS, good_eeg, pick_names
+from .._algorithms.threads import borrowed_cores, trial_sum
+from .._containers.channels import MIN_CHANNELS, as_slice, good_eeg, pick_names
 from .._containers.datasets import open_dataset
+from .._estimator import is_own_step
 from .._types import Instance, Pair
 from ..preprocessing import LineNoiseRemover, NotchFilter, PulseInterpolator
 from ..preprocessing.mains import line_frequency
-from .copies import named_steps
 from .curves import Curves, centred, from_baseline, trials_of
+from .shortcut import Shortcut
 
 #: The times in which the average is followed, and the interval of the trials' spread, in s.
 _FOLLOWED = (-0.1, 0.4)
@@ -49,9 +51,10 @@ class Snapshot:
         trials = trials_of(dataset)[..., samples[0] : samples[-1] + 1]
         rows, times = dataset.rows(names), dataset.times[samples[0] : samples[-1] + 1]
         step = max(round(_SPREAD_STEP * dataset.sfreq), 1)
-        sparse = from_baseline(np.nan_to_num(trials[..., ::step][:, rows]), times[::step], 0.0)
+        sparse = np.nan_to_num(trials[..., ::step].astype(float)[:, as_slice(rows)], copy=False)
+        sparse = from_baseline(sparse, times[::step], 0.0)
         with np.errstate(invalid="ignore"):
-            average = Curves(names, times, trials.mean(axis=0)[rows])
+            average = Curves(names, times, trial_sum(trials)[rows] / len(trials))
         spread = float(np.sqrt(np.median(centred(sparse).var(axis=0).mean(axis=0))))
         bads = list(inst.info["bads"])
         return cls(average, spread, dataset.n_trials, dataset.sfreq, dataset.span, bads)
@@ -82,8 +85,12 @@ class Stage:
 class StepLog:
     """Collects the stages of one dataset. Call ``before`` and ``after`` for each step."""
 
-    def __init__(self, inst: Instance) -> None:
+    def __init__(self, inst: Instance, n_spared: int = 0) -> None:
+        """With ``n_spared`` steps, it keeps what lets a further cleaning start after them."""
         self.stages: list[Stage] = []
+        self.n_spared = n_spared
+        self.shortcut: Shortcut | None = None
+        self._carrier = inst[0] if n_spared else None
         self._latest = Snapshot.of(inst)
         self._line_freq: float | None = None
         self._fills_in_part = False
@@ -102,15 +109,22 @@ class StepLog:
         before, self._latest = self._latest, Snapshot.of(inst)
         stage = Stage(name, step, before, self._latest, self._line_freq, self._fills_in_part)
         self.stages.append(stage)
+        if len(self.stages) == self.n_spared:
+            self.shortcut = Shortcut.of(self._carrier, self.stages, inst)
 
 
-def fit_step_by_step(pipeline: Any, inst: Instance, log: StepLog | None = None) -> Instance:
-    """Fit a Pipeline or a cleaner in place, and return what it makes of the data."""
+def fit_steps(steps: list[tuple[str, Any]], inst: Instance, log: StepLog | None = None) -> Instance:
+    """Fit named steps in place, and return what they make of the data, which they may use up."""
     kind = mne.Evoked if isinstance(inst, mne.Evoked) else mne.BaseEpochs
-    for name, step in named_steps(pipeline):
+    earlier = [] if log is None else [stage.step for stage in log.stages]
+    for name, step in steps:
         if log is not None:
             log.before(step, inst)
-        if hasattr(step, "fit_transform"):
+        # Another's step may keep the data, which the next one must then leave as they are.
+        if is_own_step(step) and all(map(is_own_step, earlier)):
+            with borrowed_cores():
+                inst = step.fit(inst)._transform(inst, None, copy=False)
+        elif hasattr(step, "fit_transform"):
             inst = step.fit_transform(inst)
         else:
             step.fit(inst)
@@ -120,6 +134,7 @@ def fit_step_by_step(pipeline: Any, inst: Instance, log: StepLog | None = None) 
                 f"The step {name!r} returns {type(inst).__name__}, which has no TEP to assess. "
                 "Give the steps before it alone, as in pipeline[:-1]."
             )
+        earlier.append(step)
         if not inst.preload:
             inst.load_data()
         if log is not None:

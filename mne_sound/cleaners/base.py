@@ -16,6 +16,7 @@ from .._containers.channels import (
     check_enough_channels,
     mark_average_reference,
     pick_names,
+    projector_key,
     sub_info,
 )
 from .._containers.cutting import cut_trials
@@ -27,6 +28,7 @@ from .._containers.output import Job
 from .._containers.scan import Span, flat_rows, warn_of_flat
 from .._containers.windows import parse_windows
 from .._estimator import Transformer, changed_parameters, log_level
+from .._memo import Memo
 from .._types import Array, Instance, PathName, Verbose, Window
 from ..head.model import Head, model_space, modelled_names, open_forward
 from ._fitting.fitted import FittedFilter, data_space, without_marked
@@ -111,13 +113,16 @@ class BaseCleaner(Transformer):
         inst : Raw, Epochs, Evoked, array, or a list of them
             The cleaned data, of the type that was given.
         """
-        check_is_fitted(self)
+        return self._transform(inst, events, self.copy)
+
+    def _transform(self, inst: Instance, events: Array | None, copy: bool) -> Instance:
+        self._check_fitted()
         with log_level(self.verbose):
             instances, is_list = as_instances(inst)
             datasets = [
                 open_dataset(one, self.info, self.tmin, events is not None) for one in instances
             ]
-            results = self._clean(datasets, events)
+            results = self._clean(datasets, events, copy)
         return results if is_list else results[0]
 
     def get_operator(self, time: float | None = None) -> Array:
@@ -275,13 +280,13 @@ class BaseCleaner(Transformer):
         self.event_id_ = fitted_event_id(datasets)
         self._event_samples = np.concatenate([one.event_samples for one in datasets])
 
-    def _clean(self, datasets: list[Dataset], events: Array | None) -> list[Instance]:
+    def _clean(self, datasets: list[Dataset], events: Array | None, copy: bool) -> list[Instance]:
         _check_events_are_for_one(datasets, events)
         jobs = [self._plan(dataset, events) for dataset in datasets]
-        if not self.copy:
+        if not copy:
             for job in jobs:
                 job.check()
-        return [self._update_info(job.run(self.copy)) for job in jobs]
+        return [self._update_info(job.run(copy)) for job in jobs]
 
     def _plan(self, dataset: Dataset, events: Array | None) -> Job:
         rows = dataset.rows(self.ch_names_)
@@ -291,13 +296,20 @@ class BaseCleaner(Transformer):
             name for name, is_flat in zip(read, flat_rows(dataset, dataset.rows(read))) if is_flat
         ]
         warn_of_flat(flat)
-        matched, inputs, outputs = self._fitted.matched(
-            self.info_, dataset.info, flat, self._rereferences, self._left_marked(dataset.info)
+        info, marked = dataset.info, self._left_marked(dataset.info)
+        key = tuple(info["bads"]), tuple(flat), tuple(marked), projector_key(info)
+        matched, inputs, outputs, memo = self._memo.recall(
+            "matched",
+            key,
+            lambda: (
+                *self._fitted.matched(self.info_, info, flat, self._rereferences, marked),
+                Memo(),
+            ),
         )
         pulses = None
         if dataset.continuous and matched.varies:
             pulses = pulses_in(dataset, events, self.event_id_, self._event_samples)
-        return Job(dataset, matched, rows[inputs], rows[outputs], pulses)
+        return Job(dataset, matched, rows[inputs], rows[outputs], pulses, memo)
 
     def _left_marked(self, info: mne.Info) -> list[str]:
         """Return the channels that are rebuilt, and yet stay marked as bad."""

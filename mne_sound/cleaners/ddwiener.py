@@ -140,16 +140,16 @@ class DDWiener(BaseCleaner):
             ]
         )
 
-    def _clean(self, datasets: list[Dataset], events: Array | None) -> list[Instance]:
+    def _clean(self, datasets: list[Dataset], events: Array | None, copy: bool) -> list[Instance]:
         if self.over == "channels":
-            return super()._clean(datasets, events)
+            return super()._clean(datasets, events, copy)
         masks = [
             Span(parse_windows(self.window, one.span, one.sfreq)).mask(one.times)
             for one in datasets
         ]
         for dataset, mask in zip(datasets, masks):
             self._check_trials(dataset, mask)
-        results = super()._clean(datasets, events)
+        results = super()._clean(datasets, events, copy)
         for result, mask in zip(results, masks):
             dataset = open_dataset(result, self.info, self.tmin)
             trials = result if isinstance(result, np.ndarray) else result.get_data(copy=False)

@@ -1,6 +1,7 @@
 """The ``mne-sound`` command: one file a subcommand."""
 
 import argparse
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -45,6 +46,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # A name that the terminal cannot show must not fail a finished run.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    if arguments is None:
+        # The process is ours, and need never search its libraries for garbage, not even at exit.
+        gc.freeze()
     options = make_parser().parse_args(arguments)
     try:
         return options.run(options)

@@ -1,6 +1,6 @@
 """Clean recordings, epochs or a BIDS dataset, and write a report on each."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -46,6 +46,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_roi(parser)
     add_assessing(parser)
     parser.add_argument(
+        "--report",
+        action=BooleanOptionalAction,
+        help="--no-report skips each recording's report and assessment, which is fastest",
+    )
+    parser.add_argument(
         "--export",
         action="append",
         metavar="FORMAT",
@@ -56,6 +61,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     """Clean one file or a study."""
     settings, out = chosen_settings(options), options.out.absolute()
+    if options.assess and not settings.report:
+        raise ValueError(
+            "--no-report skips the assessment too. Leave out --assess, or add --report."
+        )
     plan = chosen_plan(options, out, settings)
     (path, place), repeated = next(iter(plan.items())), repeated_run(options)
     with tidy_on_sigterm():

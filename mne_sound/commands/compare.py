@@ -2,9 +2,12 @@
 
 import warnings
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import mne
+from sklearn.pipeline import Pipeline
 
 from ..assessment.assessing import N_PROBES
 from ..pipelines import RECIPES, compare_pipelines
@@ -12,10 +15,12 @@ from ..recordings import Account, Trials
 from ..recordings.event_names import offer
 from ..study import Settings
 from ..study.file_set import FileSet, check_writable
+from ..study.glance import check_at_a_glance
 from ..study.inputs import Plan, plan_files
-from ..study.jobs import Member, UnstimulatedError, open_if_stimulated
+from ..study.jobs import Job, Member, UnstimulatedError, open_if_stimulated
 from ..study.messages import collected_warnings
-from ..study.recipe_choice import as_trials, recipe_for
+from ..study.recipe_choice import open_for_cleaning, override, recipe_for
+from ..study.refusal import Load, Use, check_memory
 from ..study.signals import tidy_on_sigterm
 from ..study.tables import write_table
 from .options import (
@@ -27,6 +32,7 @@ from .options import (
     given_selection,
     given_settings,
     is_a_study,
+    parse_override,
     warn,
 )
 
@@ -49,7 +55,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="NAME",
-        help=f"from {', '.join(RECIPES)} (default: all)",
+        help=f"from {', '.join(RECIPES)} (default: all, or the first with --vary)",
+    )
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        type=parse_override,
+        metavar="STEP__PARAMETER=VALUE",
+        help="also run the first recipe with this change; repeat for several",
     )
     add_selection(parser)
     add_trials(parser)
@@ -68,16 +82,17 @@ def run(options: Namespace) -> int:
     check_writable(options.out)
     settings = Settings(**given_settings(options))
     plan = plan_files(options.files, options.out, given_selection(options))
-    names = [
-        name.strip().lower() for item in options.pipelines or RECIPES for name in item.split(",")
-    ]
+    chosen = options.pipelines or (RECIPES[:1] if options.vary else RECIPES)
+    names = [name.strip().lower() for item in chosen for name in item.split(",")]
+    # Bad names and changes are refused before any file is read.
+    _recipes(names, options.vary, settings, (0.0,), None)
     with collected_warnings() as warned:
         by_stem = _trials_by_stem(plan, settings, is_a_study(plan, options))
         stems, subjects = list(by_stem), list(by_stem.values())
         pulse_times = tuple(sorted({at for one in subjects for at in one.pulse_times}))
         references = {one.reference for one in subjects}
         reference = references.pop() if len(references) == 1 else None
-        recipes = {name: recipe_for(name, settings, pulse_times, reference) for name in names}
+        recipes = _recipes(names, options.vary, settings, pulse_times, reference)
         comparison = compare_pipelines(
             [one.epochs for one in subjects],
             recipes,
@@ -105,6 +120,22 @@ def run(options: Namespace) -> int:
     return 0
 
 
+def _recipes(
+    names: list[str],
+    changes: list[tuple[str, Any]],
+    settings: Settings,
+    pulse_times: tuple[float, ...],
+    reference: str | None,
+) -> dict[str, Pipeline]:
+    """Return the named recipes, and the first of them with each change."""
+    recipes = {name: recipe_for(name, settings, pulse_times, reference) for name in names}
+    for parameter, value in changes:
+        variant = recipe_for(names[0], settings, pulse_times, reference)
+        override(variant, replace(settings, overrides={parameter: value}))
+        recipes[f"{parameter}={value}"] = variant
+    return recipes
+
+
 def _trials_by_stem(plan: Plan, settings: Settings, is_study: bool) -> dict[str, Trials]:
     trials = {}
     for path, place in plan.items():
@@ -118,13 +149,16 @@ def _trials_by_stem(plan: Plan, settings: Settings, is_study: bool) -> dict[str,
 
 
 def _trials_of(member: Member, settings: Settings, is_study: bool) -> Trials:
+    check_at_a_glance(Job((member,)), settings)
     path, inst = member.path, member.read()
     if isinstance(inst, list):
         raise ValueError(f"{path} holds averages. Give a recording or epochs.")
     if is_study:
-        trials = open_if_stimulated(inst, member.place.stem, settings, Account()).load()
+        recording = open_if_stimulated(inst, member.place.stem, settings, Account())
     else:
-        trials = as_trials(inst, settings)
+        recording = open_for_cleaning(inst, settings, Account())
+    check_memory([Load.of(recording)], Use.COMPARED)
+    trials = recording.load()
     if len(trials.account.conditions) > 1:
         warnings.warn(
             f"The comparison averages the conditions of {path.name} together: "

@@ -50,7 +50,7 @@ def add_cleaning(parser: ArgumentParser) -> None:
         "--set",
         action="append",
         default=[],
-        type=_override,
+        type=parse_override,
         metavar="STEP__PARAMETER=VALUE",
         help="override a step's parameter",
     )
@@ -212,7 +212,8 @@ def _folder(text: str) -> Path:
     return path
 
 
-def _override(text: str) -> tuple[str, Any]:
+def parse_override(text: str) -> tuple[str, Any]:
+    """Read STEP__PARAMETER=VALUE; the value is JSON, or else text."""
     name, equals, value = text.partition("=")
     if not equals:
         raise ArgumentTypeError(f"{text!r} has no value, as in muscle__n_components=4")

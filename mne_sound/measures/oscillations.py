@@ -6,11 +6,13 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._algorithms.wavelets import power_and_coherence
 from .._docs import fill_doc
 from .._types import Array
 from .picked import good_names
 
 #: The times of a time-frequency map, in s.
+_MAP_CYCLES, _MAP_RATE = 3.0, 200.0
 _MAP_TIMES = (-0.2, 0.4)
 
 
@@ -62,12 +64,8 @@ def time_frequency(
     decim: int,
 ) -> tuple[Any, Any]:
     """Return the power and the inter-trial coherence."""
-    if not isinstance(epochs, mne.BaseEpochs) or len(epochs.events) < 2:
-        raise ValueError("Inter-trial coherence needs Epochs with at least 2 trials.")
-    if freqs is None:
-        # MNE's wavelets span ten standard deviations.
-        lowest = max(1.1 * 10 * np.max(n_cycles) / (2 * np.pi * np.ptp(epochs.times)), 4.0)
-        freqs = np.geomspace(lowest, min(max(45.0, 2 * lowest), epochs.info["sfreq"] / 2.5), 20)
+    _check_trials(epochs)
+    freqs = _usual_frequencies(epochs, n_cycles) if freqs is None else freqs
     return epochs.compute_tfr(
         "morlet",
         np.asarray(freqs, dtype=float),
@@ -83,13 +81,29 @@ def time_frequency(
 
 def local_maps(epochs: mne.BaseEpochs, local: list[str]) -> tuple[Array, Array, Array, Array]:
     """Return times, frequencies, the power change in dB and the coherence, over ``local``."""
-    power, coherence = time_frequency(
-        epochs, None, 3.0, local, max(round(epochs.info["sfreq"] / 200), 1)
-    )
-    times, mean = power.times, power.data.mean(axis=0)
+    _check_trials(epochs)
+    epochs = epochs if epochs.preload else epochs.copy().load_data()
+    freqs, sfreq = _usual_frequencies(epochs, _MAP_CYCLES), epochs.info["sfreq"]
+    wavelets = mne.time_frequency.morlet(sfreq, freqs, _MAP_CYCLES, zero_mean=True)
+    if freqs.max() > sfreq / 2 or max(map(len, wavelets)) > len(epochs.times):
+        raise ValueError("The trials are too short for a time-frequency map. Cut longer ones.")
+    step, trials = max(round(sfreq / _MAP_RATE), 1), epochs.get_data(good_names(epochs, local))
+    power, coherence = power_and_coherence(trials, wavelets, step)
+    times = epochs.times[::step]
     before = (times >= times[0] / 2) & (times <= times[0] / 4)
     change = 10 * np.log10(
-        mean / mean[:, before if before.any() else slice(None)].mean(axis=1, keepdims=True)
+        power / power[:, before if before.any() else slice(None)].mean(axis=1, keepdims=True)
     )
     shown = (times >= _MAP_TIMES[0]) & (times <= _MAP_TIMES[1])
-    return (times[shown], power.freqs, change[:, shown], coherence.data.mean(axis=0)[:, shown])
+    return times[shown], freqs, change[:, shown], coherence[:, shown]
+
+
+def _check_trials(epochs: mne.BaseEpochs) -> None:
+    if not isinstance(epochs, mne.BaseEpochs) or len(epochs.events) < 2:
+        raise ValueError("Inter-trial coherence needs Epochs with at least 2 trials.")
+
+
+def _usual_frequencies(epochs: mne.BaseEpochs, n_cycles: float | Array) -> Array:
+    # MNE's wavelets span ten standard deviations.
+    lowest = max(1.1 * 10 * np.max(n_cycles) / (2 * np.pi * np.ptp(epochs.times)), 4.0)
+    return np.geomspace(lowest, min(max(45.0, 2 * lowest), epochs.info["sfreq"] / 2.5), 20)

@@ -16,8 +16,9 @@ from .._containers.channels import good_eeg
 from .._containers.datasets import open_dataset
 from .._docs import fill_doc
 from .._types import Array
-from ..assessment import Assessment, Finding, assess
-from ..assessment.assessing import N_PROBES
+from ..assessment import Assessment, Finding
+from ..assessment.assessing import N_PROBES, assess_sharing
+from ..assessment.shared_steps import SharedSteps
 from ..assessment.tep_summary import dimensions_removed, tep_measures
 from ..cleaners._fitting.chain import Chain
 from ..diagnostics import Overcorrection, compute_overcorrection
@@ -193,7 +194,8 @@ def compare_pipelines(
 ) -> Comparison:
     """Run several pipelines on the same trials, and :func:`~mne_sound.assess` each result.
 
-    A pipeline that cannot work on the data is left out with a warning.
+    A pipeline that cannot work on the data is left out with a warning. First steps that several
+    have in common, with the same names and parameters, are fitted once.
 
     Parameters
     ----------
@@ -240,15 +242,24 @@ def compare_pipelines(
         }
     check_count("n_probes", n_probes, least=0)
     local = [] if picks is None else list(picks)
-    results, failures = {}, {}
-    for name, pipeline in pipelines.items():
-        try:
+    results: dict[str, list[tuple[Any, ...]]] = {name: [] for name in pipelines}
+    failures = {}
+    for subject in subjects:
+        shared = SharedSteps(subject, [pipelines[name] for name in results])
+        for name in list(results):
             assessed = partial(
-                assess, pipeline, forward=forward, n_probes=n_probes, n_jobs=n_jobs, progress=False
+                assess_sharing,
+                shared,
+                pipelines[name],
+                forward=forward,
+                n_probes=n_probes,
+                n_jobs=n_jobs,
             )
-            results[name] = [_run(assessed, one, local) for one in subjects]
-        except ValueError as error:
-            failures[name] = one_line(error)
+            try:
+                results[name].append(_run(assessed, subject, local))
+            except ValueError as error:
+                failures[name] = one_line(error)
+                del results[name]
     if not results:
         raise ValueError(
             f"No pipeline could run. {listing(f'{name}: {why}' for name, why in failures.items())}"

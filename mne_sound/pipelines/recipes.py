@@ -36,6 +36,7 @@ from ..preprocessing import (
     TensionRemover,
     TransientRemover,
 )
+from .one_copy import OneCopyPipeline
 
 Steps = list[tuple[str, Any]]
 #: The window that the thesis of Panizzolo Terrin (2023) cuts in all three recipes.
@@ -327,4 +328,4 @@ def make_tms_pipeline(
         ("own_reference", ReferenceRestorer(reference)),
         *_RECIPES[name](_Options(forward, line_freq, pulse_window, pulse_times)),
     ]
-    return Pipeline([(label, step.set_params(copy=copy)) for label, step in steps])
+    return OneCopyPipeline([(label, step.set_params(copy=copy)) for label, step in steps])

@@ -4,9 +4,8 @@ from collections.abc import Collection
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
-from .._containers.channels import SIGNAL_TYPES, pick_names
+from .._containers.channels import SIGNAL_TYPES, is_bad, pick_names
 from .._containers.datasets import Dataset, as_instances, loaded, open_dataset
 from .._containers.event_lags import fitted_event_id
 from .._containers.events import event_kinds
@@ -72,10 +71,13 @@ class Step(Transformer):
         inst : Raw, Epochs, Evoked, or a list of them
             The result, of the type that was given.
         """
-        check_is_fitted(self)
+        return self._transform(inst, events, self.copy)
+
+    def _transform(self, inst: Instance, events: Array | None, copy: bool) -> Instance:
+        self._check_fitted()
         self._check_parameters()
         instances, is_list = as_instances(inst)
-        results = [self._apply(loaded(one, self.copy), events) for one in instances]
+        results = [self._apply(loaded(one, copy), events) for one in instances]
         return results if is_list else results[0]
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -133,4 +135,5 @@ def picked_rows(
 ) -> Array:
     """Return the rows of the picked channels, with or without the bad ones."""
     names = pick_names(dataset.info, picks, types)
-    return dataset.rows([name for name in names if bads or name not in dataset.info["bads"]])
+    rows = dataset.rows(names)
+    return rows if bads else rows[~is_bad(dataset.info, names)]

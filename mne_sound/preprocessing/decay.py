@@ -1,6 +1,6 @@
 """Removing the discharge of electrodes after the pulse."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -18,14 +18,12 @@ from .._containers.windows import parse_window
 from .._docs import fill_doc
 from .._types import Array, Instance, Pair, Window
 from .decay_fit import (
-    PULSE_LEAD,
-    SHORTEST_BASELINE,
     DecayFit,
-    Timing,
     fit_common_decay,
     fit_decays,
     supported_shares,
 )
+from .decay_trials import PULSE_LEAD, SHORTEST_BASELINE, BinnedTrials, Timing
 from .locked import ENOUGH_CHANNELS, PulseLockedStep, present_channels
 
 _LONGEST_FIT = 1.0
@@ -35,6 +33,8 @@ _SHORTEST_FIT = 0.02
 _DOUBTED = 0.5
 _TWITCH_OVER = 0.025
 _N_CONSTANTS = 24
+#: Under this name the memo keeps the binned trials of the fit, for an assessment to add to.
+FITTED_TRIALS = "fitted trials"
 
 
 @dataclass(frozen=True)
@@ -160,25 +160,32 @@ class DecayRemover(PulseLockedStep):
 
     def _learn(self, datasets: list[Dataset], events: Array | None) -> None:
         trials = self._pool(datasets, events, self.picks)
-        self._info, self.times_ = trials.info, trials.times
-        known = np.nan_to_num(trials.average)
-        self._is_centred = bool(
-            len(known) >= ENOUGH_CHANNELS
-            and np.abs(known.mean(axis=0)).max() < 1e-5 * np.abs(known).max()
-        )
         if min(self.pulse_times) - trials.times[0] < SHORTEST_BASELINE + PULSE_LEAD:
             self._note(
                 "The trials hold too little time before the pulse to tell slow decays from "
                 "offsets, so some may stay. Cut them from at least 100 ms before it."
             )
+        binned = [(BinnedTrials.of(trials, one), until) for one, until in self._timings(trials)]
+        self._learn_binned(binned)
+        self._memo.keep(FITTED_TRIALS, binned)
+
+    def _learn_binned(self, binned: list[tuple[BinnedTrials, float]]) -> None:
+        """Learn from the trials around each pulse, given with the time until the next."""
+        first = binned[0][0]
+        self._info, self.times_ = first.info, first.times
+        known = np.nan_to_num(first.average)
+        self._is_centred = bool(
+            len(known) >= ENOUGH_CHANNELS
+            and np.abs(known.mean(axis=0)).max() < 1e-5 * np.abs(known).max()
+        )
         self._removals: list[Removal] = []
         decays, clearness = np.zeros(known.shape), np.zeros(len(known))
-        for timing, until in self._timings(trials):
-            removal, curves, ratios = self._fit_pulse(trials, timing, until)
+        for trials, until in binned:
+            removal, curves, ratios = self._fit_pulse(trials, until)
             self._removals.append(removal)
             decays, clearness = decays + curves, np.maximum(clearness, ratios)
         order = [row for row in np.argsort(-clearness) if decays[row].any()]
-        self.ch_names_, self.decays_ = [trials.names[row] for row in order], decays[order]
+        self.ch_names_, self.decays_ = [first.info.ch_names[row] for row in order], decays[order]
         last = self._removals[0].fit
         self.gap_end_ = None if last.gap_end is None else last.pulse + last.gap_end
         self._as_exponentials(last)
@@ -205,12 +212,10 @@ class DecayRemover(PulseLockedStep):
         is_open = self.window is None or self.window[1] is None
         return start, min(stop, _LONGEST_FIT) if is_open else stop
 
-    def _fit_pulse(
-        self, trials: PooledTrials, timing: Timing, until: float
-    ) -> tuple[Removal, Array, Array]:
+    def _fit_pulse(self, trials: BinnedTrials, until: float) -> tuple[Removal, Array, Array]:
         """Return the removal, what it takes from the average, and each decay over its noise."""
-        fit = fit_decays(trials, timing)
-        everyone = np.ones(len(trials.names), dtype=bool)
+        fit, timing = fit_decays(trials), trials.timing
+        everyone = np.ones(len(trials.average), dtype=bool)
         reader = self._reader((len(self._removals), "channels"), fit, trials.times, everyone)
         weights = fit.average_weights(reader, self.spread)
         shares = supported_shares(fit, weights)
@@ -218,7 +223,7 @@ class DecayRemover(PulseLockedStep):
         channels = ratios > self.threshold
         if self.spread:
             channels[:] = channels.any()
-        doubted = np.array(trials.names)[channels & (shares < _DOUBTED)]
+        doubted = np.array(trials.info.ch_names)[channels & (shares < _DOUBTED)]
         if len(doubted):
             self._note(
                 f"The decays fit badly in {listing(doubted, 4)}, and only as much is subtracted "
@@ -229,7 +234,7 @@ class DecayRemover(PulseLockedStep):
         common = None
         if len(channels) >= ENOUGH_CHANNELS and not self._is_centred:
             removed = weights.mean(axis=0) @ self._curves(fit, trials.times, until)
-            found = fit_common_decay(trials, timing, fit, removed)
+            found = fit_common_decay(trials, fit, removed)
             shared = found.average_weights(found.reader(trials.times, everyone[:1]), False)
             is_borne_out = supported_shares(found, shared)[0] == 1
             if is_borne_out and _over_noise(found, shared, timing)[0] > self.threshold:
@@ -263,20 +268,26 @@ class DecayRemover(PulseLockedStep):
         dataset = open_dataset(inst)
         present, rows = present_channels(dataset, self._info.ch_names)
         if not dataset.continuous:
-            terms = self._decays_in(
-                dataset, rows, slice(0, dataset.n_samples), dataset.times, present
-            )
-            for weights, curves in terms:
+            in_bins = partial(_in_bins, dataset, rows, slice(0, dataset.n_samples))
+            for weights, curves in self._decays_in(in_bins, dataset.times, present):
                 dataset.subtract(rows, weights, curves.astype(dataset.precision, copy=False))
             return inst
         for samples, times in self._around_pulses(dataset, events):
             block = dataset.read(rows, slice(None), samples)
-            terms = self._decays_in(dataset, rows, samples, times, present)
+            in_bins = partial(_in_bins, dataset, rows, samples)
+            terms = self._decays_in(in_bins, times, present, with_line=False)
             decays = sum(weights @ curves for weights, curves in terms)
             # What outlasts the fit fades out, so that the next trial starts untouched.
             fade = np.interp(times, [min(self.times_[-1], times[-1]), times[-1] + 1e-6], [1, 0])
             dataset.write(rows, slice(None), samples, block - decays * fade)
         return inst
+
+    def _decays_of_fit(self, binned: list[tuple[BinnedTrials, float]]) -> list[tuple[Array, Array]]:
+        """Return what ``transform`` would subtract from the very trials of the fit."""
+        if not self.ch_names_:
+            return []
+        everyone = np.ones(self._info["nchan"], dtype=bool)
+        return self._decays_in(lambda number, _: binned[number][0].values, self.times_, everyone)
 
     def _around_pulses(
         self, dataset: Dataset, events: Array | None
@@ -295,9 +306,16 @@ class DecayRemover(PulseLockedStep):
             earliest = max(pulse + round(_SHORTEST_FIT * sfreq), 0)
 
     def _decays_in(
-        self, dataset: Dataset, rows: Array, samples: slice, times: Array, present: Array
+        self,
+        in_bins: Callable[[int, Bins], Array],
+        times: Array,
+        present: Array,
+        with_line: bool = True,
     ) -> list[tuple[Array, Array]]:
-        """Return the decays of each pulse as weights (trials, rows, curves) and curves."""
+        """Return each pulse's decays as weights (trials, rows, curves) and curves.
+
+        ``in_bins`` gives the trials in the bins of the pulse with that number.
+        """
         terms = []
         for number, removal in enumerate(self._removals):
             fit = removal.fit
@@ -306,12 +324,11 @@ class DecayRemover(PulseLockedStep):
                 times.tobytes(),
                 partial(self._curves, fit, times, removal.until),
             )
-            if dataset.continuous:
+            if not with_line:
                 # A line through one trial's part of a recording would leave steps.
                 curves = np.vstack([curves[:-1], np.zeros(len(times))])
             reader = self._reader((number, "channels"), fit, times, present)
-            binned = _in_bins(dataset, rows, samples, reader.bins)
-            dataset.check_finite(binned, rows)
+            binned = in_bins(number, reader.bins)
             weights = fit.weights(reader, binned, present, self.spread)
             weights = self._among(weights, removal.shares[present])
             if removal.common is not None:
@@ -332,10 +349,12 @@ class DecayRemover(PulseLockedStep):
         return self._memo.recall(role, key, partial(fit.reader, times, present))
 
 
-def _in_bins(dataset: Dataset, rows: Array, samples: slice, bins: Bins) -> Array:
-    if dataset.continuous:
-        return bins.means(dataset.read(rows, slice(None), samples))
-    return np.concatenate(dataset.map(bins.means, rows))
+def _in_bins(dataset: Dataset, rows: Array, samples: slice, number: int, bins: Bins) -> Array:
+    parts = [(slice(None), samples)] if dataset.continuous else dataset.parts(len(rows))
+    found = dataset.each_part(lambda part: dataset.reduced(bins.means, rows, *part), parts)
+    binned = np.concatenate(found, dtype=float)
+    dataset.check_finite(binned, rows)
+    return binned
 
 
 def _over_noise(fit: DecayFit, weights: Array, timing: Timing) -> Array:

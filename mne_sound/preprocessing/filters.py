@@ -5,8 +5,9 @@ from typing import Any
 
 import mne
 import numpy as np
-from scipy.signal import sosfiltfilt
 
+from .._algorithms.threads import in_threads, rows_of_trials
+from .._algorithms.zero_phase import ZeroPhase
 from .._checks import check_count, check_option, check_positive
 from .._containers.channels import channel_types, lower_lowpass
 from .._containers.datasets import Dataset, open_dataset
@@ -156,19 +157,21 @@ def _is_plain(dataset: Dataset, rows: Array) -> bool:
 
 def _low_pass(dataset: Dataset, rows: Array, h_freq: float, order: int) -> None:
     """Do what MNE's filter does, but on all cores and without designing it for each call."""
-    design = _low_pass_design(dataset.sfreq, h_freq, order)
-    padding = min(design["padlen"], dataset.n_samples - 1)
+    low_pass, padding = _low_pass_design(dataset.sfreq, h_freq, order)
 
     def filter_block(block: Array, trials: slice) -> None:
-        for trial in block:
-            trial[:] = sosfiltfilt(design["sos"], trial, padlen=padding)
+        def run(part: tuple[int, slice]) -> None:
+            block[part] = low_pass(block[part], padding)
+
+        in_threads(run, rows_of_trials(block))
 
     dataset.update(filter_block, rows)
     lower_lowpass(dataset.info, h_freq)
 
 
 @lru_cache(maxsize=8)
-def _low_pass_design(sfreq: float, h_freq: float, order: int) -> dict[str, Any]:
-    return mne.filter.create_filter(
+def _low_pass_design(sfreq: float, h_freq: float, order: int) -> tuple[ZeroPhase, int]:
+    design = mne.filter.create_filter(
         None, sfreq, None, h_freq, method="iir", iir_params=_butterworth(order), verbose="error"
     )
+    return ZeroPhase.of(design["sos"]), design["padlen"]

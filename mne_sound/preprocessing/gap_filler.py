@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._algorithms.gaps import blanked_samples, held_over, marked_runs
-from .._containers.channels import channel_types
+from .._containers.channels import channel_types, is_bad
 from .._containers.datasets import Dataset, open_dataset
 from .._docs import fill_doc
 from .._types import Array, Instance
@@ -57,7 +57,7 @@ def _fill_at(dataset: Dataset, pulse: int) -> None:
     rows, reach = picked_rows(dataset, None), round(_REACH * dataset.sfreq) + 2
     start, stop = np.clip([pulse - reach, pulse + reach], 0, dataset.n_samples).tolist()
     info, near = dataset.info, max(_NEAR * dataset.sfreq, 1)
-    is_good = ~np.isin(np.array(info.ch_names)[rows], info["bads"])
+    is_good = ~is_bad(info, info.ch_names)[rows]
     is_eeg = np.array(channel_types(info))[rows] == "eeg"
     judged = is_good & is_eeg if is_eeg.any() else is_good
     if stop - start < 3 or not judged.any():

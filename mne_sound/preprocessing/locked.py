@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._algorithms.resampling import interpolated
-from .._containers.channels import pick_names
+from .._containers.channels import is_bad, pick_names
 from .._containers.cutting import cut_trials
 from .._containers.datasets import Dataset, Result
 from .._containers.events import as_events
@@ -113,7 +113,7 @@ class PulseLockedStep(Step):
 
 def present_channels(dataset: Dataset, names: list[str]) -> tuple[Array, Array]:
     """Mark the fitted channels that are neither bad nor flat here, and return their rows."""
-    rows, present = dataset.rows(names), ~np.isin(names, dataset.info["bads"])
+    rows, present = dataset.rows(names), ~is_bad(dataset.info, names)
     present[present] = ~np.asarray(flat_rows(dataset, rows[present]))
     return present, rows[present]
 

@@ -92,8 +92,14 @@ def line_frequency(dataset: Dataset, given: float | None) -> float:
         else min(dataset.n_samples, round(4 * dataset.sfreq)),
     )
     detectors = _detectors(samples.stop, dataset.sfreq)
+
+    def detect(block: Array) -> Array:
+        # So few filters run faster one by one.
+        block = block.astype(float, copy=False)
+        return np.stack([block @ one for one in detectors], axis=-1)
+
     outputs = [
-        dataset.read(rows, slice(trial, trial + 1), samples)[0] @ detectors
+        dataset.reduced(detect, rows, slice(trial, trial + 1), samples)[0]
         for trial in range(min(dataset.n_trials, _N_LOOKED_AT))
     ]
     at_50, at_60 = np.median(np.hypot(*np.hsplit(np.vstack(outputs), 2)), axis=0)
@@ -117,8 +123,8 @@ def _regression(frequency: float, sfreq: float, usable_bytes: bytes) -> tuple[Ar
 
 @lru_cache(maxsize=4)
 def _detectors(n_samples: int, sfreq: float) -> Array:
-    """Return the filters for the cosine and the sine of each candidate in a signal's steps."""
+    """Return, in rows, the filters for each candidate's cosine and sine in a signal's steps."""
     phases = 2 * np.pi * np.outer(np.arange(n_samples - 1), _CANDIDATES) / sfreq
     waves = np.hanning(n_samples - 1)[:, None] * np.hstack([np.cos(phases), np.sin(phases)])
     # The steps of the filters spare taking those of the data.
-    return -np.diff(waves, axis=0, prepend=0.0, append=0.0)
+    return -np.diff(waves.T.copy(), prepend=0.0, append=0.0)

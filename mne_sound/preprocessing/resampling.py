@@ -1,12 +1,17 @@
 """Lowering the sampling rate."""
 
+from copy import deepcopy
+from typing import Any
+
 import mne
 import numpy as np
 
-from .._algorithms.resampling import decimated, resample_on_grid
+from .._algorithms.resampling import decimated, is_whole_multiple, resample_on_grid
+from .._algorithms.threads import in_threads, rows_of_trials
 from .._checks import check_positive
 from .._containers.channels import channel_types, lower_lowpass
 from .._containers.datasets import Dataset, Part, open_dataset
+from .._containers.deferred import DeferredTrials
 from .._docs import fill_doc
 from .._types import Array, Instance
 from .base import Step
@@ -46,11 +51,16 @@ class Resampler(Step):
         factor = inst.info["sfreq"] / self.sfreq
         if isinstance(inst, mne.io.BaseRaw):
             return self._resample_recording(open_dataset(inst))
-        dataset, times = open_dataset(inst), inst.times.copy()
+        dataset = open_dataset(inst)
+        times = dataset.inst.times.copy()
         lines = np.setdiff1d(np.arange(inst.info["nchan"]), _signal_rows(dataset))
         codes = dataset.read(lines, slice(None), slice(None)).copy() if len(lines) else None
-        if abs(factor - round(factor)) < 1e-9:
-            inst = self._decimate(inst, round(factor))
+        if is_whole_multiple(dataset.sfreq, self.sfreq):
+            decimate = (
+                self._decimate_copy if isinstance(dataset, DeferredTrials) else self._decimate
+            )
+            inst = decimate(dataset, round(factor))
+            lower_lowpass(inst.info, self.sfreq / 2)
         else:
             inst = self._resample_trials(dataset)
         if codes is not None:
@@ -83,26 +93,58 @@ class Resampler(Step):
             exact[part[0]] = resample_on_grid(dataset.read(rows, *part), first, ratio, wanted)
 
         dataset.each_part(resample, dataset.parts(len(rows)))
-        _change_rate(inst, self.sfreq)
+        # MNE's samples are replaced, so a filter of one tap will do.
+        inst.resample(
+            self.sfreq, method="polyphase", window=np.ones(1), pad="edge", verbose="error"
+        )
         inst.shift_time(start / self.sfreq, relative=False)
         if len(inst.times) > len(wanted):
             inst.crop(tmax=inst.times[len(wanted) - 1], verbose="error")
         open_dataset(inst).write(rows, slice(None), slice(None), exact)
         return inst
 
-    def _decimate(self, inst: Instance, factor: int) -> Instance:
+    def _decimate(self, dataset: Dataset, factor: int) -> Instance:
         """Resample block by block into the samples that stay; MNE would copy all trials."""
-        dataset, rows = open_dataset(inst), np.arange(inst.info["nchan"])
-        first = round(-dataset.tmin * dataset.sfreq) % factor
+        first = _first_kept(dataset, factor)
 
         def filter_block(block: Array, trials: slice) -> None:
             for trial in block:
                 trial[:, first::factor] = decimated(trial, first, factor)
 
-        dataset.update(filter_block, rows)
-        inst.decimate(factor, verbose="error")
-        lower_lowpass(inst.info, self.sfreq / 2)
+        dataset.update(filter_block, np.arange(dataset.info["nchan"]))
+        return dataset.inst.decimate(factor, verbose="error")
+
+    def _decimate_copy(self, dataset: Any, factor: int) -> Instance:
+        """Return new trials with the deferred changes, which are made at the low rate."""
+        first, source = _first_kept(dataset, factor), dataset.array
+        blank = np.broadcast_to(0.0, source.shape)
+        # The memo puts the blank array in place of a copy of the data.
+        inst = deepcopy(dataset.inst, {id(source): blank}).decimate(factor, verbose="error")
+        target = inst.get_data(copy=False)
+        weights = np.concatenate(
+            [target[..., :0], *(one.weights for one in dataset.changes)], axis=2
+        )
+        originals = [one.curves for one in dataset.changes]
+
+        def lower_curves() -> tuple[Array, list[Array]]:
+            stacked = np.vstack([np.empty((0, dataset.n_samples)), *originals])
+            # While the originals are kept, no other array can get their ids.
+            return decimated(stacked, first, factor), originals
+
+        key = first, factor, dataset.n_samples, *map(id, originals)
+        curves = self._memo.recall("curves", key, lower_curves)[0]
+
+        def lower(part: tuple[int, slice]) -> None:
+            np.subtract(
+                decimated(source[part], first, factor), weights[part] @ curves, out=target[part]
+            )
+
+        in_threads(lower, rows_of_trials(source))
         return inst
+
+
+def _first_kept(dataset: Dataset, factor: int) -> int:
+    return round(-dataset.tmin * dataset.sfreq) % factor
 
 
 def _signal_rows(dataset: Dataset) -> Array:

@@ -15,11 +15,13 @@ _BLOCKS_AT_ONCE = 4
 
 @dataclass(frozen=True)
 class CurveFit:
-    """Curves, and how a block (trials, channels, samples) gives their weights."""
+    """Curves, and how the reduced values of (trials, channels, samples) give their weights."""
 
     #: Shape (curves, samples).
     curves: Array
-    weights: Callable[[Array], Array]
+    #: A linear function that reduces the samples to a few values, none of which hides NaN.
+    reduce: Callable[[Array], Array]
+    weights: Callable[[Array], Array] = np.asarray
     #: Whether the curves may hold millivolts of offset, which single precision would round.
     holds_offsets: bool = False
 
@@ -51,9 +53,9 @@ def subtract_fits(dataset: Dataset, rows: Array, usable: Array, length: float, f
 
 def _subtract_from_trials(dataset: Dataset, rows: Array, fit: CurveFit) -> None:
     def weights_of(part: Part) -> Array:
-        block = dataset.read_as_stored(rows, *part)
-        dataset.check_finite(block, rows)
-        return fit.weights(block)
+        reduced = dataset.reduced(fit.reduce, rows, *part)
+        dataset.check_finite(reduced, rows)
+        return fit.weights(reduced)
 
     parts = dataset.parts(len(rows), values=_BLOCKS_AT_ONCE * BLOCK_VALUES)
     weights = np.concatenate(dataset.each_part(weights_of, parts))
@@ -73,7 +75,7 @@ def _subtract_in_pieces(
         own = usable[start:stop]
         # A piece that is nearly all excluded is better fitted whole than extrapolated.
         found = fit(own if own.mean() > 0.2 else np.ones_like(own))
-        curve = found.weights(block) @ found.curves
+        curve = found.weights(found.reduce(block)) @ found.curves
         first, second = curve[..., : middle - start], curve[..., middle - start :]
         if earlier is not None:
             first = (

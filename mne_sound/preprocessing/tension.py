@@ -1,12 +1,13 @@
 """Removing the steady activity of tense scalp muscles."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._algorithms import tension
 from .._algorithms.artifacts import in_windows
-from .._algorithms.linalg import second_moment, summed_products
+from .._algorithms.linalg import second_moment
 from .._checks import check_positive
 from .._containers.datasets import Dataset, open_dataset
 from .._containers.pooled import PooledTrials
@@ -18,6 +19,8 @@ from .locked import ENOUGH_CHANNELS, PulseLockedStep, present_channels
 _RESPONSE = (0.012, 0.1)
 #: The least data that show the covariances, in seconds for each channel.
 _LEAST_SECONDS = 0.1
+#: The quick estimate rules tension out below this share of the threshold.
+_NEAR_THRESHOLD = 0.95
 
 
 @fill_doc
@@ -87,26 +90,24 @@ class TensionRemover(PulseLockedStep):
 
     def _learn_covariances(self, trials: PooledTrials) -> None:
         average = trials.average - trials.average.mean(axis=0)
-
-        def products(block: Array) -> list[Array]:
-            deviations = block - block.mean(axis=1, keepdims=True)
-            deviations -= average
-            parts = tension.fast_part, tension.brain_part
-            return [summed_products(part(deviations, trials.sfreq)) for part in parts]
-
-        n_free = (trials.n_trials - 1) * len(trials.times)
-        fast, brain = np.sum(trials.map(products), axis=0) / n_free
-        if not np.trace(fast) > 1e-12 * np.sum(average**2) / len(trials.times):
-            return
         responding = in_windows(trials.times, [_RESPONSE])
-        response = np.zeros_like(fast)
+        response = np.zeros((len(average),) * 2)
         if responding.any():
             response = second_moment(tension.removed_part(average, trials.sfreq)[:, responding])
-        self._fast, self._spared = (
-            fast,
-            tension.spared_covariance(fast, brain, response, trials.n_trials),
+        # Most recordings have no tension, and the quick estimate is enough to show that.
+        passes = (
+            (tension.spectral_products, _NEAR_THRESHOLD * self.threshold),
+            (tension.filtered_products, self.threshold),
         )
-        self.topographies_ = tension.tension_filters(fast, self._spared, self.threshold)[0]
+        for products, threshold in passes:
+            fast, brain = _covariances(trials, average, products)
+            if not np.trace(fast) > 1e-12 * np.sum(average**2) / len(trials.times):
+                return
+            spared = tension.spared_covariance(fast, brain, response, trials.n_trials)
+            patterns = tension.tension_filters(fast, spared, threshold)[0]
+            if not patterns.size:
+                return
+        self._fast, self._spared, self.topographies_ = fast, spared, patterns
 
     def _apply(self, inst: Instance, events: Array | None) -> Instance:
         if not self.topographies_.size:
@@ -125,3 +126,16 @@ class TensionRemover(PulseLockedStep):
 
         dataset.update_trials(damp, rows)
         return inst
+
+
+def _covariances(
+    trials: PooledTrials, average: Array, products: Callable[[Array, float], Array]
+) -> Array:
+    """Return how the fast part and the brain's part vary about the average."""
+
+    def of_block(block: Array) -> Array:
+        deviations = block - block.mean(axis=1, keepdims=True)
+        deviations -= average
+        return products(deviations, trials.sfreq)
+
+    return np.sum(trials.map(of_block), axis=0) / ((trials.n_trials - 1) * len(trials.times))

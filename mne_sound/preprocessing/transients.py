@@ -199,7 +199,7 @@ class TransientRemover(PulseLockedStep):
         in_twitch = in_windows(lags, self._twitch)
         pieces = overlapping_pieces(len(lags), round(_PIECE_SECONDS * sfreq))
         return _Screening(
-            pieces, [in_twitch[samples].any() for samples, _ in pieces], calm, twitching
+            pieces, [bool(in_twitch[samples].any()) for samples, _ in pieces], calm, twitching
         )
 
     def _apply(self, inst: Instance, events: Array | None) -> Instance:

@@ -78,24 +78,28 @@ class Recording:
         if isinstance(inst, list):
             parts = _chosen_averages(parts, options)
         self._set_up_channels(parts, options)
-        self._take: Callable[[], Instance] = lambda: inst
+        #: Whether single precision holds all that the file does.
+        self.is_single = self.is_raw and not whole and parts[0].orig_format != "double"
+        #: The number of trials or averages that ``load`` gives, and of samples in each.
+        self.shape = len(parts), open_dataset(parts[0]).n_samples
+        self._take: Callable[[bool], Instance] = lambda single: inst
         if isinstance(inst, list):
             self._plan_averages(parts, options)
         elif not whole:
             plan = plan_trials(inst, options, account)
             self.pulse_times, self.holds_pulses = plan.pulse_times, plan.timeline.holds_pulses
             self.rests_on_markers = not plan.timeline.shows_pulses
-            self._take = plan.cut
+            self._take, self.shape = plan.cut, plan.shape
 
     @property
     def reference(self) -> str | None:
         """The channel that is the recording's reference, and whose zeros are data."""
         return self._reference.name
 
-    def load(self) -> Trials:
+    def load(self, single: bool = False) -> Trials:
         """Return the trials, the averages or the whole recording: in volts, with the reference."""
         with mne.use_log_level("error"):
-            data = self._take()
+            data = self._take(single and self.is_single)
         name, position = self._reference.name, self._reference.position
         is_on_disk = isinstance(data, mne.io.BaseRaw) and not data.preload
         if is_on_disk and name is not None and position is not None:
@@ -146,7 +150,7 @@ class Recording:
             )
         if options.tmin or options.tmax:
             averages = [one.crop(options.tmin, options.tmax) for one in averages]
-        self._take = lambda: averages
+        self._take = lambda single: averages
 
 
 @fill_doc

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import warn
 from .._containers.cutting import has_real_events, shift_trials
+from .._containers.single_precision import load_in_single
 from .._types import Array, Instance, Pair
 from .account import Account, Omission
 from .conditions import (
@@ -50,10 +51,21 @@ class TrialPlan:
         lags = {lag for one in self.names for lag in one.lags} | {0}
         return tuple(lag / self.timeline.sfreq for lag in sorted(lags))
 
-    def cut(self) -> mne.BaseEpochs:
-        """Return the loaded trials. Those of a file of trials are changed in place."""
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of trials that are kept, and of samples in each."""
+        return len(self.names), round((self.span[1] - self.span[0]) * self.timeline.sfreq) + 1
+
+    def cut(self, single: bool = False) -> mne.BaseEpochs:
+        """Return the loaded trials. Those of a file of trials are changed in place.
+
+        With ``single``, those of a recording come in single precision.
+        """
         inst = self.timeline.stimulation.dataset.inst
-        return self._cut_recording(inst) if isinstance(inst, mne.io.BaseRaw) else self._recut(inst)
+        if not isinstance(inst, mne.io.BaseRaw):
+            return self._recut(inst)
+        epochs = self._cut_recording(inst)
+        return load_in_single(epochs, inst) if single else epochs.load_data()
 
     def _cut_recording(self, raw: mne.io.BaseRaw) -> mne.BaseEpochs:
         event_id = {name: code for code, name in enumerate(self._conditions(), start=1)}
@@ -69,7 +81,7 @@ class TrialPlan:
             reject_by_annotation=False,
             verbose="error",
         )
-        return self._without_left_out(epochs, np.arange(len(events))).load_data()
+        return self._without_left_out(epochs, np.arange(len(events)))
 
     def _recut(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         stimulation = self.timeline.stimulation

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 import numpy as np
-from scipy.stats import median_abs_deviation
+from scipy.special import ndtri
 
+from .._algorithms.medians import row_medians
 from .._checks import warn
 from .._containers.channels import pick_names
 from .._containers.datasets import Dataset, open_dataset
@@ -78,8 +79,8 @@ def _level(dataset: Dataset) -> float:
     pieces = spread_pieces(dataset, dataset.rows(names))
     # Neither mains that all channels share nor a pulse says anything of the EEG.
     if len(names) > 3:
-        pieces -= np.median(pieces, axis=1, keepdims=True)
-    sizes = median_abs_deviation(pieces, axis=2, scale="normal")
+        pieces -= row_medians(pieces.mT.copy()).mT
+    sizes = row_medians(np.abs(pieces - row_medians(pieces))) / ndtri(0.75)
     sizes = sizes[sizes > 0]
     # Most of an average may be still, with no EEG before the pulse.
     share = 0.9 if hasattr(dataset.inst, "nave") else 0.5

@@ -6,6 +6,7 @@ import mne
 import numpy as np
 from sklearn.pipeline import Pipeline
 
+from .._algorithms.threads import trial_sum
 from .._containers.datasets import as_instances, open_dataset, raw_like
 from .._containers.matching import pulses_in
 from .._estimator import Transformer
@@ -20,7 +21,9 @@ def excerpt(inst: Instance, around: float = 0.0) -> Instance:
     if isinstance(inst, mne.io.BaseRaw):
         return _seconds_of(inst, around)
     if isinstance(inst, mne.BaseEpochs):
-        return (inst if inst.preload else inst.copy()).average("all")
+        if not inst.preload:
+            return inst.copy().average("all")
+        return inst.average("all", lambda trials: trial_sum(trials) / len(trials))
     return inst
 
 

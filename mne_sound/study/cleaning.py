@@ -1,7 +1,5 @@
 """Running one pipeline on one recording, or on those of a sitting."""
 
-from collections.abc import Callable
-from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -9,6 +7,7 @@ import mne
 import numpy as np
 from sklearn.pipeline import Pipeline
 
+from .._algorithms.threads import borrowed_cores
 from .._checks import listing, warn
 from .._containers.datasets import as_instances
 from .._types import Instance
@@ -21,8 +20,9 @@ from ..recordings.channels import channel_names
 from ..recordings.recording import Recording
 from ..report.excerpts import excerpt
 from .entities import Entities
-from .one_filter import Sites, find_sites, fit_transform_together, parts_of
+from .one_filter import Sites, find_sites, fit_transform_together, lowers_rate_early, parts_of
 from .recipe_choice import choose_pipeline, open_for_cleaning
+from .refusal import Load, Use, check_memory
 from .settings import Settings
 from .sham import ShamRemoval, make_sham_cleaner, remove_sham
 from .sittings import closest
@@ -86,6 +86,7 @@ def clean_instance(inst: Instance, settings: Settings) -> Cleaning:
     return clean_recordings({"": open_for_cleaning(inst, settings, Account())}, settings, [{}])[0]
 
 
+@borrowed_cores()
 def clean_recordings(
     named: dict[str, Recording], settings: Settings, labels: list[Entities]
 ) -> list[Cleaning]:
@@ -99,15 +100,20 @@ def clean_recordings(
     pipeline, choice = choose_pipeline(recordings, settings)
     if len(named) > 1:
         choice.append(f"One filter cleans {listing(named)}.")
-    datasets = _load(recordings)
+    single = lowers_rate_early(pipeline, recordings[0].info["sfreq"])
+    _check_room(recordings, settings, single)
+    datasets = _load(recordings, single)
     sites = [find_sites(pipeline, data, own) for data, own in zip(datasets, shams)]
     started = [
         _start(data, pipeline, one.account, [*choice, *_site_notes(own, one.account)], settings)
         for data, one, own in zip(datasets, recordings, sites)
     ]
     watch = None
-    if settings.assess and can_assess(datasets):
-        watch = Watch.start(pipeline, datasets, _loader(recordings, datasets))
+    if settings.assesses and can_assess(datasets):
+        # Cutting the trials of a recording anew spares a copy of them.
+        are_raw = all(one.is_raw for one in recordings)
+        reload = partial(_load, recordings, single) if are_raw else None
+        watch = Watch.start(pipeline, datasets, sites, reload)
     logs, fixed = watch.logs if watch else [], list(settings.overrides)
     fitted, results = fit_transform_together(pipeline, datasets, sites, fixed, logs)
     cleanings = list(map(_finish, started, fitted, results))
@@ -122,17 +128,21 @@ def clean_recordings(
     return [replace(one, sham_removal=removal) for one, removal in zip(cleanings, removals)]
 
 
-def _load(recordings: list[Recording]) -> list[Instance]:
-    datasets = [one.load().epochs for one in recordings]
+def _check_room(recordings: list[Recording], settings: Settings, single: bool) -> None:
+    use = Use.ASSESSED if settings.assesses else Use.CLEANED
+    # Trials of a file cannot be cut anew, so assessing several of them together takes two copies.
+    are_copied = (
+        settings.assesses and len(recordings) > 1 and not all(one.is_raw for one in recordings)
+    )
+    n_copies = 3 if are_copied else 1
+    loads = [Load.of(one, n_copies * (4 if single and one.is_single else 8)) for one in recordings]
+    check_memory(loads, Use.CONTINUOUS if settings.continuous else use)
+
+
+def _load(recordings: list[Recording], single: bool) -> list[Instance]:
+    datasets = [one.load(single).epochs for one in recordings]
     _share_bads(datasets)
     return datasets
-
-
-def _loader(recordings: list[Recording], datasets: list[Instance]) -> Callable[[], list[Instance]]:
-    """Return what gives the unprocessed data again. Cutting them anew spares a copy."""
-    if all(one.is_raw for one in recordings):
-        return partial(_load, recordings)
-    return partial(deepcopy, deepcopy(datasets))
 
 
 def _local_channels(cleanings: list[Cleaning], labels: list[Entities]) -> list[list[str]]:
@@ -220,7 +230,8 @@ def _start(
         return Cleaning(pipeline, [one.copy() for one in data], data, notes, None, account, roi=roi)
     if isinstance(data, mne.BaseEpochs):
         emg = _recorded_emg(data)
-        return Cleaning(pipeline, excerpt(data), data, notes, len(data), account, emg, roi=roi)
+        before = excerpt(data) if settings.report else None
+        return Cleaning(pipeline, before, data, notes, len(data), account, emg, roi=roi)
     before = excerpt(data)
     n_pulses = _mark_pulses(data)
     if n_pulses:

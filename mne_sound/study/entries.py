@@ -38,6 +38,7 @@ class Entry:
     entities: dict[str, str]
     #: The checksum of each file of averages.
     averages: dict[str, str]
+    #: Empty if it has none.
     report: str
     #: The conditions that are the sham, and the recording's own channels near the coil.
     shams: list[str]
@@ -81,7 +82,7 @@ def list_entries(out: Path, stems: Sequence[str], outcomes: Sequence[Outcome]) -
                 for kind in _AVERAGES
                 if kind in one.files
             },
-            one.files["report"].relative_to(out).as_posix(),
+            one.files["report"].relative_to(out).as_posix() if "report" in one.files else "",
             one.record.get("account", {}).get("shams", []),
             one.record.get("local_channels", []),
             uncertainty=_relative(one.files.get("uncertainty"), out),

@@ -147,7 +147,7 @@ def _add_condition(section: Section, pool: Pool, response: GroupResponse, has_ro
         (
             subject,
             n_trials,
-            Link(entry.stem, f"../{entry.report}"),
+            Link(entry.stem, f"../{entry.report}") if entry.report else entry.stem,
             _remarks(entry, response, has_roi),
         )
         for subject, n_trials in zip(response.subjects, response.n_trials)

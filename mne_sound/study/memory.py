@@ -1,5 +1,8 @@
 """How much memory a job takes, and how much there is."""
 
+import os
+import sys
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,6 +11,8 @@ import psutil
 from ..recordings.parts import count_samples
 from .jobs import Job
 
+#: The environment variable that gives the free memory in GB, in place of the system's word.
+LIMIT_VARIABLE = "MNE_SOUND_MEMORY"
 #: A worker with its libraries and a report's figures, in bytes.
 _WORKER = 500e6
 #: The most that is held at once for each sample: three copies as float64 while a recording is
@@ -40,6 +45,27 @@ def free_memory() -> float:
     """Return the bytes that workers may take, within the limit of a container or cluster job."""
     own = psutil.Process().memory_info().rss
     return min([psutil.virtual_memory().available, *(limit - own for limit in _limits())])
+
+
+def reachable_memory() -> float:
+    """Return the bytes that this process can still take before it is killed, swap included."""
+    given = os.environ.get(LIMIT_VARIABLE, "").strip()
+    if given:
+        with suppress(ValueError):
+            if float(given) > 0:
+                return 1e9 * float(given)
+        raise ValueError(f"{LIMIT_VARIABLE}={given} is not valid. Give a number of GB, such as 16.")
+    own = psutil.Process().memory_info().rss
+    # macOS compresses memory and adds swap as it needs, so what is free there says little.
+    machine = psutil.virtual_memory()
+    physical = machine.total - own if sys.platform == "darwin" else machine.available
+    return min([physical + _free_swap(), *(limit - own for limit in _limits())])
+
+
+def _free_swap() -> float:
+    with warnings.catch_warnings(action="ignore"), suppress(OSError, RuntimeError):
+        return psutil.swap_memory().free
+    return 0.0
 
 
 def _limits() -> list[int]:

@@ -11,6 +11,7 @@ from .destination import Destination
 from .entities import labels_of
 from .export import check_writers
 from .file_set import check_writable
+from .glance import check_at_a_glance
 from .jobs import Job, Member
 from .messages import collected_warnings
 from .one_job import Finished, write_all
@@ -28,7 +29,9 @@ def clean_file(
 ) -> dict[str, Any]:
     """Clean a file, write its results, and return the content of its parameters file."""
     check_destination(destination, settings, overwrite)
-    (origin,) = origins_of(Job((Member(path, destination),)), settings)
+    job = Job((Member(path, destination),))
+    check_at_a_glance(job, settings)
+    (origin,) = origins_of(job, settings)
     return clean_and_write(lambda: read(path), origin, destination, settings, overwrite)[0]
 
 

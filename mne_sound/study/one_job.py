@@ -12,6 +12,7 @@ from ..recordings.recording import Recording
 from .cleaning import Cleaning, clean_recordings
 from .entities import Entities
 from .file_set import replacing_all
+from .glance import check_at_a_glance
 from .jobs import Job, Member, UnstimulatedError
 from .messages import collected_warnings
 from .origin import checksum_of_all, origins_of
@@ -67,8 +68,11 @@ def write_all(
 
 
 def _resume(job: Job, settings: Settings, overwrite: bool) -> list[Outcome]:
-    origins = dict(zip(job.members, origins_of(job, settings)))
     earlier = {member: EarlierRun.at(member.place) for member in job.members}
+    # Results from a larger machine may still hold.
+    if overwrite or not any(one.content for one in earlier.values()):
+        check_at_a_glance(job, settings)
+    origins = dict(zip(job.members, origins_of(job, settings)))
     if not overwrite:
         earlier = {one: earlier[one].held_against(origins[one], settings) for one in job.members}
         if (outcomes := _as_they_stand(earlier)) is not None:

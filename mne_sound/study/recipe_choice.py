@@ -41,7 +41,7 @@ def choose_pipeline(recordings: list[Recording], settings: Settings) -> tuple[Pi
         notes = [f"Cleaning: the recipe '{name}'"]
         pulse_times = tuple(sorted({at for one in recordings for at in one.pulse_times}))
         pipeline = recipe_for(name, settings, pulse_times, recording.reference)
-    _override(pipeline, settings)
+    override(pipeline, settings)
     return pipeline, notes
 
 
@@ -92,7 +92,8 @@ def _sound_and_sspsir(info: mne.Info, settings: Settings, notes: list[str]) -> S
     return steps
 
 
-def _override(pipeline: Pipeline, settings: Settings) -> None:
+def override(pipeline: Pipeline, settings: Settings) -> None:
+    """Set the parameters that the settings name, or say which there are."""
     known = [name for name in pipeline.get_params() if name.split("__")[0] in pipeline.named_steps]
     overrides = {
         name: value

@@ -49,8 +49,9 @@ def write_results(
         why = "as asked" if cleaning.roi else "around the largest early response"
         record["notes"].append(f"The local measures are over {listing(local, 30)}, {why}.")
         write_table(place.path("measures"), _MEASURE_COLUMNS, rows)
-    report = _report(cleaning, place.stem, origin, record, rows)
-    report.save(place.path("report"), open_browser=False)
+    if settings.report:
+        report = _report(cleaning, place.stem, origin, record, rows)
+        report.save(place.path("report"), open_browser=False)
     exported = _export(cleaning, place, origin, settings)
     for kind, inst in data.items():
         save_fif(inst, place.path(kind))

@@ -84,8 +84,11 @@ def _objection(content: dict[str, Any], origin: dict[str, Any], settings: Settin
     then, now = Settings(**content["settings"]).as_json(), settings.as_json()
     if set(then["export"]) <= set(now["export"]):
         then["export"] = now["export"]
-    # An assessment changes no data, so results without one may simply gain it.
+    # A report or an assessment changes no data, so results without one may simply gain it.
     then["assess"] = now["assess"] or bool(content["record"].get("assessment"))
+    then["report"] = now["report"]
+    if not settings.report:
+        then["assess"] = now["assess"]
     others = [f"{name}={json.dumps(then[name])}" for name in now if then[name] != now[name]]
     if others:
         return f"were made with other settings, namely {listing(others, _MOST_NAMES)}"
@@ -120,7 +123,10 @@ def _changes(
     formats = sorted(set(settings.export) - set(content["settings"].get("export", ())))
     if formats:
         changes.append(f"the export to {listing(formats)} is new")
-    if settings.assess and not content["settings"].get("assess", True):
+    earlier = Settings(**content["settings"])
+    if settings.report and not earlier.report:
+        changes.append("the report is new")
+    elif settings.assesses and not earlier.assesses:
         changes.append("the assessment is new")
     then, now = content["input"]["checksums"], origin["checksums"]
     results = {name: place.folder / name for name in record["checksums"]}

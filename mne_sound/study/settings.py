@@ -63,6 +63,8 @@ class Settings:
         Further formats for the cleaned data: ``"eeglab"`` and ``"brainvision"``.
     assess : bool
         Whether to :func:`~mne_sound.assess` each TEP, which fits the pipeline twice more.
+    report : bool
+        If False, a recording gets neither a report nor an assessment, which is fastest.
 
     Examples
     --------
@@ -92,6 +94,7 @@ class Settings:
     roi: Sequence[str] = ()
     export: Sequence[str] = ()
     assess: bool = True
+    report: bool = True
 
     def __post_init__(self) -> None:
         for name, value in vars(self.for_reading()).items():
@@ -102,6 +105,11 @@ class Settings:
         object.__setattr__(self, "export", tuple(sorted(set(formats))))
         object.__setattr__(self, "roi", channels_or_files("roi", self.roi))
         self._check()
+
+    @property
+    def assesses(self) -> bool:
+        """Whether each TEP is assessed."""
+        return self.assess and self.report
 
     def for_reading(self) -> ReadingOptions:
         """Return the part of the settings that turns a file into trials."""
@@ -120,12 +128,13 @@ class Settings:
         for name in self.export:
             check_option("export", name, EXPORTS)
         are_flags = all(
-            isinstance(one, bool) for one in (self.continuous, self.together, self.assess)
+            isinstance(one, bool)
+            for one in (self.continuous, self.together, self.assess, self.report)
         )
         if not (are_flags and isinstance(self.overrides, Mapping)):
             raise ValueError(
-                "continuous, together and assess must be true or false, and overrides must map "
-                "names to values."
+                "continuous, together, assess and report must be true or false, and overrides "
+                "must map names to values."
             )
         unused = [
             name

@@ -110,7 +110,9 @@ def _write_pages(
     rows = {index: _row(outcomes[index], concerns[index]) for index in order}
     write_table(folder / "summary.csv", _COLUMNS, [(stems[at], *row) for at, row in rows.items()])
     links = [
-        Link(stem, one.files["report"].relative_to(out).as_posix()) if one.files else stem
+        Link(stem, one.files["report"].relative_to(out).as_posix())
+        if "report" in one.files
+        else stem
         for stem, one in zip(stems, outcomes)
     ]
     report = mne.Report(title="Study summary")

@@ -1,7 +1,9 @@
 """Assessing the recordings of one cleaning, and what their records say of it."""
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import mne
@@ -15,10 +17,11 @@ from .._containers.datasets import as_instances
 from .._types import Instance
 from ..assessment import Assessment
 from ..assessment.assessing import Subject, assess_cleaned
-from ..assessment.copies import for_refit
+from ..assessment.copies import for_refit, named_steps
 from ..assessment.description import mean_recovery
 from ..assessment.recovery import Repeat
 from ..assessment.run import Recorded, Run
+from ..assessment.shortcut import n_spared_steps
 from ..assessment.stages import StepLog
 from .one_filter import Sites, fit_transform_together, grouped_like, parts_of
 
@@ -46,11 +49,19 @@ class Watch:
 
     @classmethod
     def start(
-        cls, pipeline: Pipeline, datasets: list[Instance], load: Callable[[], list[Instance]]
+        cls,
+        pipeline: Pipeline,
+        datasets: list[Instance],
+        sites: list[Sites],
+        reload: Callable[[], list[Instance]] | None,
     ) -> "Watch":
-        """Summarise the unprocessed datasets."""
-        parts = parts_of(datasets)
-        return cls(clone(pipeline), load, list(map(Recorded.of, parts)), list(map(StepLog, parts)))
+        """Summarise the unprocessed datasets, and copy them if they are needed and on no disk."""
+        parts, n_spared = parts_of(datasets), 0
+        if len(parts) == 1 and len(sites[0]) < 2:
+            n_spared = n_spared_steps([step for _, step in named_steps(pipeline)], parts[0])
+        load = reload or partial(deepcopy, [] if n_spared else deepcopy(datasets))
+        logs = [StepLog(one, n_spared) for one in parts]
+        return cls(clone(pipeline), load, list(map(Recorded.of, parts)), logs)
 
     def assess(
         self,
@@ -73,12 +84,13 @@ class Watch:
                 subjects.append(Subject(run, good, own_shams))
         again = for_refit(self.unfitted, fitted[0])
 
-        def clean(parts: list[Instance]) -> list[Instance]:
+        def clean(steps: Pipeline, parts: list[Instance]) -> list[Instance]:
             datasets = grouped_like(results, parts)
             parts.clear()
-            return parts_of(fit_transform_together(clone(again), datasets, sites, fixed)[1])
+            return parts_of(fit_transform_together(clone(steps), datasets, sites, fixed)[1])
 
-        assessments = assess_cleaned(subjects, Repeat(lambda: parts_of(self.load()), clean))
+        repeat = Repeat.of(again, lambda: parts_of(self.load()), clean, self.logs[0].shortcut)
+        assessments = assess_cleaned(subjects, repeat)
         return [
             own if isinstance(own, list) else [own] for own in grouped_like(results, assessments)
         ]

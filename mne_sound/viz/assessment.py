@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._types import Array
-from .figure import BLUE, COLOURS, ORANGE, literal, names_in_brief, unit_of
+from .figure import BLUE, COLOURS, ORANGE, draw_curves, literal, names_in_brief, unit_of
 from .scalp import draw_maps
 
 #: Narrower than the other figures, so that its text stays legible on a small screen.
@@ -37,7 +37,7 @@ def draw_tep(figure: Figure, view: Any, with_recovery: bool = False) -> None:
     butterfly, power, local = rows[:3]
     scaled = _scaled_times(times, ~band.unreliable & ~band.filled)
     shown = _near_the_view(times)
-    butterfly.plot(times[shown], factor * view.data[:, shown].T, color="0.35", linewidth=0.5)
+    draw_curves(butterfly, times[shown], factor * view.data[:, shown], "0.35", 0.5)
     _fit(butterfly, factor * view.data[:, scaled], unit, "All channels, in the average reference")
     edges = factor * np.array(
         [(view.power - view.power_margin).clip(0), view.power + view.power_margin]
@@ -121,9 +121,11 @@ def draw_stages(figure: Figure, taken: Mapping[str, tuple[Array, Array, Array]])
         times, (factor, unit) = 1e3 * seconds, unit_of("eeg", data)
         power = (data**2).sum(axis=0) * scaled
         is_early = power[(times >= _CLOSE[0]) & (times <= _CLOSE[1])].sum() > _MOSTLY * power.sum()
-        axes.plot(times, factor * data.T, color="0.35", linewidth=0.4)
+        view = _CLOSE if is_early else _SHOWN
+        shown = _near_the_view(times, view)
+        draw_curves(axes, times[shown], factor * data[:, shown], "0.35", 0.4)
         _fit(axes, factor * data[:, scaled], unit, literal(name))
-        _time_axis(axes, times, _CLOSE if is_early else _SHOWN)
+        _time_axis(axes, times, view)
     for unused in grid[len(taken) :]:
         unused.set_axis_off()
 
@@ -163,10 +165,10 @@ def _draw_band(axes: Axes, band: Any, scaled: Array, title: str) -> None:
     _fit(axes, values, unit, f"{title}: {literal(names_in_brief(band.local))}")
 
 
-def _near_the_view(times: Array) -> Array:
+def _near_the_view(times: Array, view: Sequence[float] = _SHOWN) -> Array:
     """Mark the samples that are shown, and one more on each side."""
     step = times[1] - times[0]
-    return (times >= _SHOWN[0] - step) & (times <= _SHOWN[1] + step)
+    return (times >= view[0] - step) & (times <= view[1] + step)
 
 
 def _scaled_times(times: Array, readable: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ _VIEWS = (
     ("From above", (1, 0, 0), (0, 1, 0), (0, 0, 1)),
     ("From the right", (0, 1, 0), (0, 0, 1), (1, 0, 0)),
 )
+#: The room before and behind the mark for the nose, in m.
+_NOSE_GAP = 0.006
 
 
 @dataclass(frozen=True)
@@ -59,18 +62,20 @@ def draw_overcorrection(figure: Figure, result: Any, metrics: Sequence[str]) -> 
         )
         return
     figure.set_size_inches(WIDTH, 3)
-    low, median, high = (result.summary(at) for at in (0.05, 0.5, 0.95))
     for axes, name in zip(figure.subplots(1, len(metrics), squeeze=False)[0], metrics):
+        values = getattr(result, name)
+        seen = values[np.isfinite(values).all(axis=1)]
+        low, median, high = np.quantile(seen, (0.05, 0.5, 0.95), axis=0)
         axes.fill_between(
             1e3 * result.times,
-            low[name],
-            high[name],
+            low,
+            high,
             color=BLUE,
             alpha=0.3,
             linewidth=0,
             label="90 % of sources",
         )
-        axes.plot(1e3 * result.times, median[name], color=BLUE, label="Median")
+        axes.plot(1e3 * result.times, median, color=BLUE, label="Median")
         axes.set(title=_SCALES[name].label, xlabel="Time (ms)")
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
@@ -105,81 +110,70 @@ def draw_resolution(figure: Figure, result: Any) -> None:
 
 def _draw_rows(figure: Figure, rows: list[tuple[str, Array, Array | None, _Scale]]) -> None:
     figure.set_size_inches(WIDTH, 1.75 * len(rows) + 0.4)
-    n_views = len(_VIEWS) * any(positions is not None for _, _, positions, _ in rows)
-    grid = figure.subplots(
-        len(rows), n_views + 1, squeeze=False, width_ratios=[1] * n_views + [1.5]
-    )
-    for line, (label, values, positions, scale) in zip(grid, rows):
-        for axes, view in zip(line[:-1], _VIEWS):
-            axes.set(
-                xticks=[],
-                yticks=[],
-                frame_on=False,
-                aspect="equal",
-                title=view[0] if line[0] is grid[0, 0] else "",
-            )
-            dots = (
-                None
-                if positions is None
-                else _draw_view(axes, values, positions, np.array(view[1:]), scale)
-            )
-        if n_views and dots is not None:
-            figure.colorbar(dots, ax=line[-2], shrink=0.9, extend=_overflow(values, scale))
+    has_views = any(positions is not None for _, _, positions, _ in rows)
+    ratios = [4, 1.5] if has_views else [1]
+    grid = figure.subplots(len(rows), len(ratios), squeeze=False, width_ratios=ratios)
+    for number, (line, (label, values, positions, scale)) in enumerate(zip(grid, rows)):
+        if has_views:
+            line[0].set(xticks=[], yticks=[], frame_on=False)
+        if positions is not None:
+            dots = _draw_views(line[0], values, positions, scale, are_named=number == 0)
+            figure.colorbar(dots, ax=line[0], shrink=0.9, pad=0.02, extend=_overflow(values, scale))
         _draw_histogram(line[-1], values, scale)
         line[0].set_ylabel(label)
 
 
-def _draw_view(
-    axes: Axes, values: Array, positions: Array, directions: Array, scale: _Scale
-) -> Any:
-    """Draw the sources as discs, the nearest last, so that a volume shows its outside."""
+def _draw_views(axes: Axes, values: Array, positions: Array, scale: _Scale, are_named: bool) -> Any:
+    """Draw the sources as discs, the nearest last, so that a volume shows its outside.
+
+    The views lie side by side in one axes, since more axes take far longer to draw.
+    """
     spacing = (
         np.median(KDTree(positions).query(positions, k=2)[0][:, 1]) if len(positions) > 1 else 0.01
     )
-    across, up, depth = directions @ positions.T
-    order, size = np.argsort(depth), 1.6 * max(spacing, 0.002)
-    dots = EllipseCollection(
-        size,
-        size,
-        0,
+    size = 1.6 * max(spacing, 0.002)
+    centred = positions - (positions.min(axis=0) + positions.max(axis=0)) / 2
+    to_nose = centred[:, 1].max() + size + _NOSE_GAP
+    reach = max(np.abs(centred).max() + size, to_nose) + _NOSE_GAP
+    places, shown = [], []
+    for number, (title, *directions) in enumerate(_VIEWS):
+        across, up, depth = np.array(directions) @ centred.T
+        order, middle = _visible(across, up, depth), 2 * reach * number
+        places.append(np.column_stack([middle + across[order], up[order]]))
+        shown.append(values[order])
+        (_, right, _), (_, upward, _), _ = directions
+        marker = {-1: "<", 0: "^", 1: ">"}[right]
+        axes.plot(middle + right * to_nose, upward * to_nose, marker=marker, color="0.3")
+        if are_named:
+            axes.text(middle, reach, title, ha="center", va="bottom", fontsize="large")
+    discs = partial(
+        EllipseCollection,
+        angles=0,
         units="xy",
-        offsets=np.column_stack([across, up])[order],
+        offsets=np.vstack(places),
         offset_transform=axes.transData,
-        cmap=scale.colours,
-        norm=Normalize(scale.low, scale.high),
         rasterized=True,
     )
-    dots.set_array(values[order])
     # A grey rim shows the brain's outline where the colours are white.
-    axes.add_collection(
-        EllipseCollection(
-            size + 0.002,
-            size + 0.002,
-            0,
-            units="xy",
-            offsets=dots.get_offsets(),
-            offset_transform=axes.transData,
-            facecolors="0.6",
-            rasterized=True,
-        )
-    )
-    axes.add_collection(dots)
-    front = directions[:2, 1] * ((positions[:, 1].max() + size + 0.006) - positions[:, 1].mean())
-    nose = np.array([across.mean(), up.mean()]) + front
-    axes.plot(
-        *nose, marker={-1: "<", 0: "^", 1: ">"}[int(directions[0, 1])], color="0.3", clip_on=False
-    )
-    axes.set(
-        xlim=(min(across.min() - size, nose[0]), max(across.max() + size, nose[0])),
-        ylim=(up.min() - size, max(up.max() + size, nose[1])),
-    )
+    axes.add_collection(discs(size + 0.002, size + 0.002, facecolors="0.6"), autolim=False)
+    dots = discs(size, size, cmap=scale.colours, norm=Normalize(scale.low, scale.high))
+    dots.set_array(np.concatenate(shown))
+    axes.add_collection(dots, autolim=False)
+    axes.set(aspect="equal", xlim=(-reach, (2 * len(_VIEWS) - 1) * reach), ylim=(-reach, reach))
     return dots
+
+
+def _visible(across: Array, up: Array, depth: Array) -> Array:
+    """Order the sources from far to near, without those that lie right behind another."""
+    nearest_first = np.argsort(depth)[::-1]
+    places = np.column_stack([across, up])[nearest_first].round(5) + 0.0
+    return nearest_first[np.sort(np.unique(places, axis=0, return_index=True)[1])][::-1]
 
 
 def _draw_histogram(axes: Axes, values: Array, scale: _Scale) -> None:
     values = values[np.isfinite(values)]
     edges = np.linspace(min(values.min(), scale.low), max(values.max(), scale.high), 61)
-    axes.hist(values, edges.tolist(), weights=np.full(len(values), 100 / len(values)), color=BLUE)
+    axes.stairs(100 * np.histogram(values, edges)[0] / len(values), edges, fill=True, color=BLUE)
     axes.axvline(np.median(values), color=ORANGE, label=f"Median {np.median(values):z.2f}")
     axes.yaxis.tick_right()
     axes.yaxis.set_major_formatter("{x:g} %")

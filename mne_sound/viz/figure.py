@@ -5,8 +5,12 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends import BackendFilter, backend_registry
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from .._types import Array
 
@@ -23,8 +27,32 @@ _UNITS = {"eeg": (1e6, "µV"), "mag": (1e15, "fT"), "grad": (1e13, "fT/cm")}
 def rendered(draw: Callable[..., None], *args: Any) -> Figure:
     """Draw into a figure that pyplot does not know, and so opens no window."""
     figure = Figure(layout="constrained")
-    draw(figure, *args)
+    FigureCanvasAgg(figure)
+    # A fixed place spares searching one for each title.
+    with matplotlib.rc_context({"axes.titley": 1.0}):
+        draw(figure, *args)
+    for axes in figure.axes:
+        _spare_measuring(axes)
+    # Laid out here, or saving it would draw it twice.
+    ConstrainedLayoutEngine().execute(figure)
+    figure.set_layout_engine(None)
     return figure
+
+
+def _spare_measuring(axes: Axes) -> None:
+    """Keep out of the layout what cannot change it. Measuring takes longer than drawing."""
+    for artist in (*axes.spines.values(), *axes.collections, *axes.images):
+        artist.set_in_layout(False)
+    for axis in (axes.xaxis, axes.yaxis):
+        if not axis.get_label_text():
+            axis.set_label_coords(0.5, 0.5)
+
+
+def draw_curves(axes: Axes, times: Array, curves: Array, colour: str, width: float) -> None:
+    """Draw the rows of ``curves`` alike, as one artist."""
+    points = np.stack(np.broadcast_arrays(times, curves), axis=-1)
+    axes.add_collection(LineCollection(list(points), colors=colour, linewidths=width))
+    axes.autoscale_view()
 
 
 def shown(draw: Callable[..., None], *args: Any, show: bool) -> Figure:

@@ -24,9 +24,11 @@ def draw_on_scalp(axes: Axes, values: Array, info: mne.Info, rows: Array, **styl
     if np.isfinite(places).all() and places.any(axis=1).all():
         try:
             with mne.use_log_level("error"):
-                return mne.viz.plot_topomap(
+                image = mne.viz.plot_topomap(
                     values[rows], part, axes=axes, show=False, contours=0, **style
                 )[0]
+            axes.set_axis_off()
+            return image
         except (ValueError, RuntimeError):
             # MNE refuses electrodes that overlap, and gradiometers without their pair.
             axes.clear()

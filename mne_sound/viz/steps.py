@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .cleaner import draw_topographies
-from .figure import BLUE, COLOURS, ORANGE, WIDTH, literal, unit_of
+from .figure import BLUE, COLOURS, ORANGE, WIDTH, draw_curves, literal, unit_of
 from .scalp import draw_on_scalp
 
 _N_NAMED = 4
@@ -25,7 +25,8 @@ def draw_decays(figure: Figure, step: Any) -> None:
     curves, scalp = figure.subplots(1, 2, width_ratios=[2.2, 1])
     factor, unit = unit_of("eeg", step.decays_)
     times, decays = 1e3 * step.times_, factor * step.decays_
-    curves.plot(times, decays.T, color="0.75", linewidth=0.5)
+    shown = (step.times_ >= _SHOWN[0]) & (step.times_ <= _SHOWN[1])
+    draw_curves(curves, times[shown], decays[:, shown], "0.75", 0.5)
     for row, colour in zip(np.argsort(-np.abs(decays).max(axis=1))[:_N_NAMED], COLOURS):
         curves.plot(times, decays[row], color=colour, label=literal(step.ch_names_[row]))
     curves.set_yscale("symlog", linthresh=10.0 if factor > 1 else 0.05 * np.abs(decays).max())

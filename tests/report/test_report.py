@@ -82,15 +82,16 @@ def test_maps_put_each_value_where_its_source_is(sources, epochs, forward, surfa
         SSPSIR().fit(epochs),
         {"sphere": None, "volume": forward, "surface": surface_forward}[sources],
     )
-    dots = [
-        one
-        for one in titled(result.plot("relative_error"), "From above").collections
-        if isinstance(one, EllipseCollection)
-    ][-1]
-    assert_allclose(
-        dots.get_offsets()[dots.get_array().argmax()],
-        result.positions[result.relative_error.argmax(), :2],
-    )
+    axes = result.plot("relative_error").axes[0]
+    dots = [one for one in axes.collections if isinstance(one, EllipseCollection)][-1]
+    (title,) = [one for one in axes.texts if one.get_text() == "From above"]
+    middle, places = title.get_position()[0], np.array(dots.get_offsets())
+    is_own = np.abs(places[:, 0] - middle) < middle / 2
+    centre = (result.positions.min(axis=0) + result.positions.max(axis=0))[:2] / 2
+    for place, value in zip(places[is_own] - [middle, 0] + centre, dots.get_array()[is_own]):
+        there = np.flatnonzero(np.abs(result.positions[:, :2] - place).max(axis=1) < 2e-5)
+        assert value == result.relative_error[there[result.positions[there, 2].argmax()]]
+    assert is_own.sum() == len(np.unique(result.positions[:, :2].round(5) + 0.0, axis=0))
 
 
 def test_the_other_results_plot_themselves(epochs, forward):
@@ -106,7 +107,7 @@ def test_the_other_results_plot_themselves(epochs, forward):
     ]
     for figure in figures:
         figure.canvas.draw()
-    assert [len(figure.axes) for figure in figures] == [2, 20, 5, 10, 3]
+    assert [len(figure.axes) for figure in figures] == [2, 12, 5, 6, 3]
 
 
 def test_reports_on_ica_decoders_recordings_and_no_positions(epochs, tmp_path):

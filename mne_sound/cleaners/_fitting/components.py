@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
+from itertools import islice
 
 import numpy as np
 
@@ -14,15 +15,18 @@ from ..._algorithms.linalg import (
     project_covariance,
     project_out,
     second_moment,
+    summed_products,
     with_positive_peaks,
 )
 from ..._algorithms.sspsir import envelope
+from ..._algorithms.threads import in_threads
 from ..._algorithms.wiener import filtered_variances
 from ..._containers.fit_data import FitData, check_enough_samples
 from ..._types import Array, Pair
 
 #: Enough of the quiet time to compare single trials with, in s.
 _QUIET_SECONDS = 0.2
+_BLOCKS_AT_ONCE = 2
 
 
 @dataclass(frozen=True)
@@ -238,13 +242,23 @@ class ArtifactSearch:
             )
             pad, both = round(artifacts.GUARD * dataset.sfreq), np.r_[used, rest]
             start, stop = (max(both.min() - pad, 0), min(both.max() + pad + 1, dataset.n_samples))
-            for _, block in self._data.trials(index, slice(start, stop)):
-                fast, part = (self._emphasize(block, index), share * len(block) / dataset.n_trials)
-                inside += part * second_moment(fast[..., used - start] * weight[used])
-                if len(rest):
-                    calm += part * second_moment(fast[..., rest - start])
+            sums = partial(self._summed, index, used - start, weight[used], rest - start)
+            blocks = (block for _, block in self._data.trials(index, slice(start, stop)))
+            # Blocks from a disk are held one at a time.
+            n_at_once = 1 if dataset.array is None else _BLOCKS_AT_ONCE
+            while few := list(islice(blocks, n_at_once)):
+                for in_window, in_quiet in in_threads(sums, few):
+                    inside += share * in_window / (dataset.n_trials * len(used))
+                    calm += share * in_quiet / (dataset.n_trials * max(len(rest), 1))
             n_calm += len(rest) * dataset.n_trials
         return inside, calm, n_calm
+
+    def _summed(
+        self, index: int, used: Array, weights: Array, rest: Array, block: Array
+    ) -> tuple[Array, Array]:
+        """Return a block's summed products in the weighted ``used`` samples, and in the rest."""
+        fast = self._emphasize(block, index)
+        return summed_products(fast.take(used, -1) * weights), summed_products(fast.take(rest, -1))
 
     def _continuous_evidence(self) -> Evidence:
         total, n_samples = np.zeros((len(self._ignored),) * 2), 0

@@ -1,0 +1,57 @@
+"""Refusing a recording that is far too large from its header and markers, without reading it."""
+
+from contextlib import suppress
+
+import mne
+import numpy as np
+
+from .._containers.datasets import open_dataset
+from .._containers.events import annotated_spans, is_break
+from .._containers.stimulation import Stimulation
+from .._types import Instance
+from .jobs import Job
+from .memory import memory_for, reachable_memory
+from .messages import collected_warnings
+from .refusal import Load, Use, check_memory
+from .settings import Settings
+
+#: Markers can promise more than the trials that come of them, so only this share counts.
+_SURE_SHARE = 0.7
+#: A trial's usual reach to each side, and the least time between two trials' pulses, in s.
+_USUAL_REACH, _LEAST_INTERVAL = 1.0, 0.25
+
+
+def check_at_a_glance(job: Job, settings: Settings) -> None:
+    """Refuse what surely cannot fit. All else is judged once its trials are found."""
+    if memory_for(job) <= reachable_memory():
+        return
+    loads = []
+    for member in job.members:
+        # Whatever else is wrong with the file, opening it will tell.
+        with suppress(Exception), collected_warnings():
+            loads += _least_load(member.read(), settings)
+    if loads:
+        check_memory(loads, Use.CONTINUOUS if settings.continuous else Use.CLEANED, _SURE_SHARE)
+
+
+def _least_load(inst: Instance, settings: Settings) -> list[Load]:
+    dataset = open_dataset(inst)
+    n_channels, sfreq = inst.info["nchan"], dataset.sfreq
+    if settings.continuous:
+        return [Load(1, n_channels, dataset.n_samples, sfreq)]
+    if not isinstance(inst, mne.io.BaseRaw):
+        return (
+            [] if settings.event else [Load(len(inst.events), n_channels, dataset.n_samples, sfreq)]
+        )
+    stimulation = Stimulation.of(dataset)
+    kinds = [
+        np.unique(spans[:, 0])
+        for name, spans in annotated_spans(inst).items()
+        if not is_break(name) and (name in settings.event or not settings.event)
+    ]
+    pulses = max(filter(stimulation.is_stimulated, kinds), key=len)
+    intervals = np.diff(pulses) / sfreq
+    intervals = intervals[intervals > _LEAST_INTERVAL]
+    reach = min(_USUAL_REACH, np.quantile(intervals, 0.1) / 2)
+    seconds = (settings.tmax or reach) - (settings.tmin or -reach)
+    return [Load(len(intervals) + 1, n_channels, round(seconds * sfreq), sfreq, depth=4)]

@@ -1,0 +1,45 @@
+"""The further fits, which start after the resampling, beside those on the unprocessed trials."""
+
+import numpy as np
+import pytest
+from helpers import error
+
+from mne_sound import assess
+from mne_sound.assessment import recovery, shared_steps
+from mne_sound.assessment.shortcut import Shortcut
+from mne_sound.pipelines import make_tms_pipeline
+from mne_sound.simulation import simulate_tms_epochs
+
+ARTIFACTS = ["pulse", "muscle", "discharge", "recharge", "offsets", "mains"]
+
+
+def without_cz(epochs):
+    return epochs.set_eeg_reference(["Cz"]).drop_channels(["Cz"])
+
+
+def with_zeros(epochs):
+    epochs.get_data(copy=False)[..., np.abs(epochs.times - 0.002) < 0.004] = 0.0
+    return epochs
+
+
+@pytest.mark.parametrize(
+    ("change", "options"),
+    [
+        (lambda epochs: epochs, {}),
+        (without_cz, {"reference": "Cz"}),
+        (with_zeros, {}),
+        (lambda epochs: epochs, {"pulse_times": (-0.1, 0.0)}),
+    ],
+)
+def test_the_shortcut_gives_the_errors_of_a_whole_new_cleaning(change, options, monkeypatch):
+    epochs = change(simulate_tms_epochs(24, n_channels=32, sfreq=2000.0, artifacts=ARTIFACTS)[0])
+    recipe, taken, with_probe = make_tms_pipeline(**options), [], Shortcut.with_probe
+    monkeypatch.setattr(Shortcut, "with_probe", lambda *args: taken.append(1) or with_probe(*args))
+    quick = assess(recipe, epochs, n_probes=1, progress=False)
+    monkeypatch.setattr(shared_steps, "n_spared_steps", lambda *args: 0)
+    monkeypatch.setattr(recovery, "_LINEAR_IN_TIME", ())
+    whole = assess(recipe, epochs, n_probes=1, progress=False)
+    assert taken == [1]
+    shown = (quick.evoked.times > 0.015) & (quick.evoked.times < 0.3)
+    assert np.abs(quick.recovery_error - whole.recovery_error)[shown].max() < 0.03
+    assert error(quick.uncertainty.data, whole.uncertainty.data) < 0.03

@@ -1,0 +1,118 @@
+"""What spares the user time and memory: --no-report, single precision, and early refusals."""
+
+import json
+
+import mne
+import numpy as np
+import pytest
+from helpers import error, read_table, run
+
+from mne_sound.pipelines import make_tms_pipeline
+from mne_sound.recordings import read_trials
+from mne_sound.recordings.timeline import Timeline
+from mne_sound.simulation import simulate_tms_raw
+from mne_sound.study import clean_files, one_file
+
+
+@pytest.fixture
+def recording(tmp_path):
+    raw = simulate_tms_raw(10, n_channels=19, sfreq=2000.0)[0]
+    raw.save(tmp_path / "a_raw.fif")
+    return tmp_path / "a_raw.fif"
+
+
+def names(folder):
+    return {path.name for path in folder.iterdir()}
+
+
+def test_no_report_writes_the_same_data_and_no_stale_report(recording, tmp_path):
+    out = tmp_path / "out"
+    assert run("clean", recording, "--out", out) == 0
+    whole, expected = names(out), mne.read_epochs(out / "a_clean-epo.fif").get_data()
+    assert run("clean", recording, "--out", out, "--no-report", "--overwrite") == 0
+    assert whole - names(out) == {"a_report.html", "a_uncertainty-ave.fif.gz"}
+    np.testing.assert_array_equal(mne.read_epochs(out / "a_clean-epo.fif").get_data(), expected)
+    content = json.loads((out / "a_parameters.json").read_text())
+    assert (content["settings"]["report"], content["record"]["assessment"]) == (False, None)
+
+
+def test_no_report_with_assess_is_refused(recording, tmp_path, capsys):
+    assert run("clean", recording, "--out", tmp_path / "out", "--no-report", "--assess") == 1
+    assert "Leave out --assess" in capsys.readouterr().err
+
+
+def test_a_study_gains_reports_and_keeps_them(files, tmp_path):
+    out = tmp_path / "out"
+
+    def clean(**changes):
+        return {
+            (one.status, one.message) for one in clean_files(files, out, progress=False, **changes)
+        }
+
+    assert clean(report=False) == {("cleaned", "")}
+    pages = (out / "summary.html").read_text() + (out / "group" / "report.html").read_text()
+    assert "_report.html" not in pages
+    assert run("group", out) == 0
+    assert clean(report=False) == {("skipped", "")}
+    assert clean() == {("cleaned", "the report is new")}
+    assert clean(report=False) == {("skipped", "")}
+    assert len(list(out.glob("*_report.html"))) == 2
+
+
+@pytest.mark.parametrize(("name", "tolerance"), [("a_raw.fif", 1e-5), ("a.vhdr", 1e-3)])
+def test_trials_in_single_precision_give_what_doubles_do(name, tolerance, tmp_path):
+    raw, path = simulate_tms_raw(10, n_channels=19, sfreq=2000.0)[0], tmp_path / name
+    raw.save(path) if name.endswith("fif") else raw.export(path, verbose="error")
+    assert run("clean", path, "--out", tmp_path, "--no-report") == 0
+    found = mne.read_epochs(tmp_path / "a_clean-epo.fif", proj=False)
+    expected = make_tms_pipeline().fit_transform(read_trials(path).epochs)
+    assert error(found.get_data(), expected.get_data()) < tolerance
+    np.testing.assert_array_equal(found.events, expected.events)
+    np.testing.assert_allclose(found.times, expected.times, atol=1e-7)
+    for ours, theirs in zip(
+        found.get_annotations_per_epoch(), expected.get_annotations_per_epoch()
+    ):
+        assert [one[0] for one in ours] == pytest.approx([one[0] for one in theirs], abs=1e-4)
+
+
+@pytest.mark.parametrize("options", [["clean"], ["clean", "--continuous"], ["compare"]])
+def test_far_too_much_is_refused_before_the_file_is_read(
+    options, recording, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setenv("MNE_SOUND_MEMORY", "0.001")
+    monkeypatch.setattr(Timeline, "of", None)
+    monkeypatch.setattr(one_file, "origins_of", None)
+    assert run(*options, recording, "--out", tmp_path / "out") == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "Not enough memory" in line
+    assert "19 channels at 2000 Hz" in line
+    assert not list((tmp_path / "out").glob("*"))
+
+
+def test_unmarked_pulses_are_refused_once_found_and_shorter_trials_fit(
+    tmp_path, monkeypatch, capsys
+):
+    raw = simulate_tms_raw(10, n_channels=19, sfreq=2000.0)[0].set_annotations(None)
+    raw.save(tmp_path / "a_raw.fif")
+    monkeypatch.setenv("MNE_SOUND_MEMORY", "0.005")
+    call = "clean", tmp_path / "a_raw.fif", "--out", tmp_path / "out", "--no-report"
+    assert run(*call) == 1
+    assert "10 trials of 2 s" in capsys.readouterr().err
+    assert run(*call, "--tmin", "-0.3", "--tmax", "0.4") == 0
+
+
+def test_a_bad_limit_is_named(recording, tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("MNE_SOUND_MEMORY", "16G")
+    assert run("clean", recording, "--out", tmp_path / "out") == 1
+    assert "Give a number of GB" in capsys.readouterr().err
+
+
+def test_compare_varies_a_parameter(recording, tmp_path, capsys):
+    call = "compare", recording, "--out", tmp_path, "--no-assess", "--vary"
+    assert run(*call, "lowpas__h_freq=20") == 1
+    assert "sets no parameter" in capsys.readouterr().err
+    assert run(*call, "lowpass__h_freq=20") == 0
+    usual, varied = read_table(tmp_path / "comparison_measures.csv")
+    assert (usual["pipeline"], varied["pipeline"]) == ("default", "lowpass__h_freq=20")
+    noise = "Noise 60–300 ms (µV)"
+    assert float(varied[noise]) < float(usual[noise])

@@ -1,0 +1,171 @@
+"""Each quick way gives what the usual one of NumPy, SciPy or MNE does."""
+
+import threading
+
+import mne
+import numpy as np
+import pytest
+from helpers import error, simulated
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import butter, resample_poly, sosfiltfilt
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from mne_sound import SOUND, SSPSIR, TimeAdaptiveSOUND, find_bad_epochs
+from mne_sound._algorithms import tension
+from mne_sound._algorithms.medians import row_medians, trial_medians
+from mne_sound._algorithms.resampling import decimated, interpolated
+from mne_sound._algorithms.threads import in_threads, trial_sum
+from mne_sound._algorithms.zero_phase import ZeroPhase
+from mne_sound._containers.channels import channel_types
+from mne_sound.measures.oscillations import local_maps
+from mne_sound.pipelines import make_tms_pipeline
+from mne_sound.preprocessing import Baseline, Filter, Reference
+from mne_sound.simulation import simulate_tms_epochs
+
+
+def noise(*shape):
+    return np.random.default_rng(0).normal(size=shape)
+
+
+def blas_threads():
+    return {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"}
+
+
+@pytest.fixture
+def two_threads():
+    with threadpool_limits(2):
+        if blas_threads() != {2}:
+            pytest.skip("This BLAS has no threads to lend.")
+        yield
+
+
+def test_blocks_get_the_threads_of_blas_and_give_them_back(two_threads):
+    both = threading.Barrier(2, timeout=60)
+
+    def meet(number):
+        both.wait()
+        return number, blas_threads(), np.geterr()["divide"]
+
+    with np.errstate(divide="raise"):
+        assert in_threads(meet, range(4)) == [(number, {1}, "raise") for number in range(4)]
+    assert blas_threads() == {2}
+
+
+def test_a_limit_of_one_thread_holds():
+    with threadpool_limits(1):
+        assert set(in_threads(lambda _: threading.get_ident(), range(50))) == {
+            threading.get_ident()
+        }
+
+
+def test_the_first_error_is_raised_and_the_threads_are_returned(two_threads):
+    def fail(number):
+        if number > 2:
+            raise ValueError(number)
+
+    before = threading.active_count()
+    with pytest.raises(ValueError, match="3"):
+        in_threads(fail, range(20))
+    assert (blas_threads(), threading.active_count()) == ({2}, before)
+
+
+def test_threads_do_not_change_the_result(two_threads):
+    epochs = simulate_tms_epochs(30, n_channels=32, sfreq=2000.0, tmin=-0.8, tmax=0.8)[0]
+    with_two = make_tms_pipeline().fit_transform(epochs).get_data()
+    with threadpool_limits(1):
+        assert_array_equal(make_tms_pipeline().fit_transform(epochs).get_data(), with_two)
+
+
+@pytest.mark.parametrize("cleaner", [SOUND(), SSPSIR(n_components=2), TimeAdaptiveSOUND()])
+def test_a_long_raw_is_filtered_as_its_trials_are(cleaner, two_threads):
+    epochs = simulated(80)[0]
+    raw = mne.io.RawArray(np.hstack(epochs.get_data()), epochs.info)
+    given, length = raw.get_data(), len(epochs.times)
+    events = np.array([[200 + length * trial, 0, 1] for trial in range(80)])
+    cleaned = cleaner.fit(epochs).transform(raw, events).get_data()
+    trials = cleaned.reshape(32, 80, length).swapaxes(0, 1)
+    assert error(trials[..., 100:-100], cleaner.transform(epochs).get_data()[..., 100:-100]) < 1e-9
+    assert_array_equal(raw.get_data(), given)
+
+
+@pytest.mark.parametrize("length", [1, 2, 7, 400])
+def test_medians_and_sums(length):
+    data, chosen = noise(length, 3, length), np.arange(length) % 3 == 0
+    assert_allclose(row_medians(data), np.median(data, axis=-1, keepdims=True))
+    assert_allclose(trial_medians(data), np.median(data, axis=0))
+    assert_allclose(trial_sum(data, chosen), data[chosen].sum(axis=0))
+
+
+@pytest.mark.parametrize(("factor", "length"), [(2, 9), (5, 1001), (20, 4000)])
+def test_decimation_is_the_polyphase_filter(factor, length):
+    data = noise(3, length) + 100
+    data[1, length // 2] = np.nan
+    for first in (0, factor - 1):
+        padded = np.pad(data, [(0, 0), (-first % factor, 0)], "edge")
+        expected = resample_poly(padded, 1, factor, axis=1, padtype="edge")[:, int(first > 0) :]
+        found = decimated(data, first, factor)
+        is_known = np.isfinite(expected)
+        assert_allclose(found[is_known], expected[is_known])
+        assert np.isnan(found[1]).any()
+
+
+def test_interpolation_keeps_exact_samples_beside_nan():
+    times, wanted = np.arange(6.0), np.array([-1.0, 0.25, 2.0, 3.5, 5.0, 9.0])
+    curves = noise(2, 6)
+    curves[1, 3] = np.nan
+    assert_allclose(
+        interpolated(curves, times, wanted), [np.interp(wanted, times, row) for row in curves]
+    )
+
+
+@pytest.mark.parametrize("padding", [0, 6, 49, 500])
+@pytest.mark.parametrize("kind", ["odd", "even"])
+def test_the_filter_run_both_ways(padding, kind):
+    sos, data = butter(4, 0.2, output="sos"), noise(2, 3, 50)
+    expected = sosfiltfilt(sos, data, padtype=kind, padlen=min(padding, 49))
+    assert_allclose(ZeroPhase.of(sos)(data, padding, kind == "odd"), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("other", ["eog", "stim", "misc", "emg", "ecg", "bio", "seeg"])
+def test_steps_leave_what_mne_leaves(other):
+    epochs = simulated(4)[0]
+    epochs.set_channel_types({"Cz": other}, on_unit_change="ignore").info["bads"] = ["C3"]
+    assert channel_types(epochs.info) == epochs.get_channel_types()
+    design = {"order": 4, "ftype": "butter", "output": "sos"}
+    rows = mne.pick_types(epochs.info, eeg=True, eog=True, ecg=True, emg=True, exclude=())
+    pairs = [
+        (Filter(None, 40.0), epochs.copy().filter(None, 40, rows, method="iir", iir_params=design)),
+        (Baseline((-0.1, -0.01)), epochs.copy().apply_baseline((-0.1, -0.01))),
+        (Reference(), epochs.copy().set_eeg_reference(projection=True, ch_type="eeg").apply_proj()),
+    ]
+    for step, expected in pairs:
+        found = step.transform(epochs)
+        assert error(found.get_data(), expected.get_data()) < 1e-12
+        assert mne.utils.object_diff(found.info, expected.info) == ""
+        assert found.baseline == expected.baseline
+
+
+def test_the_maps_are_those_of_mne():
+    epochs, local = simulate_tms_epochs(6, n_channels=19)[1], ["C3", "Cz"]
+    times, freqs, change, coherence = local_maps(epochs, local)
+    power, expected = epochs.compute_tfr(
+        "morlet", freqs, picks=local, n_cycles=3.0, average=True, return_itc=True, decim=5
+    )
+    shown, mean = np.isin(power.times.round(6), times.round(6)), power.data.mean(axis=0)
+    before = mean[:, (power.times >= -0.25) & (power.times <= -0.125)].mean(axis=1, keepdims=True)
+    assert_allclose(coherence, expected.data.mean(axis=0)[:, shown], atol=1e-9)
+    assert_allclose(change, 10 * np.log10(mean / before)[:, shown], atol=1e-9)
+
+
+def test_the_quick_look_for_tension_is_near_the_filters():
+    trials = 1e-6 * noise(10, 8, 1500).cumsum(axis=-1)
+    for quick, exact in zip(
+        tension.spectral_products(trials, 1000.0), tension.filtered_products(trials, 1000.0)
+    ):
+        assert error(quick, exact) < 0.02
+
+
+def test_bad_trials_are_found_among_very_many():
+    epochs = simulate_tms_epochs(700, n_channels=19, tmin=-0.1, tmax=0.2, artifacts=[])[0]
+    epochs.get_data(copy=False)[[4, 351, 699]] += 1e-4 * noise(3, 19, len(epochs.times))
+    assert find_bad_epochs(epochs) == [4, 351, 699]
