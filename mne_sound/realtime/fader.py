@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 
 from .._types import Array
 
@@ -20,7 +21,8 @@ class Affine(NamedTuple):
 
     def apply(self, chunk: Array) -> Array:
         """Return the filtered (channels, samples)."""
-        result = self.operator.dot(chunk)
+        # Unlike NumPy's product, this keeps Python's lock, so an update cannot get in between.
+        result = dgemm(1.0, chunk.T, self.operator.T).T
         if self.offset is not None:
             result -= self.offset
         return result

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import mne
 import numpy as np
+from scipy.linalg.blas import ddot
 
 from .._algorithms.filtering import EDGE_REACH, SpatialFilter
 from .._checks import check_positive
@@ -306,9 +307,9 @@ class OnlineSOUND:
             start = stop
 
     def _clean_piece(self, piece: Array) -> Array:
-        start = self._ring.count
+        start, values = self._ring.count, piece.ravel()
         self._ring.append(piece)
-        if not math.isfinite(np.vdot(piece, piece)):
+        if not math.isfinite(ddot(values, values)):
             piece = _hold_last_finite(
                 np.column_stack([self._held, self._ring.sample(start - 1), piece])
             )[:, 2:]

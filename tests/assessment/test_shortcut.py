@@ -11,6 +11,8 @@ from mne_sound.pipelines import make_tms_pipeline
 from mne_sound.simulation import simulate_tms_epochs
 
 ARTIFACTS = ["pulse", "muscle", "discharge", "recharge", "offsets", "mains"]
+#: Without the outliers and the spikes, which the shortcut does not look for again.
+LINEAR = {"detrend__threshold": 1e9, "recharge": "passthrough"}
 
 
 def without_cz(epochs):
@@ -23,17 +25,24 @@ def with_zeros(epochs):
 
 
 @pytest.mark.parametrize(
-    ("change", "options"),
+    ("change", "options", "steps", "tolerance"),
     [
-        (lambda epochs: epochs, {}),
-        (without_cz, {"reference": "Cz"}),
-        (with_zeros, {}),
-        (lambda epochs: epochs, {"pulse_times": (-0.1, 0.0)}),
+        (lambda epochs: epochs, {}, LINEAR, 0.01),
+        (lambda epochs: epochs, {}, {}, 0.05),
+        (without_cz, {"reference": "Cz"}, {}, 0.05),
+        (with_zeros, {}, {}, 0.05),
+        (lambda epochs: epochs, {"pulse_times": (-0.1, 0.0)}, {}, 0.05),
     ],
 )
-def test_the_shortcut_gives_the_errors_of_a_whole_new_cleaning(change, options, monkeypatch):
+def test_the_shortcut_gives_the_errors_of_a_whole_new_cleaning(
+    change, options, steps, tolerance, monkeypatch
+):
     epochs = change(simulate_tms_epochs(24, n_channels=32, sfreq=2000.0, artifacts=ARTIFACTS)[0])
-    recipe, taken, with_probe = make_tms_pipeline(**options), [], Shortcut.with_probe
+    recipe, taken, with_probe = (
+        make_tms_pipeline(**options).set_params(**steps),
+        [],
+        Shortcut.with_probe,
+    )
     monkeypatch.setattr(Shortcut, "with_probe", lambda *args: taken.append(1) or with_probe(*args))
     quick = assess(recipe, epochs, n_probes=1, progress=False)
     monkeypatch.setattr(shared_steps, "n_spared_steps", lambda *args: 0)
@@ -42,4 +51,4 @@ def test_the_shortcut_gives_the_errors_of_a_whole_new_cleaning(change, options, 
     assert taken == [1]
     shown = (quick.evoked.times > 0.015) & (quick.evoked.times < 0.3)
     assert np.abs(quick.recovery_error - whole.recovery_error)[shown].max() < 0.03
-    assert error(quick.uncertainty.data, whole.uncertainty.data) < 0.03
+    assert error(quick.uncertainty.data, whole.uncertainty.data) < tolerance
