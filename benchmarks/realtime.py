@@ -54,6 +54,7 @@ if __name__ == "__main__":
     data[1, breaks:] += np.random.default_rng(0).normal(0, 3e-4, data.shape[1] - breaks)
     with OnlineSOUND(raw.info) as sound:
         online, shares = play(sound.process, data)
+    bare = play(np.eye(128).dot, data)[1]
     left = np.abs(online[1, breaks:] - offline[1, breaks:])
     settled = slice(4 * SFREQ, breaks)
     minutes = run.pick(0.5, 60)
@@ -70,8 +71,13 @@ if __name__ == "__main__":
             ("The same, 99.9th percentile", np.quantile(shares, 0.999), ""),
             (
                 "One bare matrix product at the same pace: median / 99th percentile",
-                np.quantile(play(np.eye(128).dot, data)[1], [0.5, 0.99]),
+                np.quantile(bare, [0.5, 0.99]),
                 "",
+            ),
+            (
+                "The 99th percentile of process over that of the product",
+                np.quantile(shares, 0.99) / np.quantile(bare, 0.99),
+                "1.25",
             ),
             (
                 "Seconds until 300 µV of new noise in one channel stay under 15 µV",

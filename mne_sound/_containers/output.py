@@ -73,17 +73,35 @@ class Job:
 
     def _fill(self, target: Dataset, product: Product) -> None:
         source = self.dataset
+        is_sliding = len(self.filter.operators) > 2
+        needs_no_buffer = self._is_direct(target) and self._reads_views()
         # A sliding filter makes many small calls; larger blocks spread them over more trials.
         n_values = source.n_trials * source.n_samples * len(self.inputs)
-        roomy = max(min(12 * BLOCK_VALUES, n_values // 32), BLOCK_VALUES)
-        values = roomy if len(self.filter.operators) > 2 else BLOCK_VALUES
+        roomy = min(12 * BLOCK_VALUES, n_values // (4 if needs_no_buffer else 64))
+        values = max(roomy, BLOCK_VALUES) if is_sliding or needs_no_buffer else BLOCK_VALUES
         parts = list(source.parts(len(self.inputs), values=values))
         self._look_for_offsets(parts)
         if not source.continuous:
             placing = partial(product.at, self._positions(parts[0][1]))
             product = self.memo.recall("times", (product, source.span, source.n_samples), placing)
         fill = partial(self._fill_part, target, product, self._touched_baseline())
-        target.each_part(fill, parts)
+        if needs_no_buffer and not is_sliding:
+            # Little but one product, which BLAS spreads over the cores by itself.
+            for part in parts:
+                fill(part)
+        else:
+            target.each_part(fill, parts)
+
+    def _is_direct(self, target: Dataset) -> bool:
+        """Tell whether the product can be written right into the result."""
+        is_one_run = isinstance(as_slice(self.outputs), slice)
+        return target is not self.dataset and target.array is not None and is_one_run
+
+    def _reads_views(self) -> bool:
+        array = self.dataset.array
+        return (
+            array is not None and array.dtype == float and isinstance(as_slice(self.inputs), slice)
+        )
 
     def _fill_part(
         self, target: Dataset, product: Product, baseline: slice | Array | None, part: Part
@@ -92,8 +110,7 @@ class Job:
         block = source.read(self.inputs, trials, samples)
         if source.continuous:
             product = product.at(self._positions(samples))
-        is_direct = target is not source and isinstance(outputs, slice)
-        if is_direct and target.array is not None:
+        if self._is_direct(target) and target.array is not None:
             result = target.array[trials, outputs, samples]
         else:
             result = np.empty((len(block), len(self.outputs), block.shape[-1]))
