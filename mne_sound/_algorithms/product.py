@@ -1,12 +1,25 @@
 """The product of data with a stack of operators, at little more than one product's cost."""
 
 from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Array
 
 _MOST_RANK = 12
+#: Runs are joined up to so many samples, which stay in cache.
+_MOST_JOINED = 512
+
+
+class _Term(NamedTuple):
+    """Samples, the first operator that acts on them, and a weight for each."""
+
+    samples: slice
+    operator: int
+    weights: Array
+    #: The number of equally long runs in the samples, each with the next operator.
+    n_runs: int = 1
 
 
 class Product:
@@ -23,7 +36,7 @@ class Product:
         self._factors = _low_rank_changes(operators)
         if self._factors is None:
             self._with_slopes = np.concatenate([operators[:-1], np.diff(operators, axis=0)], axis=2)
-        self._terms: list[tuple[slice, int, Array | None]] = []
+        self._terms: list[_Term] = []
 
     def at(self, positions: Array) -> "Product":
         """Return the product for samples with these positions in the stack."""
@@ -37,52 +50,69 @@ class Product:
         edges = np.flatnonzero(np.diff(np.where(positions > 0, index, -1))) + 1
         bounds = [0, *edges.tolist(), len(positions)]
         runs = [
-            (slice(a, b), int(index[a]), positions[a:b] - index[a])
+            _Term(slice(a, b), int(index[a]), positions[a:b] - index[a])
             for a, b in zip(bounds, bounds[1:])
             if b > a
         ]
-        if self._factors is None:
-            self._terms = [
-                (samples, low, share if share.any() else None) for samples, low, share in runs
-            ]
-            return
-        # An operator acts in the run before its own and in that one: join the two.
         self._terms = []
-        for samples, low, share in runs:
-            for own, weights in ((low, 1 - share), (low + 1, share)):
+        for run in runs:
+            if self._factors is None:
+                self._add_run(run)
+                continue
+            # An operator acts in the run before its own and in that one: join the two.
+            for own, weights in ((run.operator, 1 - run.weights), (run.operator + 1, run.weights)):
                 if own and weights.any() and self._factors[own][1].size:
-                    self._add_term(samples, own, weights)
+                    self._add_change(_Term(run.samples, own, weights))
 
     def apply(self, data: Array, out: Array) -> None:
         """Write the filtered (..., inputs, samples) into ``out``, another array."""
         if self._factors is not None:
             np.matmul(self.operators[0], data, out=out)
-            for samples, own, weights in self._terms:
+            for samples, own, weights, _ in self._terms:
                 patterns, filters = self._factors[own]
                 out[..., samples] += patterns @ (filters @ data[..., samples] * weights)
             return
-        for samples, low, share in self._terms:
-            given = data[..., samples]
-            if share is None:
-                np.matmul(self.operators[low], given, out=out[..., samples])
-            else:
-                # One product with both operators, of the samples and their weighted copy.
-                both = np.empty((*given.shape[:-2], 2, *given.shape[-2:]))
-                both[..., 0, :, :] = given
-                np.multiply(given, share, out=both[..., 1, :, :])
-                stacked = both.reshape(*given.shape[:-2], -1, given.shape[-1])
-                np.matmul(self._with_slopes[low], stacked, out=out[..., samples])
+        for term in self._terms:
+            given, result = data[..., term.samples], out[..., term.samples]
+            if not term.weights.any():
+                np.matmul(self.operators[term.operator], given, out=result)
+                continue
+            for trial in np.ndindex(given.shape[:-2]):
+                self._mix(term, given[trial], result[trial])
 
-    def _add_term(self, samples: slice, own: int, weights: Array) -> None:
-        if self._terms:
-            earlier, earlier_own, earlier_weights = self._terms[-1]
-            if earlier_own == own and earlier.stop == samples.start:
-                self._terms.pop()
-                samples, weights = (
-                    slice(earlier.start, samples.stop),
-                    np.r_[earlier_weights, weights],
-                )
-        self._terms.append((samples, own, weights))
+    def _mix(self, term: _Term, given: Array, out: Array) -> None:
+        """Multiply operators and their slopes at once, by the samples and their weighted copy."""
+        both = np.empty((2 * len(given), given.shape[1]))
+        both[: len(given)] = given
+        np.multiply(given, term.weights, out=both[len(given) :])
+        runs, results = (
+            one.reshape(len(one), term.n_runs, -1).swapaxes(0, 1) for one in (both, out)
+        )
+        np.matmul(self._with_slopes[term.operator :][: term.n_runs], runs, out=results)
+
+    def _add_run(self, run: _Term) -> None:
+        last = self._terms[-1] if self._terms else None
+        if (
+            last is not None
+            and last.weights.any()
+            and run.operator == last.operator + last.n_runs
+            and len(last.weights) == last.n_runs * len(run.weights) <= _MOST_JOINED
+        ):
+            self._terms[-1] = _joined(last, run)._replace(n_runs=last.n_runs + 1)
+        else:
+            self._terms.append(run)
+
+    def _add_change(self, term: _Term) -> None:
+        last = self._terms[-1] if self._terms else None
+        if last and last.operator == term.operator and last.samples.stop == term.samples.start:
+            self._terms[-1] = _joined(last, term)
+        else:
+            self._terms.append(term)
+
+
+def _joined(first: _Term, second: _Term) -> _Term:
+    samples = slice(first.samples.start, second.samples.stop)
+    return _Term(samples, first.operator, np.concatenate([first.weights, second.weights]))
 
 
 def _low_rank_changes(operators: Array) -> list[tuple[Array, Array]] | None:

@@ -80,7 +80,7 @@ class Job:
         roomy = min(12 * BLOCK_VALUES, n_values // (4 if needs_no_buffer else 64))
         values = max(roomy, BLOCK_VALUES) if is_sliding or needs_no_buffer else BLOCK_VALUES
         parts = list(source.parts(len(self.inputs), values=values))
-        self._look_for_offsets(parts)
+        self._look_for_offsets()
         if not source.continuous:
             placing = partial(product.at, self._positions(parts[0][1]))
             product = self.memo.recall("times", (product, source.span, source.n_samples), placing)
@@ -126,9 +126,9 @@ class Job:
         if result.flags.owndata:
             target.write(self.outputs, trials, samples, result)
 
-    def _look_for_offsets(self, parts: list[Part]) -> None:
+    def _look_for_offsets(self) -> None:
         """Warn of them in the first block in which the filter varies."""
-        for trials, samples in parts if self.filter.varies else ():
+        for trials, samples in self.dataset.parts(len(self.inputs)) if self.filter.varies else ():
             if self._positions(samples).any():
                 block = self.dataset.read(self.inputs, trials, samples)
                 _warn_of_offsets(block, self.dataset.times_of(samples))
