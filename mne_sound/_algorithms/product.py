@@ -46,7 +46,8 @@ class Product:
 
     def set_positions(self, positions: Array) -> None:
         """Take each sample's position in the stack, for the calls that follow."""
-        index = np.minimum(positions.astype(int), max(len(self.operators) - 2, 0))
+        # Rounded, so that a sample on a knot always begins a run, and runs are equally long.
+        index = np.minimum(positions.round(9).astype(int), max(len(self.operators) - 2, 0))
         edges = np.flatnonzero(np.diff(np.where(positions > 0, index, -1))) + 1
         bounds = [0, *edges.tolist(), len(positions)]
         runs = [
