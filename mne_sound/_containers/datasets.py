@@ -14,9 +14,9 @@ from .._algorithms.trends import subtract_curves
 from .._checks import listing
 from .._types import Array, Instance, Pair
 from .channels import as_slice, changed_info, eeg_info, match_names
+from .storage import reads_in_threads, samples_of
 
 Part = tuple[slice, slice]
-_INDEPENDENT_READERS = tuple(f"mne.io.{name}." for name in ("fiff", "brainvision", "edf", "eeglab"))
 
 
 @dataclass(frozen=True)
@@ -163,27 +163,29 @@ class Dataset:
 
     def update(self, change: Callable[[Array, slice], None], rows: Array) -> None:
         """Let a function change each block of loaded data in place, given it and its trials."""
-
-        def update_part(part: Part) -> None:
-            block = self.read_as_stored(rows, *part)
-            change(block, part[0])
-            if self.array is None or not np.may_share_memory(block, self.array):
-                self.write(rows, *part, block)
-
-        self.each_part(update_part, self.parts(len(rows)))
+        self._update(change, rows, self.read_as_stored, self.parts(len(rows)))
 
     def update_trials(self, change: Callable[[Array], None], rows: Array) -> None:
         """Let a function change a few whole trials at a time, or all of a recording, in place."""
         self.check_all_finite(rows)
+        whole = [(slice(None), slice(0, self.n_samples))]
+        parts = whole if self.continuous else self.parts(len(rows))
+        self._update(lambda block, trials: change(block), rows, self.read, parts)
 
+    def _update(
+        self,
+        change: Callable[[Array, slice], None],
+        rows: Array,
+        read: Callable[[Array, slice, slice], Array],
+        parts: Iterable[Part],
+    ) -> None:
         def update_part(part: Part) -> None:
-            block = self.read(rows, *part)
-            change(block)
+            block = read(rows, *part)
+            change(block, part[0])
             if self.array is None or not np.may_share_memory(block, self.array):
                 self.write(rows, *part, block)
 
-        whole = [(slice(None), slice(0, self.n_samples))]
-        self.each_part(update_part, whole if self.continuous else self.parts(len(rows)))
+        self.each_part(update_part, parts)
 
     def subtract(self, rows: Array, weights: Array, curves: Array) -> None:
         """Subtract (trials, rows, curves) times (curves, samples) from loaded trials."""
@@ -281,25 +283,6 @@ def open_dataset(
         )
     continuous = continuous and inst.ndim == 2
     return Dataset(inst, info, 0.0 if continuous else tmin, inst.shape[-1], continuous)
-
-
-def reads_in_threads(inst: Instance) -> bool:
-    """Tell whether this is a Raw on disk whose reader shares nothing between its calls."""
-    is_on_disk = isinstance(inst, mne.io.BaseRaw) and not inst.preload
-    return is_on_disk and type(inst).__module__.startswith(_INDEPENDENT_READERS)
-
-
-def samples_of(inst: mne.io.BaseRaw | mne.BaseEpochs) -> Array | None:
-    """Return the array in which loaded data are kept, if it can be told by its shape.
-
-    A Raw's own methods give only copies, and those of Epochs take longer than a step on one trial.
-    """
-    is_raw, n_channels = isinstance(inst, mne.io.BaseRaw), inst.info["nchan"]
-    shape = (
-        (n_channels, inst.n_times) if is_raw else (len(inst.events), n_channels, len(inst.times))
-    )
-    found = [one for one in vars(inst).values() if type(one) is np.ndarray and one.shape == shape]
-    return found[0] if inst.preload and len(found) == 1 else None
 
 
 def _first_time(inst: Instance) -> float:

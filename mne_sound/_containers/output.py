@@ -14,8 +14,9 @@ from .._algorithms.product import Product
 from .._memo import Memo
 from .._types import Array, Instance
 from .channels import as_slice
-from .datasets import BLOCK_VALUES, Dataset, Part, loaded, open_dataset, samples_of
+from .datasets import BLOCK_VALUES, Dataset, Part, loaded, open_dataset
 from .scan import has_large_offsets
+from .storage import samples_of
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,8 @@ class Job:
         block = source.read(self.inputs, trials, samples)
         if source.continuous:
             product = product.at(self._positions(samples))
-        if self._is_direct(target) and target.array is not None:
+        is_direct = self._is_direct(target)
+        if is_direct and target.array is not None:
             result = target.array[trials, outputs, samples]
         else:
             result = np.empty((len(block), len(self.outputs), block.shape[-1]))
@@ -123,7 +125,7 @@ class Job:
             result -= (
                 result[..., baseline].mean(axis=-1, keepdims=True) - product.operators[0] @ level
             )
-        if result.flags.owndata:
+        if not is_direct:
             target.write(self.outputs, trials, samples, result)
 
     def _look_for_offsets(self) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from .._algorithms.artifacts import in_windows
 from .._algorithms.gaps import among_marked
 from .._algorithms.linalg import summed_products
+from .._algorithms.medians import median_of
 from .._algorithms.threads import in_groups, in_threads, trial_sum
 from .._checks import listing
 from .._types import Array, Pair
@@ -20,6 +21,8 @@ _LARGE_OFFSET = 5.0
 #: Seconds from which a continuous mean is an offset as soon as it exceeds the signal.
 _LONG_BLOCK = 1.0
 _PROBE_SAMPLES = 2000
+#: A channel is flat below this share of the usual range. Detrending leaves rounding errors in it.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,13 @@ def has_large_offsets(block: Array, times: Array, limit: float = _LARGE_OFFSET) 
 def flat_rows(dataset: Dataset, rows: Array) -> Array:
     """Mark the few channels that never change, at next to no cost if there are none."""
     first = dataset.read(rows, slice(0, 1), slice(0, min(dataset.n_samples, 200)))[0]
-    flat = (first == first[:, :1]).all(axis=1)
+    units = np.array([dataset.info["chs"][row]["unit"] for row in rows])
+    with np.errstate(invalid="ignore"):
+        ranges, limits = np.ptp(first, axis=1), np.zeros(len(rows))
+    for unit in set(units.tolist()):
+        known = ranges[(units == unit) & np.isfinite(ranges)]
+        limits[units == unit] = _ROUNDING * median_of(known) if len(known) else 0.0
+    flat = ranges <= limits
     # Data in which many channels are still are a made-up probe, not a recording.
     if not flat.any() or 4 * flat.sum() > len(rows):
         return np.zeros_like(flat)
@@ -83,7 +92,8 @@ def flat_rows(dataset: Dataset, rows: Array) -> Array:
         if not flat.any():
             break
         block = dataset.read(rows[flat], trials, samples)
-        flat[flat] = (block == block[..., :1]).all(axis=(0, 2))
+        with np.errstate(invalid="ignore"):
+            flat[flat] = (np.ptp(block, axis=2) <= limits[flat]).all(axis=0)
     return flat
 
 

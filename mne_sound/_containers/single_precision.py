@@ -7,7 +7,8 @@ import numpy as np
 
 from .._algorithms.threads import in_threads
 from .._types import Instance
-from .datasets import open_dataset, reads_in_threads
+from .datasets import open_dataset
+from .storage import reads_in_threads
 
 
 def load_in_single(epochs: mne.BaseEpochs, raw: mne.io.BaseRaw) -> mne.BaseEpochs:
@@ -47,4 +48,5 @@ def load_in_single(epochs: mne.BaseEpochs, raw: mne.io.BaseRaw) -> mne.BaseEpoch
 def make_double(inst: Instance) -> None:
     """Convert trials in single precision in place, and leave all else as it is."""
     if isinstance(inst, mne.BaseEpochs) and open_dataset(inst).precision is np.float32:
+        # MNE converts all channels, whichever the function is for.
         inst.apply_function(lambda same: same, [0], float, channel_wise=False, verbose="error")

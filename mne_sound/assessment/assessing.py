@@ -114,14 +114,25 @@ def assess(
     >>> assess(make_tms_pipeline(), epochs, progress=False).findings
     []
     """
-    options = forward, picks, pulse_times, n_probes, random_state, n_jobs, progress
-    return assess_sharing(SharedSteps(epochs), pipeline, epochs, *options)
+    return assess_sharing(
+        SharedSteps(epochs),
+        pipeline,
+        epochs,
+        forward=forward,
+        picks=picks,
+        pulse_times=pulse_times,
+        n_probes=n_probes,
+        random_state=random_state,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
 
 
 def assess_sharing(
     shared: SharedSteps,
     pipeline: Any,
     epochs: mne.BaseEpochs,
+    *,
     forward: Any = None,
     picks: Sequence[str] | None = None,
     pulse_times: Sequence[float] | None = None,

@@ -62,9 +62,8 @@ def run(options: Namespace) -> int:
     """Clean one file or a study."""
     settings, out = chosen_settings(options), options.out.absolute()
     if options.assess and not settings.report:
-        raise ValueError(
-            "--no-report skips the assessment too. Leave out --assess, or add --report."
-        )
+        why = "--no-report" if options.report is False else f"The --no-report of {options.config}"
+        raise ValueError(f"{why} skips the assessment too. Leave out --assess, or add --report.")
     plan = chosen_plan(options, out, settings)
     (path, place), repeated = next(iter(plan.items())), repeated_run(options)
     with tidy_on_sigterm():

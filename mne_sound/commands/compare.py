@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 from sklearn.pipeline import Pipeline
 
 from ..assessment.assessing import N_PROBES
-from ..pipelines import RECIPES, compare_pipelines
+from ..pipelines import RECIPES, Comparison, compare_pipelines
 from ..recordings import Account, Trials
 from ..recordings.event_names import offer
 from ..study import Settings
@@ -99,6 +100,7 @@ def run(options: Namespace) -> int:
             forward=settings.forward,
             n_probes=N_PROBES if settings.assess else 0,
         )
+        _warn_of_idle_changes(comparison, names[0], options.vary)
         report = mne.Report(title="Comparison of pipelines")
         comparison.add_to_report(report)
     tables = (
@@ -132,8 +134,26 @@ def _recipes(
     for parameter, value in changes:
         variant = recipe_for(names[0], settings, pulse_times, reference)
         override(variant, replace(settings, overrides={parameter: value}))
-        recipes[f"{parameter}={value}"] = variant
+        recipes[_name_of(parameter, value)] = variant
     return recipes
+
+
+def _name_of(parameter: str, value: Any) -> str:
+    return f"{parameter}={value}"
+
+
+def _warn_of_idle_changes(
+    comparison: Comparison, base: str, changes: list[tuple[str, Any]]
+) -> None:
+    for name in (_name_of(*change) for change in changes):
+        pairs = list(zip(comparison.evokeds.get(name, []), comparison.evokeds.get(base, [])))
+        if pairs and all(np.array_equal(one.data, other.data, True) for one, other in pairs):
+            warnings.warn(
+                f"{name} changes nothing in the recipe '{base}' on these data. It may be the "
+                "recipe's own value, or one that its step does not use.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
 
 
 def _trials_by_stem(plan: Plan, settings: Settings, is_study: bool) -> dict[str, Trials]:

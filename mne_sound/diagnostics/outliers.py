@@ -71,6 +71,8 @@ def find_bad_epochs(
 ) -> list[int]:
     """Find the trials that the other trials cannot predict.
 
+    More than 300 trials are compared in interleaved groups of at most that many.
+
     A trial's noise is the RMS over the channels, each relative to its own median.
 
     Parameters

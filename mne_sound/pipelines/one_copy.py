@@ -10,30 +10,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._algorithms.resampling import is_whole_multiple
 from .._algorithms.threads import borrowed_cores
-from .._containers.datasets import loaded, samples_of
+from .._containers.datasets import loaded
 from .._containers.deferred import DeferredTrials, NotDeferrableError
+from .._containers.storage import samples_of
 from .._estimator import is_own_step
 from .._types import Instance
 from ..preprocessing import (
-    DecayRemover,
-    GapFiller,
-    LineNoiseRemover,
-    PulseInterpolator,
-    RechargeRemover,
     ReferenceRestorer,
     Resampler,
-    RobustDetrender,
 )
-
-#: These change trials only by subtracting curves, or in a few samples.
-_DEFERRING = (
-    GapFiller,
-    RobustDetrender,
-    RechargeRemover,
-    LineNoiseRemover,
-    DecayRemover,
-    PulseInterpolator,
-)
+from ..preprocessing.full_rate import SUBTRACTING_STEPS
 
 
 class OneCopyPipeline(Pipeline):
@@ -74,6 +60,7 @@ class OneCopyPipeline(Pipeline):
         return (
             isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked)
             and bool(steps)
+            and len(dict(self.steps)) == len(self.steps)
             and all(is_own_step(step) and step.copy for step in steps)
             and self.memory is None
             and not self.verbose
@@ -116,7 +103,7 @@ def _count_foldable(steps: list[Any], inst: Instance) -> int:
             step._check_parameters()
             return count if is_whole_multiple(inst.info["sfreq"], step.sfreq) else 0
         is_idle = isinstance(step, ReferenceRestorer) and getattr(step, "reference_", "") is None
-        if not (is_idle or isinstance(step, _DEFERRING)):
+        if not (is_idle or isinstance(step, SUBTRACTING_STEPS)):
             return 0
     return 0
 

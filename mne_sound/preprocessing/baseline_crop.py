@@ -49,7 +49,8 @@ class Baseline(Step):
         is_plain = set(channel_types(inst.info)) <= _PLAIN_TYPES and "eeg" in channel_types(
             inst.info
         )
-        if not (isinstance(inst, mne.BaseEpochs) and is_plain and len(inside) > 1):
+        is_real = dataset.array is not None and np.isrealobj(dataset.array)
+        if not (isinstance(inst, mne.BaseEpochs) and is_real and is_plain and len(inside) > 1):
             return inst.apply_baseline(window, verbose="error")
 
         # The same as MNE does, whose choice of channels takes longer than a trial's correction.

@@ -321,7 +321,7 @@ class DecayRemover(PulseLockedStep):
             fit = removal.fit
             curves = self._memo.recall(
                 (number, "curves"),
-                times.tobytes(),
+                (times.tobytes(), self.drift),
                 partial(self._curves, fit, times, removal.until),
             )
             if not with_line:

@@ -46,6 +46,7 @@ class Resampler(Step):
         check_positive("sfreq", self.sfreq)
 
     def _apply(self, inst: Instance, events: Array | None) -> Instance:
+        """Resample in place. Of ``DeferredTrials``, it returns new Epochs."""
         if inst.info["sfreq"] <= self.sfreq:
             return inst
         factor = inst.info["sfreq"] / self.sfreq

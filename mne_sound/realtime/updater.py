@@ -5,7 +5,6 @@ from collections import deque
 import numpy as np
 
 from .._algorithms.pulses import find_jumps
-from .._algorithms.threads import borrowed_cores
 from .._types import Array
 from .fader import Fader
 from .ring import Ring
@@ -61,8 +60,7 @@ class Updater:
         """Take in what is new. After any failure, the last filter simply stays."""
         self._due_at = (self._ring.count // self._hop + 1) * self._hop
         try:
-            # BLAS's own threads would take the core on which the chunks are cleaned.
-            with np.errstate(all="ignore"), borrowed_cores():
+            with np.errstate(all="ignore"):
                 self._update()
         except Exception as error:
             self.n_failures, self.last_error = self.n_failures + 1, error

@@ -15,15 +15,11 @@ from .._types import Instance
 from ..assessment.stages import StepLog
 from ..preprocessing import (
     DecayRemover,
-    GapFiller,
-    LineNoiseRemover,
-    PulseInterpolator,
     RechargeRemover,
-    ReferenceRestorer,
     Resampler,
-    RobustDetrender,
     TransientRemover,
 )
+from ..preprocessing.full_rate import BLOCKWISE_STEPS
 from .sites import group_by_site, is_among
 
 #: The names of a recording's conditions in groups that were stimulated alike.
@@ -32,17 +28,6 @@ Sites = list[list[str]]
 #: These model one way of stimulating from its average. Fitted on the average of two, they can
 #: leave an error larger than the response.
 _FITTED_APART = (DecayRemover, RechargeRemover, TransientRemover)
-#: These work block by block, and none of them sums a long series in the data's own precision.
-_TAKE_SINGLE = (
-    GapFiller,
-    ReferenceRestorer,
-    RobustDetrender,
-    RechargeRemover,
-    LineNoiseRemover,
-    DecayRemover,
-    PulseInterpolator,
-    Resampler,
-)
 
 
 def find_sites(pipeline: Pipeline, data: Instance, shams: list[str]) -> Sites:
@@ -115,7 +100,7 @@ def grouped_like(datasets: Sequence[Instance], parts: Sequence[Any]) -> list[Any
 
 
 def _takes_single(step: Any) -> bool:
-    return step == "passthrough" or isinstance(step, _TAKE_SINGLE)
+    return step == "passthrough" or isinstance(step, (*BLOCKWISE_STEPS, Resampler))
 
 
 def _make_double(datasets: list[Instance]) -> None:

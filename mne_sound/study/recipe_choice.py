@@ -46,7 +46,10 @@ def choose_pipeline(recordings: list[Recording], settings: Settings) -> tuple[Pi
 
 
 def as_trials(inst: Instance, settings: Settings) -> Trials:
-    """Return the trials of a recording, or the trials or averages that the settings choose."""
+    """Return the trials of a recording, or the trials or averages that the settings choose.
+
+    This is the released ``cut_recording``.
+    """
     return open_for_cleaning(inst, settings, Account()).load()
 
 

@@ -82,13 +82,35 @@ def test_the_fit_equals_that_of_its_steps(given):
     assert_array_equal(given.get_data(), before)
 
 
-def test_parameters_that_are_set_after_a_call_count(given, fitted):
-    changed = pickle.loads(pickle.dumps(fitted))
-    first = changed.transform(given).get_data("eeg")
-    changed.set_params(decay__drift=False, transients__threshold=1.5, lowpass__h_freq=60.0)
-    expected = pickle.loads(pickle.dumps(changed)).transform(given).get_data("eeg")
-    assert_array_equal(changed.transform(given).get_data("eeg"), expected)
-    assert error(first, expected) > 0.01
+def test_parameters_that_are_set_after_a_call_count(given):
+    drifting = given.copy().apply_function(lambda values: values + 1e-4 * given.times, "C3")
+    changed = make_tms_pipeline().set_params(detrend__order=0).fit(drifting)
+    for change in (
+        {"decay__drift": False},
+        {"transients__threshold": 1.5},
+        {"lowpass__h_freq": 60},
+    ):
+        first = changed.transform(drifting).get_data("eeg")
+        changed.set_params(**change)
+        expected = pickle.loads(pickle.dumps(changed)).transform(drifting).get_data("eeg")
+        assert_array_equal(changed.transform(drifting).get_data("eeg"), expected)
+        assert error(first, expected) > 1e-6, change
+
+
+def test_a_channel_that_died_since_the_fit_counts_alike_at_any_level(given, fitted):
+    results = []
+    for level in (0.0, 0.02):
+        dead = given.copy()
+        dead.get_data(copy=False)[:, dead.ch_names.index("Pz")] = level
+        results.append(fitted.transform(dead).get_data("eeg"))
+    assert error(*results) < 1e-6
+
+
+def test_steps_of_one_name_are_refused(given):
+    recipe = make_tms_pipeline()
+    recipe.steps.append(recipe.steps[-1])
+    with pytest.raises(ValueError, match="not unique"):
+        recipe.fit(given)
 
 
 def test_a_comparison_fits_common_steps_once(given, monkeypatch):

@@ -111,8 +111,10 @@ def test_compare_varies_a_parameter(recording, tmp_path, capsys):
     call = "compare", recording, "--out", tmp_path, "--no-assess", "--vary"
     assert run(*call, "lowpas__h_freq=20") == 1
     assert "sets no parameter" in capsys.readouterr().err
-    assert run(*call, "lowpass__h_freq=20") == 0
-    usual, varied = read_table(tmp_path / "comparison_measures.csv")
+    assert run(*call, "lowpass__h_freq=20", "--vary", "sound__reg=0.5") == 0
+    (warning,) = [line for line in capsys.readouterr().err.splitlines() if "nothing" in line]
+    assert "sound__reg=0.5 changes nothing" in warning
+    usual, varied, _ = read_table(tmp_path / "comparison_measures.csv")
     assert (usual["pipeline"], varied["pipeline"]) == ("default", "lowpass__h_freq=20")
     noise = "Noise 60–300 ms (µV)"
     assert float(varied[noise]) < float(usual[noise])
