@@ -125,7 +125,8 @@ def robust_mean(deviations: Array, screen: Screen, chosen: list[list[int] | None
     is_kept = np.array([channels is not None for channels in chosen])
     if not is_kept.any():
         return np.zeros(deviations.shape[1:])
-    total = (deviations if is_kept.all() else deviations[is_kept]).sum(axis=0)
+    # As a product, which sums a short piece of each trial far faster.
+    total = is_kept.astype(float) @ deviations.swapaxes(0, 1)
     weight = is_kept.sum() * np.eye(deviations.shape[1])
     for trial, channels in zip(deviations, chosen):
         if channels:

@@ -5,6 +5,7 @@ Trials are laid on one axis of samples, so far apart that none reaches into the 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -37,6 +38,11 @@ _SHORTEST_GAP, _COARSE_RATE, _OVER_CHANCE = 0.001, 20.0, 3
 #: Below this low-pass, a pulse is no spike any more, in Hz.
 _LOWEST_LOWPASS = 200.0
 _OVERLAP, _SHORTEST_BLOCK = 8, 1024
+#: Up to this share of the samples is kept from the scan, which spares reading the bursts again.
+_KEPT_SHARE = 0.05
+
+#: The places of a burst's first jump and of its last.
+Span = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -75,10 +81,11 @@ class Stimulation:
 
     def scan(self) -> tuple[Signs, Array]:
         """Return the signs, and the spans (start, stop) in which data are missing."""
-        jumps, still, missing = self._marked_samples()
+        *marked, kept = zip(*self._map(partial(_marked_in, self.dataset.sfreq)))
+        jumps, still, missing = (np.unique(np.concatenate(places)) for places in marked)
+        segments = dict(chain.from_iterable(kept))
         sfreq = self.dataset.sfreq
-        splits = np.flatnonzero(np.diff(jumps) > BURST * sfreq) + 1
-        examined = self.dataset.each_part(self._examine, filter(len, np.split(jumps, splits)))
+        examined = [self._examine(span, segments.get(span)) for span in _spans_of(jumps, sfreq)]
         bursts = [burst for burst in examined if burst]
         runs = runs_of(still)
         lengths = np.diff(runs)[:, 0]
@@ -146,10 +153,6 @@ class Stimulation:
             return least
         return max(least, _OVER_CHANCE * float(np.quantile(lengths, 0.99)))
 
-    def _marked_samples(self) -> list[Array]:
-        """Return the places of jumps, of samples that stand still, and of NaN."""
-        return [np.unique(np.concatenate(places)) for places in zip(*self._map(_marked_in))]
-
     def _map(self, function: Callable[[int, Array], Result]) -> list[Result]:
         """Call a function on all data, given the place of a (channels, samples) and itself."""
 
@@ -166,18 +169,36 @@ class Stimulation:
         found = self.dataset.each_part(of_part, self.dataset.parts(len(self.rows)))
         return list(chain.from_iterable(found))
 
-    def _examine(self, jumps: Array) -> Burst | None:
-        margin = max(round(0.7 * BURST * self.dataset.sfreq), 8)
-        segment, first = self.read(int(jumps[0]) - margin, int(jumps[-1]) + margin)
-        burst = examine(segment, int(jumps[0]) - first, int(jumps[-1]) - first, self.dataset.sfreq)
+    def _examine(self, span: Span, segment: Array | None) -> Burst | None:
+        (start, end), margin = span, _margin_at(self.dataset.sfreq)
+        first = start - margin
+        if segment is None:
+            segment, first = self.read(first, end + margin)
+        burst = examine(segment, start - first, end - first, self.dataset.sfreq)
         return burst and burst.moved(first)
 
 
-def _marked_in(first: int, block: Array) -> list[Array]:
+def _margin_at(sfreq: float) -> int:
+    return max(round(0.7 * BURST * sfreq), 8)
+
+
+def _spans_of(jumps: Array, sfreq: float) -> list[Span]:
+    runs = np.split(jumps, np.flatnonzero(np.diff(jumps) > BURST * sfreq) + 1)
+    return [(int(run[0]), int(run[-1])) for run in runs if len(run)]
+
+
+def _marked_in(sfreq: float, first: int, block: Array) -> tuple[Any, ...]:
+    """Return the places of jumps, of samples that stand still and of NaN, and a few segments."""
     with np.errstate(invalid="ignore"):
         missing = np.flatnonzero(~np.isfinite(np.ones(len(block)) @ block))
-        marked = find_jumps(block), np.flatnonzero(still_samples(block)), missing
-    return [first + own for own in marked]
+        jumps, still = find_jumps(block), np.flatnonzero(still_samples(block))
+    margin, room, segments = _margin_at(sfreq), _KEPT_SHARE * block.shape[1], []
+    for start, end in _spans_of(jumps, sfreq):
+        room -= end - start + 2 * margin
+        if room > 0 and start >= margin and end + margin <= block.shape[1]:
+            segment = block[:, start - margin : end + margin].copy()
+            segments.append(((first + start, first + end), segment))
+    return first + jumps, first + still, first + missing, segments
 
 
 def _filled_in(first: int, block: Array) -> Array:

@@ -15,7 +15,7 @@ from .glance import check_at_a_glance
 from .jobs import Job, Member
 from .messages import collected_warnings
 from .one_job import Finished, write_all
-from .origin import origins_of
+from .origin import begin_origins
 from .resuming import EarlierRun
 from .settings import Settings
 
@@ -31,8 +31,10 @@ def clean_file(
     check_destination(destination, settings, overwrite)
     job = Job((Member(path, destination),))
     check_at_a_glance(job, settings)
-    (origin,) = origins_of(job, settings)
-    return clean_and_write(lambda: read(path), origin, destination, settings, overwrite)[0]
+    origins = begin_origins(job, settings)
+    return clean_and_write(
+        lambda: read(path), lambda: origins()[0], destination, settings, overwrite
+    )[0]
 
 
 def check_destination(destination: Destination, settings: Settings, overwrite: bool) -> None:
@@ -45,7 +47,7 @@ def check_destination(destination: Destination, settings: Settings, overwrite: b
 
 def clean_and_write(
     read: Callable[[], Instance],
-    origin: dict[str, Any],
+    origin: dict[str, Any] | Callable[[], dict[str, Any]],
     destination: Destination,
     settings: Settings,
     overwrite: bool = True,
@@ -58,6 +60,7 @@ def clean_and_write(
             destination.check_free(settings.export)
         with collected_warnings() as warned:
             cleaning = clean_instance(read(), settings)
+        origin = origin() if callable(origin) else origin
         finished = Finished(
             EarlierRun.at(destination), origin, cleaning, warned, labels_of(destination.stem)
         )

@@ -2,7 +2,9 @@
 
 import hashlib
 import os
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,16 +15,35 @@ from .bids import root_of, rows_about, sidecars_of
 from .jobs import Job, Member
 from .settings import Settings
 
+#: In the background, each part must wait for Python's lock, so they are large.
+_BYTES_AT_ONCE = 2**22
 _FILE_OPTIONS = ("montage", "forward", "bads", "eog", "emg", "ecg", "roi")
 
 
 def origins_of(job: Job, settings: Settings) -> list[dict[str, Any]]:
     """Return the ``input`` of each member's parameters file."""
+    return begin_origins(job, settings)()
+
+
+def begin_origins(job: Job, settings: Settings) -> Callable[[], list[dict[str, Any]]]:
+    """Start on the checksums in the background, and return what waits for the origins."""
     for member in job.members:
         existing_path(member.path, "recording")
-    checksums = _behind_recordings(job.members) | _behind_options(settings)
-    shared = describe_inputs(list(job.members)) | {"checksums": checksums}
-    return [fingerprint(member.path) | shared for member in job.members]
+    (files, rows), of_options = _behind_recordings(job.members), _behind_options(settings)
+    starts = [
+        fingerprint(member.path) | describe_inputs(list(job.members)) for member in job.members
+    ]
+    found: Future[dict[str, str]] = Future()
+
+    def compute() -> None:
+        try:
+            found.set_result({name: checksum(path) for name, path in files.items()})
+        except Exception as error:
+            found.set_exception(error)
+
+    # A daemon, so that a refusal or Ctrl-C need not wait for a large file.
+    threading.Thread(target=compute, daemon=True).start()
+    return lambda: [one | {"checksums": found.result() | rows | of_options} for one in starts]
 
 
 def describe_inputs(members: list[Member]) -> dict[str, Any]:
@@ -42,8 +63,11 @@ def fingerprint(path: Path) -> dict[str, Any]:
 
 def checksum(path: Path) -> str:
     """Return the SHA-256 of a file."""
+    digest = hashlib.sha256()
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        while part := file.read(_BYTES_AT_ONCE):
+            digest.update(part)
+    return digest.hexdigest()
 
 
 def checksum_of_all(origin: dict[str, Any]) -> str:
@@ -62,8 +86,11 @@ def code_checksum() -> str:
     return digest.hexdigest()
 
 
-def _behind_recordings(members: Sequence[Member]) -> dict[str, str]:
-    """Name the files from a folder above them all, so that a study can move."""
+def _behind_recordings(members: Sequence[Member]) -> tuple[dict[str, Path], dict[str, str]]:
+    """Return the files, and the checksums of the rows of BIDS tables.
+
+    Files are named from a folder above them all, so that a study can move.
+    """
     paths = [Path(os.path.abspath(member.path)) for member in members]
     files = [one for path in paths for one in files_of(path)]
     rows: dict[str, str] = {}
@@ -75,7 +102,7 @@ def _behind_recordings(members: Sequence[Member]) -> dict[str, str]:
     else:
         base = folder_above(paths)
     names = [one.relative_to(base) if one.is_relative_to(base) else one for one in files]
-    return {name.as_posix(): checksum(one) for name, one in dict(zip(names, files)).items()} | rows
+    return {name.as_posix(): one for name, one in zip(names, files)}, rows
 
 
 def _behind_options(settings: Settings) -> dict[str, str]:

@@ -81,7 +81,7 @@ def test_far_too_much_is_refused_before_the_file_is_read(
 ):
     monkeypatch.setenv("MNE_SOUND_MEMORY", "0.001")
     monkeypatch.setattr(Timeline, "of", None)
-    monkeypatch.setattr(one_file, "origins_of", None)
+    monkeypatch.setattr(one_file, "begin_origins", None)
     assert run(*options, recording, "--out", tmp_path / "out") == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert "Not enough memory" in line
