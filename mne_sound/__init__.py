@@ -48,6 +48,10 @@ try:
     )
     from .report import add_to_report
 finally:
+    if not gc.get_freeze_count():
+        # This moves them to the oldest generation unseen, or the next collections would see all.
+        gc.freeze()
+        gc.unfreeze()
     if _collects:
         gc.enable()
 

@@ -65,6 +65,12 @@ _CORES = _Cores()
 borrowed_cores = _CORES.borrowed
 
 
+def count_helpers() -> int:
+    """Return how many cores there are to use beside the caller's."""
+    with borrowed_cores():
+        return _CORES.n_helpers
+
+
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Return the function's results in order. Of several errors, the first item's is raised."""
     waiting = deque(enumerate(items))

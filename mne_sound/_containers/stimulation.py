@@ -38,8 +38,6 @@ _SHORTEST_GAP, _COARSE_RATE, _OVER_CHANCE = 0.001, 20.0, 3
 #: Below this low-pass, a pulse is no spike any more, in Hz.
 _LOWEST_LOWPASS = 200.0
 _OVERLAP, _SHORTEST_BLOCK = 8, 1024
-#: Up to this share of the samples is kept from the scan, which spares reading the bursts again.
-_KEPT_SHARE = 0.05
 
 #: The places of a burst's first jump and of its last.
 Span = tuple[int, int]
@@ -81,11 +79,14 @@ class Stimulation:
 
     def scan(self) -> tuple[Signs, Array]:
         """Return the signs, and the spans (start, stop) in which data are missing."""
-        *marked, kept = zip(*self._map(partial(_marked_in, self.dataset.sfreq)))
-        jumps, still, missing = (np.unique(np.concatenate(places)) for places in marked)
-        segments = dict(chain.from_iterable(kept))
         sfreq = self.dataset.sfreq
-        examined = [self._examine(span, segments.get(span)) for span in _spans_of(jumps, sfreq)]
+        *marked, in_blocks = zip(*self._map(partial(_marked_in, sfreq)))
+        jumps, still, missing = (np.unique(np.concatenate(places)) for places in marked)
+        known = dict(chain.from_iterable(in_blocks))
+        examined = [
+            known[span] if span in known else self._examine(span)
+            for span in _spans_of(jumps, sfreq)
+        ]
         bursts = [burst for burst in examined if burst]
         runs = runs_of(still)
         lengths = np.diff(runs)[:, 0]
@@ -169,13 +170,15 @@ class Stimulation:
         found = self.dataset.each_part(of_part, self.dataset.parts(len(self.rows)))
         return list(chain.from_iterable(found))
 
-    def _examine(self, span: Span, segment: Array | None) -> Burst | None:
-        (start, end), margin = span, _margin_at(self.dataset.sfreq)
-        first = start - margin
-        if segment is None:
-            segment, first = self.read(first, end + margin)
-        burst = examine(segment, start - first, end - first, self.dataset.sfreq)
-        return burst and burst.moved(first)
+    def _examine(self, span: Span) -> Burst | None:
+        (start, end), sfreq = span, self.dataset.sfreq
+        segment, first = self.read(start - _margin_at(sfreq), end + _margin_at(sfreq))
+        return _burst_in(segment, first, span, sfreq)
+
+
+def _burst_in(segment: Array, first: int, span: Span, sfreq: float) -> Burst | None:
+    burst = examine(segment, span[0] - first, span[1] - first, sfreq)
+    return burst and burst.moved(first)
 
 
 def _margin_at(sfreq: float) -> int:
@@ -188,17 +191,16 @@ def _spans_of(jumps: Array, sfreq: float) -> list[Span]:
 
 
 def _marked_in(sfreq: float, first: int, block: Array) -> tuple[Any, ...]:
-    """Return the places of jumps, of samples that stand still and of NaN, and a few segments."""
+    """Return the places of jumps, of still samples and of NaN, and the bursts inside the block."""
     with np.errstate(invalid="ignore"):
         missing = np.flatnonzero(~np.isfinite(np.ones(len(block)) @ block))
         jumps, still = find_jumps(block), np.flatnonzero(still_samples(block))
-    margin, room, segments = _margin_at(sfreq), _KEPT_SHARE * block.shape[1], []
+    margin, bursts = _margin_at(sfreq), []
     for start, end in _spans_of(jumps, sfreq):
-        room -= end - start + 2 * margin
-        if room > 0 and start >= margin and end + margin <= block.shape[1]:
-            segment = block[:, start - margin : end + margin].copy()
-            segments.append(((first + start, first + end), segment))
-    return first + jumps, first + still, first + missing, segments
+        if start >= margin and end + margin <= block.shape[1]:
+            segment, span = block[:, start - margin : end + margin], (first + start, first + end)
+            bursts.append((span, _burst_in(segment, first + start - margin, span, sfreq)))
+    return first + jumps, first + still, first + missing, bursts
 
 
 def _filled_in(first: int, block: Array) -> Array:

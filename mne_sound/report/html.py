@@ -1,13 +1,20 @@
 """Tables and paragraphs in which users' text stays text."""
 
-import warnings
-from collections.abc import Iterable, Sequence
+import tempfile
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from html import escape
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 import mne
+
+from .pictures import Picture, save_pictures
+
+#: HTML or a picture, and the call that adds the text or the picture's file to a report.
+Part = tuple[str | Picture, Callable[[Any], None]]
 
 
 @dataclass(frozen=True)
@@ -50,28 +57,33 @@ class Section:
 
     report: "mne.Report"
     title: str
+    #: If given, the parts wait here for ``add_parts``, which draws their pictures side by side.
+    waiting: list[Part] | None = None
 
     def add_html(self, title: str, *parts: str) -> None:
         """Add paragraphs and tables."""
-        self.report.add_html("".join(parts), title, section=self.title, tags=("mne-sound",))
+        self._add("".join(parts), partial(self.report.add_html, title=title))
 
     def add_drawing(self, title: str, caption: str, draw: str, *args: Any) -> None:
         """Add what the named function of ``viz`` draws."""
-        # Imported here, so that importing the package does not import matplotlib.
-        from .. import viz
+        add = partial(self.report.add_image, title=title, caption=caption)
+        self._add(Picture(draw, args, self.report), add)
 
-        with warnings.catch_warnings():
-            # A name in a script that the font lacks still stands in the page's text.
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
-            figure = viz.rendered(getattr(viz, draw), *args)
-            self.report.add_figure(
-                figure,
-                title,
-                caption=caption,
-                section=self.title,
-                tags=("mne-sound",),
-                image_format="png",
-            )
+    def _add(self, content: str | Picture, add: Callable[..., None]) -> None:
+        part = content, partial(add, section=self.title, tags=("mne-sound",))
+        if self.waiting is None:
+            add_parts([part])
+        else:
+            self.waiting.append(part)
+
+
+def add_parts(parts: Sequence[Part]) -> None:
+    """Draw all pictures, then add the parts in their order."""
+    pictures = [content for content, _ in parts if isinstance(content, Picture)]
+    with tempfile.TemporaryDirectory(prefix="mne-sound-") as folder:
+        files = iter(save_pictures(pictures, Path(folder)))
+        for content, add in parts:
+            add(next(files) if isinstance(content, Picture) else content)
 
 
 def _cell(value: Any) -> str:

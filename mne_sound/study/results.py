@@ -1,5 +1,6 @@
 """Writing the results of one recording: data, measures, report and parameters."""
 
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from ..assessment.tep_summary import measure_rows
 from ..recordings.event_names import for_fif
 from ..report.assessment import add_assessment, add_measures
 from ..report.cleaning import add_cleaner
-from ..report.html import Section, paragraph, table
+from ..report.html import Part, Section, add_parts, paragraph, table
 from .cleaning import Cleaning, averages_of
 from .derivative import write_sidecars
 from .destination import Destination
@@ -115,17 +116,19 @@ def _report(
     rows: list[tuple[Any, ...]],
 ) -> "mne.Report":
     report, told = mne.Report(title=title), cleaning.account.lines()
+    waiting: list[Part] = []
+    section_named = partial(Section, report, waiting=waiting)
     source = Path(origin.get("path", "a simulation")).name
     notes = [note for note in record["notes"] if note not in told]
     warnings = [f"Warning: {text}" for text in record["warnings"]]
     for one in cleaning.assessments:
         name = f"TEP: {one.conditions[0]}" if len(cleaning.assessments) > 1 else "TEP"
-        add_assessment(Section(report, name), one, warnings=warnings)
-    section = Section(report, "Recording")
+        add_assessment(section_named(name), one, warnings=warnings)
+    section = section_named("Recording")
     section.add_html("What was read", table(["Input", source], cleaning.account.rows()))
     section.add_html("What was done", *map(paragraph, [*notes, *warnings]))
     if not cleaning.assessments:
-        section = Section(report, "Cleaning")
+        section = section_named("Cleaning")
         add_cleaner(
             section,
             cleaning.pipeline,
@@ -135,11 +138,12 @@ def _report(
             cleaning.overcorrection,
         )
     if (sham := cleaning.sham_removal) is not None:
-        add_cleaner(Section(report, "Sham removal"), sham.cleaner, sham.before, sham.cleaned)
+        add_cleaner(section_named("Sham removal"), sham.cleaner, sham.before, sham.cleaned)
     shown = {name for one in cleaning.assessments for name in one.conditions}
     others = [(row[1], *row[3:]) for row in rows if row[1] not in shown]
     if others:
-        add_measures(Section(report, "Response"), others, is_named=True)
+        add_measures(section_named("Response"), others, is_named=True)
+    add_parts(waiting)
     return report
 
 
