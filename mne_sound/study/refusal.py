@@ -9,6 +9,10 @@ from .memory import LIMIT_VARIABLE, reachable_memory
 
 #: The rate at which the recipes do most of their work, in Hz.
 _LOW_RATE = 1000.0
+#: The decay model takes so many bytes for each pair of channels.
+_BYTES_A_PAIR = 6600
+#: Averages and the threads' blocks take as much as so many trials in double precision.
+_SPARE_TRIALS = 9
 
 
 class Use(Enum):
@@ -18,8 +22,8 @@ class Use(Enum):
     """
 
     CONTINUOUS = (0.0, 0.0)
-    CLEANED = (0.6, 2.6)
-    ASSESSED = (1.1, 4.1)
+    CLEANED = (1.0, 2.6)
+    ASSESSED = (1.1, 4.3)
     COMPARED = (1.0, 5.0)
 
 
@@ -53,10 +57,13 @@ def bytes_needed(loads: Sequence[Load], use: Use) -> float:
         return recorded
     low = sum(8 * one.n_values * min(_LOW_RATE / one.sfreq, 1.0) for one in loads)
     beside, afterwards = use.value
-    if use is Use.COMPARED:
-        # The trials stay as they are, and each recipe works on a copy.
-        return recorded + max(recorded + beside * low, afterwards * low)
-    return max(recorded + beside * low, afterwards * low)
+    # In a comparison the trials stay as they are, and each recipe works on a copy.
+    kept = recorded if use is Use.COMPARED else 0.0
+    return kept + max(recorded + beside * low, afterwards * low) + max(map(_room_to_work, loads))
+
+
+def _room_to_work(load: Load) -> float:
+    return _BYTES_A_PAIR * load.n_channels**2 + 8 * _SPARE_TRIALS * load.n_channels * load.n_samples
 
 
 def check_memory(loads: Sequence[Load], use: Use, sure_share: float = 1.0) -> None:
