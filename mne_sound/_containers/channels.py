@@ -1,6 +1,8 @@
 """Choosing channels, matching them by name, and reading their projectors."""
 
 from collections.abc import Collection, Hashable, Sequence
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import mne
@@ -22,10 +24,13 @@ _TYPE_NAMES: dict[tuple[int, int, int], str] = {}
 
 def channel_types(info: mne.Info) -> list[str]:
     """Return what ``info.get_channel_types()`` does, in a small share of its time."""
-    keys = [(one["kind"], one["coil_type"], one["unit"]) for one in info["chs"]]
-    for key in set(keys) - _TYPE_NAMES.keys():
-        _TYPE_NAMES[key] = mne.channel_type(info, keys.index(key))
-    return [_TYPE_NAMES[key] for key in keys]
+    types: list[str] = []
+    # Neighbours are mostly alike, and MNE's constants are quicker to compare than to hash.
+    for key, alike in groupby(info["chs"], itemgetter("kind", "coil_type", "unit")):
+        if key not in _TYPE_NAMES:
+            _TYPE_NAMES[key] = mne.channel_type(info, len(types))
+        types += [_TYPE_NAMES[key]] * len(list(alike))
+    return types
 
 
 def pick_names(
@@ -63,6 +68,8 @@ def is_bad(info: mne.Info, names: Sequence[str]) -> Array:
 
 def match_names(wanted: Sequence[str], available: Sequence[str], holder: str, fix: str) -> Array:
     """Return where each wanted name is, or say which ones ``holder`` lacks."""
+    if list(wanted) == list(available):
+        return np.arange(len(wanted))
     index = {name: row for row, name in enumerate(available)}
     missing = [name for name in wanted if name not in index]
     if missing:
@@ -245,6 +252,7 @@ def _mark_custom_reference(inst: Any) -> None:
 
 def as_slice(rows: Array) -> slice | Array:
     """Turn consecutive indices into a slice, which selects without copying."""
-    if len(rows) and (rows[1:] == rows[:-1] + 1).all():
-        return slice(int(rows[0]), int(rows[-1]) + 1)
+    listed = rows.tolist()
+    if listed and listed == list(range(listed[0], listed[0] + len(listed))):
+        return slice(listed[0], listed[-1] + 1)
     return rows

@@ -78,9 +78,11 @@ def has_large_offsets(block: Array, times: Array, limit: float = _LARGE_OFFSET) 
 def flat_rows(dataset: Dataset, rows: Array) -> Array:
     """Mark the few channels that never change, at next to no cost if there are none."""
     first = dataset.read(rows, slice(0, 1), slice(0, min(dataset.n_samples, 200)))[0]
-    units = np.array([dataset.info["chs"][row]["unit"] for row in rows])
     with np.errstate(invalid="ignore"):
         ranges, limits = np.ptp(first, axis=1), np.zeros(len(rows))
+    if not len(rows) or ranges.min() > _ROUNDING * ranges.max():
+        return np.zeros(len(rows), dtype=bool)
+    units = np.array([dataset.info["chs"][row]["unit"] for row in rows])
     for unit in set(units.tolist()):
         known = ranges[(units == unit) & np.isfinite(ranges)]
         limits[units == unit] = _ROUNDING * median_of(known) if len(known) else 0.0

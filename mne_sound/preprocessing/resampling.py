@@ -121,7 +121,7 @@ class Resampler(Step):
         blank = np.broadcast_to(0.0, source.shape)
         # The memo puts the blank array in place of a copy of the data.
         inst = deepcopy(dataset.inst, {id(source): blank}).decimate(factor, verbose="error")
-        target = inst.get_data(copy=False)
+        target: Any = open_dataset(inst).array
         weights = np.concatenate(
             [target[..., :0], *(one.weights for one in dataset.changes)], axis=2
         )
