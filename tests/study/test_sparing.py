@@ -94,7 +94,7 @@ def test_unmarked_pulses_are_refused_once_found_and_shorter_trials_fit(
 ):
     raw = simulate_tms_raw(10, n_channels=19, sfreq=2000.0)[0].set_annotations(None)
     raw.save(tmp_path / "a_raw.fif")
-    monkeypatch.setenv("MNE_SOUND_MEMORY", "0.005")
+    monkeypatch.setenv("MNE_SOUND_MEMORY", "0.01")
     call = "clean", tmp_path / "a_raw.fif", "--out", tmp_path / "out", "--no-report"
     assert run(*call) == 1
     assert "10 trials of 2 s" in capsys.readouterr().err
