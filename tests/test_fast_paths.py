@@ -169,3 +169,11 @@ def test_bad_trials_are_found_among_very_many():
     epochs = simulate_tms_epochs(700, n_channels=19, tmin=-0.1, tmax=0.2, artifacts=[])[0]
     epochs.get_data(copy=False)[[4, 351, 699]] += 1e-4 * noise(3, 19, len(epochs.times))
     assert find_bad_epochs(epochs) == [4, 351, 699]
+
+
+def test_many_trials_get_the_windowed_filter_of_one_and_numpy_is_left_as_it_was():
+    epochs = simulate_tms_epochs(12, sfreq=5000.0, tmin=-0.1, tmax=0.2)[0]
+    cleaner, size = SSPSIR(n_components=3, window=(-0.01, 0.05)).fit(epochs), np.getbufsize()
+    alone = [cleaner.transform(epochs[index]).get_data()[0] for index in range(len(epochs))]
+    assert_allclose(cleaner.transform(epochs).get_data(), alone, atol=1e-15)
+    assert np.getbufsize() == size

@@ -10,6 +10,8 @@ from .._types import Array
 _MOST_RANK = 12
 #: Runs are joined up to so many samples, which stay in cache.
 _MOST_JOINED = 512
+#: A larger correction is added trial by trial.
+_VALUES_IN_CACHE = 2**17
 
 
 class _Term(NamedTuple):
@@ -71,7 +73,7 @@ class Product:
             np.matmul(self.operators[0], data, out=out)
             for samples, own, weights, _ in self._terms:
                 patterns, filters = self._factors[own]
-                out[..., samples] += patterns @ (filters @ data[..., samples] * weights)
+                _add_patterns(out[..., samples], patterns, filters @ data[..., samples] * weights)
             return
         for term in self._terms:
             given, result = data[..., term.samples], out[..., term.samples]
@@ -109,6 +111,14 @@ class Product:
             self._terms[-1] = _joined(last, term)
         else:
             self._terms.append(term)
+
+
+def _add_patterns(out: Array, patterns: Array, amounts: Array) -> None:
+    if out.ndim < 3 or out.size <= _VALUES_IN_CACHE:
+        out += patterns @ amounts
+        return
+    for trial, own in zip(out, amounts):
+        trial += patterns @ own
 
 
 def _joined(first: _Term, second: _Term) -> _Term:

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from .._algorithms.artifacts import in_windows
+from .._algorithms.buffers import rows_unbuffered
 from .._algorithms.filtering import SpatialFilter
 from .._algorithms.product import Product
 from .._memo import Memo
@@ -47,7 +48,7 @@ class Job:
             lambda: Product(np.ascontiguousarray(self.filter.operators[:, rows][..., columns])),
         )
         job = replace(self, dataset=source, inputs=self.inputs[columns], outputs=self.outputs[rows])
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore"), rows_unbuffered():
             job._fill(target, product)
         return target.inst
 

@@ -8,6 +8,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from .._algorithms.buffers import rows_unbuffered
 from .._algorithms.resampling import is_whole_multiple
 from .._algorithms.threads import borrowed_cores
 from .._containers.datasets import loaded
@@ -48,7 +49,7 @@ class OneCopyPipeline(Pipeline):
         if params or not self._is_plain(X):
             return super().transform(X, **params)
         check_is_fitted(self._active_steps()[-1])
-        with borrowed_cores():
+        with borrowed_cores(), rows_unbuffered():
             return _transformed(self._active_steps(), X)
 
     def _active_steps(self) -> list[Any]:
