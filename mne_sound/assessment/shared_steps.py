@@ -9,7 +9,7 @@ from typing import Any
 import joblib
 from sklearn.pipeline import Pipeline
 
-from .._containers.datasets import loaded
+from .._containers.datasets import loaded, open_dataset
 from .._estimator import is_own_step
 from .._types import Instance
 from ..preprocessing import GapFiller, ReferenceRestorer
@@ -20,6 +20,8 @@ from .stages import StepLog, fit_steps
 
 #: Running these again is quicker than a copy of the trials, and takes no memory.
 _NOT_WORTH_KEEPING = (GapFiller, ReferenceRestorer)
+#: The kept copies together hold at most so many times the samples of the unprocessed trials.
+MOST_KEPT = 1.5
 
 #: What tells a series of steps from any other.
 Beginning = tuple[str, ...]
@@ -62,7 +64,7 @@ class SharedSteps:
         for count, named in enumerate(steps[n_done:], start=n_done + 1):
             progress = replace(progress, data=fit_steps([named], progress.data, progress.log))
             is_worth = not all(isinstance(step, _NOT_WORTH_KEEPING) for _, step in steps[:count])
-            if is_worth and self._is_fork(beginnings, count):
+            if is_worth and self._is_fork(beginnings, count) and self._has_room(progress):
                 self._kept[beginnings[count - 1]] = _branch(progress, progress.log.n_spared)
         return progress
 
@@ -83,8 +85,17 @@ class SharedSteps:
         n_further = self._waiting[beginnings[count]] if count < len(beginnings) else 0
         return self._waiting[beginnings[count - 1]] > n_further
 
+    def _has_room(self, new: Progress) -> bool:
+        kept = sum(_count_values(one.data) for one in (*self._kept.values(), new))
+        return kept <= MOST_KEPT * _count_values(self._epochs)
+
     def _is_needed(self, beginning: Beginning) -> bool:
         return self._waiting[beginning] > 0
+
+
+def _count_values(inst: Instance) -> int:
+    dataset = open_dataset(inst)
+    return dataset.n_trials * dataset.info["nchan"] * dataset.n_samples
 
 
 def _beginnings(pipeline: Any) -> list[Beginning]:

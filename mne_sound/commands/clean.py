@@ -12,6 +12,7 @@ from ..study.inputs import Plan
 from ..study.one_file import clean_file
 from ..study.settings import EXPORTS, read_parameters
 from ..study.signals import tidy_on_sigterm
+from ..study.summary import is_unassessed
 from ..study.trust import answer_lines
 from .options import (
     add_assessing,
@@ -48,7 +49,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--report",
         action=BooleanOptionalAction,
-        help="--no-report skips each recording's report and assessment, which is fastest",
+        help="whether each recording gets a report and an assessment (default: yes)",
     )
     parser.add_argument(
         "--export",
@@ -116,10 +117,10 @@ def conclude(outcomes: list[Outcome], out: Path) -> int:
         f"{sum(one.status == status for one in outcomes)} {status}"
         for status in ("cleaned", "skipped", "failed")
     )
-    print(
-        f"{counts}; {sum(bool(one.concerns) for one in outcomes)} need a look. See "
-        f"{out / 'summary.html'}"
-    )
+    verdict = f"{sum(bool(one.concerns) for one in outcomes)} need a look"
+    if n_unassessed := sum(map(is_unassessed, outcomes)):
+        verdict += f", but {n_unassessed} not assessed, and so not checked for artifacts"
+    print(f"{counts}; {verdict}. See {out / 'summary.html'}")
     return int(any(one.status == "failed" for one in outcomes))
 
 

@@ -14,6 +14,7 @@ from ..assessment.assessing import N_PROBES
 from ..pipelines import RECIPES, Comparison, compare_pipelines
 from ..recordings import Account, Trials
 from ..recordings.event_names import offer
+from ..recordings.recording import Recording
 from ..study import Settings
 from ..study.file_set import FileSet, check_writable
 from ..study.glance import check_at_a_glance
@@ -56,7 +57,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="NAME",
-        help=f"from {', '.join(RECIPES)} (default: all, or the first with --vary)",
+        help=f"from {', '.join(RECIPES)} (default: all; with --vary, only default)",
     )
     parser.add_argument(
         "--vary",
@@ -64,7 +65,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=[],
         type=parse_override,
         metavar="STEP__PARAMETER=VALUE",
-        help="also run the first recipe with this change; repeat for several",
+        help="also run the first recipe with this change; each --vary is a variant of its own",
     )
     add_selection(parser)
     add_trials(parser)
@@ -157,27 +158,29 @@ def _warn_of_idle_changes(
 
 
 def _trials_by_stem(plan: Plan, settings: Settings, is_study: bool) -> dict[str, Trials]:
-    trials = {}
+    opened = {}
     for path, place in plan.items():
         try:
-            trials[place.stem] = _trials_of(Member(path, place), settings, is_study)
+            opened[path] = _opened(Member(path, place), settings, is_study)
         except UnstimulatedError as error:
             print(f"Skipped: {path.name}: {error}")
-    if not trials:
+    if not opened:
         raise ValueError("No recording has pulses. Give recordings with TMS.")
-    return trials
+    check_memory([Load.of(one) for one in opened.values()], Use.COMPARED)
+    return {plan[path].stem: _trials_of(one, path) for path, one in opened.items()}
 
 
-def _trials_of(member: Member, settings: Settings, is_study: bool) -> Trials:
-    check_at_a_glance(Job((member,)), settings)
-    path, inst = member.path, member.read()
+def _opened(member: Member, settings: Settings, is_study: bool) -> Recording:
+    check_at_a_glance(Job((member,)), settings, Use.COMPARED)
+    inst = member.read()
     if isinstance(inst, list):
-        raise ValueError(f"{path} holds averages. Give a recording or epochs.")
+        raise ValueError(f"{member.path} holds averages. Give a recording or epochs.")
     if is_study:
-        recording = open_if_stimulated(inst, member.place.stem, settings, Account())
-    else:
-        recording = open_for_cleaning(inst, settings, Account())
-    check_memory([Load.of(recording)], Use.COMPARED)
+        return open_if_stimulated(inst, member.place.stem, settings, Account())
+    return open_for_cleaning(inst, settings, Account())
+
+
+def _trials_of(recording: Recording, path: Path) -> Trials:
     trials = recording.load()
     if len(trials.account.conditions) > 1:
         warnings.warn(

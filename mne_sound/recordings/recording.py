@@ -82,6 +82,8 @@ class Recording:
         self.is_single = self.is_raw and not whole and parts[0].orig_format != "double"
         #: The number of trials or averages that ``load`` gives, and of samples in each.
         self.shape = len(parts), open_dataset(parts[0]).n_samples
+        #: The number of samples in each as the file holds them.
+        self.n_stored_samples = self.shape[1]
         self._take: Callable[[bool], Instance] = lambda single: inst
         if isinstance(inst, list):
             self._plan_averages(parts, options)

@@ -129,14 +129,13 @@ def clean_recordings(
 
 
 def _check_room(recordings: list[Recording], settings: Settings, single: bool) -> None:
-    use = Use.ASSESSED if settings.assesses else Use.CLEANED
     # Trials of a file cannot be cut anew, so assessing several of them together takes two copies.
     are_copied = (
         settings.assesses and len(recordings) > 1 and not all(one.is_raw for one in recordings)
     )
     n_copies = 3 if are_copied else 1
     loads = [Load.of(one, n_copies * (4 if single and one.is_single else 8)) for one in recordings]
-    check_memory(loads, Use.CONTINUOUS if settings.continuous else use)
+    check_memory(loads, Use.of(settings))
 
 
 def _load(recordings: list[Recording], single: bool) -> list[Instance]:

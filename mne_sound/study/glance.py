@@ -21,7 +21,7 @@ _SURE_SHARE = 0.7
 _USUAL_REACH, _LEAST_INTERVAL = 1.0, 0.25
 
 
-def check_at_a_glance(job: Job, settings: Settings) -> None:
+def check_at_a_glance(job: Job, settings: Settings, use: Use | None = None) -> None:
     """Refuse what surely cannot fit. All else is judged once its trials are found."""
     if memory_for(job) <= reachable_memory():
         return
@@ -31,7 +31,7 @@ def check_at_a_glance(job: Job, settings: Settings) -> None:
         with suppress(Exception), collected_warnings():
             loads += _least_load(member.read(), settings)
     if loads:
-        check_memory(loads, Use.CONTINUOUS if settings.continuous else Use.CLEANED, _SURE_SHARE)
+        check_memory(loads, use or Use.of(settings), _SURE_SHARE)
 
 
 def _least_load(inst: Instance, settings: Settings) -> list[Load]:
@@ -40,9 +40,10 @@ def _least_load(inst: Instance, settings: Settings) -> list[Load]:
     if settings.continuous:
         return [Load(1, n_channels, dataset.n_samples, sfreq)]
     if not isinstance(inst, mne.io.BaseRaw):
-        return (
-            [] if settings.event else [Load(len(inst.events), n_channels, dataset.n_samples, sfreq)]
-        )
+        start, stop = settings.tmin or dataset.span[0], settings.tmax or dataset.span[1]
+        n_samples = min(round((stop - start) * sfreq), dataset.n_samples)
+        load = Load(len(inst.events), n_channels, n_samples, sfreq, n_stored=dataset.n_samples)
+        return [] if settings.event else [load]
     stimulation = Stimulation.of(dataset)
     kinds = [
         np.unique(spans[:, 0])
@@ -50,8 +51,8 @@ def _least_load(inst: Instance, settings: Settings) -> list[Load]:
         if not is_break(name) and (name in settings.event or not settings.event)
     ]
     pulses = max(filter(stimulation.is_stimulated, kinds), key=len)
-    intervals = np.diff(pulses) / sfreq
-    intervals = intervals[intervals > _LEAST_INTERVAL]
-    reach = min(_USUAL_REACH, np.quantile(intervals, 0.1) / 2)
-    seconds = (settings.tmax or reach) - (settings.tmin or -reach)
-    return [Load(len(intervals) + 1, n_channels, round(seconds * sfreq), sfreq, depth=4)]
+    firsts = pulses[np.diff(pulses, prepend=-np.inf) / sfreq > _LEAST_INTERVAL]
+    reach = min(_USUAL_REACH, np.quantile(np.diff(firsts), 0.1) / sfreq / 2)
+    start, stop = (round(at * sfreq) for at in (settings.tmin or -reach, settings.tmax or reach))
+    n_trials = sum(dataset.usable(slice(at + start, at + stop)).all() for at in firsts)
+    return [Load(int(n_trials), n_channels, stop - start, sfreq, depth=4)]

@@ -43,23 +43,31 @@ def _bytes_for(path: Path) -> int:
 
 def free_memory() -> float:
     """Return the bytes that workers may take, within the limit of a container or cluster job."""
+    if given := _given_memory():
+        return given
     own = psutil.Process().memory_info().rss
     return min([psutil.virtual_memory().available, *(limit - own for limit in _limits())])
 
 
 def reachable_memory() -> float:
     """Return the bytes that this process can still take before it is killed, swap included."""
-    given = os.environ.get(LIMIT_VARIABLE, "").strip()
-    if given:
-        with suppress(ValueError):
-            if float(given) > 0:
-                return 1e9 * float(given)
-        raise ValueError(f"{LIMIT_VARIABLE}={given} is not valid. Give a number of GB, such as 16.")
+    if given := _given_memory():
+        return given
     own = psutil.Process().memory_info().rss
     # macOS compresses memory and adds swap as it needs, so what is free there says little.
     machine = psutil.virtual_memory()
     physical = machine.total - own if sys.platform == "darwin" else machine.available
     return min([physical + _free_swap(), *(limit - own for limit in _limits())])
+
+
+def _given_memory() -> float | None:
+    given = os.environ.get(LIMIT_VARIABLE, "").strip()
+    if not given:
+        return None
+    with suppress(ValueError):
+        if float(given) > 0:
+            return 1e9 * float(given)
+    raise ValueError(f"{LIMIT_VARIABLE}={given} is not valid. Give a number of GB, such as 16.")
 
 
 def _free_swap() -> float:

@@ -128,7 +128,7 @@ def _write_pages(
             "Group", *map(paragraph, findings.notes), table(["File", "Content"], results)
         )
     lead = f"{n_concerned} of {len(outcomes)} recordings need a look. The worst come first."
-    n_unassessed = sum(bool(one.files) and not _conditions(one) for one in outcomes)
+    n_unassessed = sum(map(is_unassessed, outcomes))
     if n_unassessed:
         lead += f" Not assessed, and so not checked for artifacts: {n_unassessed}."
     section.add_html(
@@ -150,7 +150,7 @@ def _row(outcome: Outcome, concerns: list[str]) -> tuple[Any, ...]:
         record.get("dimensions_removed"),
         error,
         "" if outcome.status == "failed" else outcome.message,
-        ", ".join(_kinds(outcome)),
+        "not assessed" if is_unassessed(outcome) else ", ".join(_kinds(outcome)),
         "never" if start == np.inf else start,
     )
 
@@ -188,6 +188,11 @@ def _in_brief(finding: dict[str, Any]) -> str:
         return f"{kind} {when}"
     what = "only a sensory response" if kind == "sensory" else f"{kind} left"
     return f"{what} at {listing(finding['channels'], 2)} {when}"
+
+
+def is_unassessed(outcome: Outcome) -> bool:
+    """Tell whether a recording has results in which nothing has looked for artifacts."""
+    return bool(outcome.files) and not _conditions(outcome)
 
 
 def _conditions(outcome: Outcome) -> list[dict[str, Any]]:

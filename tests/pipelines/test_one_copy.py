@@ -11,6 +11,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from mne_sound._containers.deferred import DeferredTrials
+from mne_sound.assessment.shared_steps import SharedSteps
 from mne_sound.pipelines import compare_pipelines, make_tms_pipeline
 from mne_sound.preprocessing import DecayRemover
 from mne_sound.simulation import simulate_tms_epochs
@@ -133,3 +134,18 @@ def test_a_comparison_fits_common_steps_once(given, monkeypatch):
         assert together.pipelines[name][0]["decay"] is not together.pipelines["default"][0]["decay"]
         again = together.pipelines[name][0].transform(given).average()
         assert error(again.data, alone.evokeds[name][0].data) < 1e-8
+
+
+def test_many_early_forks_keep_one_copy_at_the_full_rate(given):
+    changes = [
+        {},
+        {"decay__threshold": 3.0},
+        {"mains__line_freq": 60.0},
+        {"pulse__method": "cubic"},
+    ]
+    recipes = [make_tms_pipeline()[:8].set_params(**own) for own in changes]
+    shared = SharedSteps(given, recipes)
+    for recipe in recipes:
+        found = shared.fit(clone(recipe), has_probes=False).data
+        assert len(shared._kept) <= 1
+        assert error(found.get_data(), recipe.fit_transform(given).get_data()) < 1e-9

@@ -1,6 +1,7 @@
 """What spares the user time and memory: --no-report, single precision, and early refusals."""
 
 import json
+import shutil
 
 import mne
 import numpy as np
@@ -10,7 +11,7 @@ from helpers import error, read_table, run
 from mne_sound.pipelines import make_tms_pipeline
 from mne_sound.recordings import read_trials
 from mne_sound.recordings.timeline import Timeline
-from mne_sound.simulation import simulate_tms_raw
+from mne_sound.simulation import simulate_tms_epochs, simulate_tms_raw
 from mne_sound.study import clean_files, one_file
 
 
@@ -99,6 +100,43 @@ def test_unmarked_pulses_are_refused_once_found_and_shorter_trials_fit(
     assert run(*call) == 1
     assert "10 trials of 2 s" in capsys.readouterr().err
     assert run(*call, "--tmin", "-0.3", "--tmax", "0.4") == 0
+
+
+def test_stored_trials_count_whole_however_they_are_cut(tmp_path, monkeypatch, capsys):
+    epochs = simulate_tms_epochs(40, n_channels=19, sfreq=2000.0, tmin=-1.0, tmax=1.0)[0]
+    epochs.save(tmp_path / "a-epo.fif")
+    monkeypatch.setenv("MNE_SOUND_MEMORY", str(1.5e-9 * epochs.get_data().nbytes))
+    call = "clean", tmp_path / "a-epo.fif", "--out", tmp_path, "--tmin", "-0.2", "--tmax", "0.3"
+    assert run(*call) == 1
+    message = capsys.readouterr().err
+    assert "40 trials of 2 s" in message
+    assert "Save shorter trials" in message
+
+
+def test_a_glance_does_not_count_trials_marked_as_bad(tmp_path, monkeypatch):
+    raw = simulate_tms_raw(40, n_channels=19, sfreq=2000.0)[0]
+    raw.save(tmp_path / "whole_raw.fif")
+    raw.annotations.append(raw.annotations.onset[8] - 1.0, raw.times[-1], "BAD_rest")
+    raw.save(tmp_path / "marked_raw.fif")
+    monkeypatch.setenv("MNE_SOUND_MEMORY", "0.022")
+    assert run("clean", tmp_path / "whole_raw.fif", "--out", tmp_path, "--no-report") == 1
+    assert run("clean", tmp_path / "marked_raw.fif", "--out", tmp_path, "--no-report") == 0
+
+
+def test_compare_adds_up_its_files(recording, tmp_path, monkeypatch, capsys):
+    paths = [shutil.copy(recording, tmp_path / f"{name}_raw.fif") for name in "bcdefg"]
+    monkeypatch.setenv("MNE_SOUND_MEMORY", "0.05")
+    options = "--out", tmp_path / "out", "--pipelines", "default", "--no-assess"
+    assert run("compare", *paths, *options) == 1
+    assert "60 trials" in capsys.readouterr().err
+    assert run("compare", recording, *options) == 0
+
+
+def test_a_study_without_reports_says_that_nothing_was_checked(files, tmp_path, capsys):
+    assert run("clean", *files, "--out", tmp_path / "out", "--no-report") == 0
+    assert "2 not assessed" in capsys.readouterr().out.splitlines()[-1]
+    rows = read_table(tmp_path / "out" / "summary.csv")
+    assert [row["Findings"] for row in rows] == ["not assessed"] * 2
 
 
 def test_a_bad_limit_is_named(recording, tmp_path, monkeypatch, capsys):
