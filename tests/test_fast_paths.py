@@ -63,10 +63,11 @@ def test_the_first_error_is_raised_and_the_threads_are_returned(two_threads):
         if number > 2:
             raise ValueError(number)
 
-    before = threading.active_count()
+    before = set(threading.enumerate())
     with pytest.raises(ValueError, match="3"):
         in_threads(fail, range(20))
-    assert (blas_threads(), threading.active_count()) == ({2}, before)
+    assert blas_threads() == {2}
+    assert set(threading.enumerate()) <= before
 
 
 def test_threads_do_not_change_the_result(two_threads):

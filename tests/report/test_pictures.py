@@ -1,5 +1,6 @@
 """Figures drawn in several processes."""
 
+import multiprocessing
 import os
 import sys
 import time
@@ -55,9 +56,11 @@ def test_all_pictures_come_in_order_whatever_the_helper_does(
     greys, in_helper, tmp_path, monkeypatch, capfd
 ):
     monkeypatch.setattr(pictures, "_PATIENCE", 0.2)
+    # joblib keeps its workers from earlier tests.
+    before = set(multiprocessing.active_children())
     paths = save_pictures(greys(in_helper), tmp_path)
     np.testing.assert_allclose([imread(path)[50, 50, 0] for path in paths], GREYS, atol=0.005)
-    assert not pictures.multiprocessing.active_children()
+    assert set(multiprocessing.active_children()) <= before
     assert not capfd.readouterr().err
 
 
