@@ -1,7 +1,6 @@
 """Applying a spatial filter to a dataset, with no copy besides the result."""
 
 import warnings
-from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -17,7 +16,7 @@ from .._types import Array, Instance
 from .channels import as_slice
 from .datasets import BLOCK_VALUES, Dataset, Part, loaded, open_dataset
 from .scan import has_large_offsets
-from .storage import samples_of
+from .storage import copy_with_samples, samples_of
 
 
 @dataclass(frozen=True)
@@ -70,8 +69,7 @@ class Job:
             blank[..., row, :] = data[..., row, :]
         if isinstance(inst, np.ndarray):
             return source, replace(source, inst=blank.reshape(inst.shape))
-        # The memo puts the blank array in place of a copy of the data.
-        return source, open_dataset(deepcopy(inst, {id(data): blank}))
+        return source, open_dataset(copy_with_samples(inst, data, blank))
 
     def _fill(self, target: Dataset, product: Product) -> None:
         source = self.dataset

@@ -1,14 +1,12 @@
 """Trials in single precision, which take half the memory until their rate is lowered."""
 
-from copy import deepcopy
-
 import mne
 import numpy as np
 
 from .._algorithms.threads import in_threads
 from .._types import Instance
 from .datasets import open_dataset
-from .storage import reads_in_threads
+from .storage import copy_with_samples, reads_in_threads
 
 
 def load_in_single(epochs: mne.BaseEpochs, raw: mne.io.BaseRaw) -> mne.BaseEpochs:
@@ -42,7 +40,7 @@ def load_in_single(epochs: mne.BaseEpochs, raw: mne.io.BaseRaw) -> mne.BaseEpoch
         drop_log=epochs.drop_log,
         verbose="error",
     ).set_annotations(epochs.annotations, verbose="error")
-    return deepcopy(blank, {id(blank.get_data(copy=False)): data})
+    return copy_with_samples(blank, blank.get_data(copy=False), data)
 
 
 def make_double(inst: Instance) -> None:

@@ -1,5 +1,8 @@
 """Where MNE keeps the samples of an object, and how they may be reached."""
 
+import pickle
+from copy import deepcopy
+
 import mne
 import numpy as np
 
@@ -25,3 +28,10 @@ def samples_of(inst: mne.io.BaseRaw | mne.BaseEpochs) -> Array | None:
     )
     found = [one for one in vars(inst).values() if type(one) is np.ndarray and one.shape == shape]
     return found[0] if inst.preload and len(found) == 1 else None
+
+
+def copy_with_samples(inst: Instance, own: Array, new: Array) -> Instance:
+    """Return a copy that holds ``new`` in place of the array ``own``, which is never copied."""
+    # A trial holds the whole recording's annotations, which pickle copies in a third of the time.
+    marks = getattr(inst, "annotations", None)
+    return deepcopy(inst, {id(own): new, id(marks): pickle.loads(pickle.dumps(marks))})

@@ -1,7 +1,5 @@
 """Lowering the sampling rate."""
 
-import pickle
-from copy import deepcopy
 from typing import Any
 
 import mne
@@ -13,6 +11,7 @@ from .._checks import check_positive
 from .._containers.channels import channel_types, lower_lowpass
 from .._containers.datasets import Dataset, Part, open_dataset
 from .._containers.deferred import DeferredTrials
+from .._containers.storage import copy_with_samples
 from .._docs import fill_doc
 from .._types import Array, Instance
 from .base import Step
@@ -120,11 +119,7 @@ class Resampler(Step):
         """Return new trials with the deferred changes, which are made at the low rate."""
         first, source = _first_kept(dataset, factor), dataset.array
         blank = np.broadcast_to(0.0, source.shape)
-        # The memo puts the blank array in place of a copy of the data. A trial also holds the
-        # whole recording's annotations, which pickle copies in a third of the time.
-        marks = dataset.inst.annotations
-        memo = {id(source): blank, id(marks): pickle.loads(pickle.dumps(marks))}
-        inst = deepcopy(dataset.inst, memo).decimate(factor, verbose="error")
+        inst = copy_with_samples(dataset.inst, source, blank).decimate(factor, verbose="error")
         target: Any = open_dataset(inst).array
         weights = np.concatenate(
             [target[..., :0], *(one.weights for one in dataset.changes)], axis=2
