@@ -91,13 +91,18 @@ def make_cleaner(name, **parameters):
         "TimeAdaptiveSOUND": {"length": 0.1, "step": 0.05},
         "LearnedSOUND": {"prior": "learned", "tol": 0.01},
     }.get(name, {})
-    if name == "ShamCleaner":
-        needs = {"sham": sham_trials(), "length": 0.04, "step": 0.02}
-    return getattr(mne_sound, name.removeprefix("Learned"))(**needs | parameters)
+    if "Sham" in name:
+        needs = {"sham": sham_trials(name), "length": 0.04, "step": 0.02}
+        needs["method"] = "matched" if name == "MatchedShamCleaner" else "beamformer"
+    return getattr(mne_sound, name.removeprefix("Learned").removeprefix("Matched"))(
+        **needs | parameters
+    )
 
 
-def sham_trials():
-    """Return trials with a sensory response alone."""
+def sham_trials(name):
+    """Return trials with a sensory response alone, or one that the simulated trials match."""
+    if name == "MatchedShamCleaner":
+        return simulated(20, artifacts=("channel_noise",), tep=2e-5)[0]
     return simulated(artifacts=("sensory", "channel_noise"), tep=0, seed=9)[0]
 
 
@@ -111,14 +116,15 @@ CLASSES = (
     "ShamCleaner",
     "MultipleSourceCleaner",
 )
-CLEANERS = (*CLASSES, "LearnedSOUND")
-HEADLESS = ("DDWiener", "ShamCleaner")
+CLEANERS = (*CLASSES, "LearnedSOUND", "MatchedShamCleaner")
+HEADLESS = ("DDWiener", "ShamCleaner", "MatchedShamCleaner")
 WITH_HEAD = tuple(name for name in CLEANERS if name not in HEADLESS)
 VARYING = (
     "SSPSIR",
     "BeamformingCleaner",
     "TimeAdaptiveSOUND",
     "ShamCleaner",
+    "MatchedShamCleaner",
     "MultipleSourceCleaner",
 )
 SUBSPACE = ("SSPSIR", "BeamformingCleaner", "SSPSOUND", "MultipleSourceCleaner")

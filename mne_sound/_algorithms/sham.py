@@ -1,4 +1,4 @@
-"""One window of the beamformer that removes a sham response (Metsomaa et al. 2024)."""
+"""The filter that removes a sensory response in one window."""
 
 import numpy as np
 
@@ -9,10 +9,13 @@ from .linalg import whitener
 _FADE = (1.2, 1.7)
 #: Smooth responses give weak components that are only their curvature; skip them.
 _WEAKEST = 0.02
+#: The weights of getting the average right, and each of its two parts, against a trial's noise.
+_AVERAGE_WEIGHT = 100.0
+_PART_WEIGHT = 10.0
 
 
 def sham_cleaning_matrix(sham: Array, noise: Array, covariance: Array) -> tuple[Array, float]:
-    """Return the cleaning matrix of one window, and how many topographies it removes.
+    """Return the beamformer of Metsomaa et al. (2024), and how many topographies it removes.
 
     Neighbouring samples of ``sham`` (channels, samples) are nearly collinear, and what
     sets them apart is mostly noise. Only components that exceed those of the ``noise``
@@ -27,6 +30,23 @@ def sham_cleaning_matrix(sham: Array, noise: Array, covariance: Array) -> tuple[
     return np.eye(len(sham)) - covariance @ (strengths * filters) @ filters.T, float(
         strengths.sum()
     )
+
+
+def separating_matrix(real: Array, sensory: Array, covariance: Array) -> Array:
+    """Return the matrix that estimates the sensory part of each sample.
+
+    It takes ``sensory`` out of ``real``, both (conditions, channels, samples), and lets the rest
+    pass. Among such matrices, it is the one that picks up the least of the ``covariance``.
+    """
+    examples = (
+        (_AVERAGE_WEIGHT, real, sensory),
+        (_PART_WEIGHT, sensory, sensory),
+        (_PART_WEIGHT, real - sensory, np.zeros_like(sensory)),
+    )
+    given = np.hstack([np.sqrt(weight) * np.hstack(one) for weight, one, _ in examples])
+    wanted = np.hstack([np.sqrt(weight) * np.hstack(one) for weight, _, one in examples])
+    moment = given @ given.T + real.shape[-1] * covariance
+    return wanted @ np.linalg.solve(moment, given).T
 
 
 def sign_patterns(n_trials: int, n_patterns: int = 8) -> Array:

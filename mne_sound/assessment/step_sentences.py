@@ -228,10 +228,11 @@ def _rebuilt(stage: Stage) -> list[str]:
 
 
 def _sham(step: Any, stage: Stage) -> str:
-    return (
-        "The response to a sham was removed with a sliding beamformer (Metsomaa et al. 2024), "
-        f"active in {np.count_nonzero(step.n_removed_)} of {len(step.n_removed_)} windows"
-    )
+    if step.method == "beamformer":
+        how = "removed with a sliding beamformer (Metsomaa et al. 2024)"
+    else:
+        how = "matched in size and latency to each condition, and taken out with a sliding filter"
+    return f"The response to a sham was {how}, which {step._summary()}"
 
 
 _FILLS = {

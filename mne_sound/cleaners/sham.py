@@ -1,16 +1,14 @@
 """Removal of the sensory response that a sham condition measures."""
 
+from dataclasses import replace
 from typing import Any
 
 import mne
 import numpy as np
 
-from .._algorithms.beamforming import mix_covariances
 from .._algorithms.filtering import SpatialFilter
-from .._algorithms.linalg import add_to_diagonal, project_covariance
-from .._algorithms.sham import sham_cleaning_matrix, sign_patterns
 from .._algorithms.space import SignalSpace
-from .._checks import check_positive, listing
+from .._checks import check_option, check_positive, listing
 from .._containers.datasets import Dataset, open_dataset
 from .._containers.fit_data import FitData, common_span
 from .._containers.scan import Span
@@ -18,21 +16,32 @@ from .._containers.sliding import SlidingWindows
 from .._containers.windows import parse_window
 from .._docs import fill_doc
 from .._types import Array, Instance, Verbose, Window
+from ._fitting.effect import Effect, share_removed
+from ._fitting.sensory import EARLY_END, MOST_DELAY, SensoryResponses
+from ._fitting.sham_filters import beamformer_matrices, matched_matrices
+from ._storage.migrations import EARLIER_SHAM_PARAMETERS, earlier_sham_attributes
 from .base import BaseCleaner
+
+#: The end of the span over which the late share is taken, in s.
+_LATE_END = 0.3
 
 
 @fill_doc
 class ShamCleaner(BaseCleaner):
-    """Remove peripheral-evoked potentials with a sliding beamformer.
+    """Remove the response to the coil's click and tap, which a sham condition measures.
 
-    This is Case 4 of Metsomaa et al. (2024). In each window, what the sham average
-    shows above its own noise is the artifact. Unlike a subtraction, the result does not
-    depend on the sham response having the right amplitude.
+    Unlike a subtraction, neither method needs the sham's response to have the right size.
+    Both yield a spatial filter for each short window.
 
     Parameters
     ----------
     sham : mne.Epochs or str
         The sham trials, processed like the data, or their event name in the data.
+    method : "matched" or "beamformer"
+        ``"matched"`` is this package's own. It finds the size and the delay at which each real
+        condition holds the sham's response, and removes that much; if there is none, nothing.
+        ``"beamformer"`` is Case 4 of Metsomaa et al. (2024). It removes the sham's topographies
+        in each window, with whatever direct response shares them.
     length : float
         The length of a window, in s.
     step : float
@@ -45,30 +54,60 @@ class ShamCleaner(BaseCleaner):
 
     Attributes
     ----------
+    share_removed_ : float
+        The norm of what the filter takes from the real averages from 60 to 300 ms, over their own.
+    early_share_removed_ : float
+        The same from 0 to 60 ms.
+    conditions_ : list of str
+        The real conditions that were matched. Those of under ten trials count as one. This and
+        the next two are empty for the beamformer.
+    scales_ : array, shape (n_conditions,)
+        The size of the sensory response in each, over that in the sham; 0 if none was found.
+    delays_ : array, shape (n_conditions,)
+        How much later the sham's response comes, in s.
+    notes_ : list of str
+        Where the match failed or is in doubt.
     times_ : array, shape (n_steps,)
         The centres of the windows, in s.
     n_removed_ : array, shape (n_steps,)
-        The number of topographies removed in each window; one near the noise counts in part.
+        The number of topographies removed in each window; one removed in part counts in part.
     sham_gmfp_ : array, shape (2, n_steps)
         The RMS of the sham average over the channels, before and after the filter.
+    real_gmfp_ : array, shape (2, n_steps)
+        The same of the real averages.
     %(fitted)s
 
     Examples
     --------
     >>> from mne_sound import ShamCleaner, simulation
     >>> epochs, truth = simulation.simulate_tms_epochs(
-    ...     20, n_channels=32, artifacts=["sensory"], sham=True
+    ...     20, n_channels=32, artifacts={"sensory": 20e-6}, sham=True
     ... )
-    >>> direct = ShamCleaner("sham").fit(epochs).transform(epochs["TMS"])
+    >>> cleaner = ShamCleaner("sham").fit(epochs)
+    >>> direct = cleaner.transform(epochs["TMS"])
+    >>> cleaner.share_removed_ > 0.5
+    True
     """
 
     _has_head = False
-    _saved = ("times_", "n_removed_", "sham_gmfp_")
+    _saved = (
+        "times_",
+        "n_removed_",
+        "sham_gmfp_",
+        "real_gmfp_",
+        "share_removed_",
+        "early_share_removed_",
+        "conditions_",
+        "scales_",
+        "delays_",
+        "notes_",
+    )
 
     def __init__(
         self,
         sham: Any = None,
         *,
+        method: str = "matched",
         length: float = 0.006,
         step: float = 0.002,
         window: Window = None,
@@ -81,59 +120,81 @@ class ShamCleaner(BaseCleaner):
         verbose: Verbose = None,
     ) -> None:
         self.sham = sham
+        self.method = method
         self.length = length
         self.step = step
         self.window = window
         self.reg = reg
         self._store_common(picks, reset_bads, info, tmin, copy, verbose)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "method" not in state:
+            state = state | EARLIER_SHAM_PARAMETERS
+            state |= earlier_sham_attributes(state["times_"]) if "times_" in state else {}
+        super().__setstate__(state)
+
     def _solve(self, data: FitData, space: SignalSpace) -> SpatialFilter:
-        last = len(data.datasets) - 1
         windows = self._windows(data.datasets)
-        covariances = self._local_covariances(data, windows)
-        sham, noise = (space.reduce(data.average(last)), self._noise_averages(data, last))
-        overall = project_covariance(space.ignored, data.varying_moment(Span()).matrix)
-        operators = np.empty((len(windows.centres), *space.passthrough.shape))
-        self.n_removed_, self.sham_gmfp_ = (np.zeros(len(operators)), np.zeros((2, len(operators))))
-        for index, (local, (start, stop)) in enumerate(
-            zip(covariances, windows.samples(data.datasets[last].times))
-        ):
-            # One short window holds about one independent sample a trial: too few alone.
-            mixed = mix_covariances(
-                [(1.0, project_covariance(space.ignored, local)), (3.0, overall)]
-            )
-            part = sham[:, start:stop]
-            cleaning, self.n_removed_[index] = sham_cleaning_matrix(
-                part, space.reduce(noise[..., start:stop]), add_to_diagonal(mixed, self.reg)
-            )
-            operators[index] = space.passthrough @ cleaning
-            self.sham_gmfp_[:, index] = np.sqrt([np.mean(part**2), np.mean((cleaning @ part) ** 2)])
         self.times_ = windows.centres
-        strongest = int((self.sham_gmfp_[0] - self.sham_gmfp_[1]).argmax())
-        return SpatialFilter.sliding(
-            space.passthrough, operators, windows.centres, windows.length / 2, strongest
+        if self.method == "matched":
+            found = SensoryResponses(data, space)
+            self._remember_matches(found)
+            matrices = matched_matrices(data, space, windows, self.reg, found)
+        else:
+            self.conditions_, self.scales_, self.delays_ = [], np.empty(0), np.empty(0)
+            self.notes_ = []
+            matrices = beamformer_matrices(data, space, windows, self.reg)
+        operators = np.empty((len(self.times_), *space.passthrough.shape))
+        self.n_removed_ = np.zeros(len(self.times_))
+        for index, (cleaning, self.n_removed_[index]) in enumerate(matrices):
+            operators[index] = space.passthrough @ cleaning
+        solved = SpatialFilter.sliding(
+            space.passthrough, operators, self.times_, windows.length / 2, 0
         )
+        self._measure(data, space, windows, solved)
+        gmfp = self.real_gmfp_ if self.method == "matched" else self.sham_gmfp_
+        return replace(solved, strongest=1 + int((gmfp[0] - gmfp[1]).argmax()))
+
+    def _remember_matches(self, found: SensoryResponses) -> None:
+        self.conditions_ = [one.name for one in found.conditions]
+        self.scales_ = np.array([one.scale for one in found.main_matches])
+        self.delays_ = np.array([one.delay for one in found.main_matches])
+        self.notes_ = []
+        if not found.sham_has_response:
+            self.notes_.append(
+                "The sham shows no response above its noise, so any sensory response stays in "
+                "the real trials. Record more sham trials, or a stronger sham."
+            )
+            return
+        for name, scale, delay in zip(self.conditions_, self.scales_, self.delays_):
+            if not scale:
+                self.notes_.append(
+                    f"The sham's response was not found in {name!r}. Those trials hold none above "
+                    "their noise, or one that the sham does not resemble."
+                )
+            elif abs(delay) == MOST_DELAY:
+                self.notes_.append(
+                    f"The sham's response is {1e3 * MOST_DELAY:.0f} ms or more from that in "
+                    f"{name!r}, and part of it stays. Check that both are cut at the stimulus."
+                )
+
+    def _measure(
+        self, data: FitData, space: SignalSpace, windows: SlidingWindows, solved: SpatialFilter
+    ) -> None:
+        """Remember what the filter does to the averages."""
+        *real, sham = (Effect.on(data, space, index, solved) for index in range(len(data.datasets)))
+        self.sham_gmfp_ = np.sqrt(sham.window_powers(windows))
+        self.real_gmfp_ = np.sqrt(np.mean([one.window_powers(windows) for one in real], axis=0))
+        self.early_share_removed_ = share_removed(real, (0.0, EARLY_END))
+        self.share_removed_ = share_removed(real, (EARLY_END, _LATE_END))
 
     def _summary(self) -> str:
-        return f"active in {np.count_nonzero(self.n_removed_)} of {len(self.times_)} windows"
-
-    def _noise_averages(self, data: FitData, index: int) -> Array:
-        signs = sign_patterns(data.datasets[index].n_trials)
-        averages = np.zeros((len(signs), len(data.scale), data.datasets[index].n_samples))
-        for trials, block in data.trials(index):
-            for average, weights in zip(averages, signs[:, trials]):
-                average += np.tensordot(weights, block, axes=1)
-        return averages
-
-    def _local_covariances(self, data: FitData, windows: SlidingWindows) -> Array:
-        total = np.zeros((len(windows.centres), len(data.scale), len(data.scale)))
-        for index, n_trials in enumerate(data.n_trials):
-            if n_trials > 1:
-                moments = windows.trial_moments(data, index)
-                moments -= windows.average_moments(data, index)
-                moments *= n_trials
-                total += moments
-        return total
+        if np.isnan(self.share_removed_):
+            return f"active in {np.count_nonzero(self.n_removed_)} of {len(self.times_)} windows"
+        return (
+            f"removed {self.share_removed_:.0%} of the average from 60 to 300 ms, and "
+            f"{self.early_share_removed_:.0%} before"
+        )
 
     def _windows(self, datasets: list[Dataset]) -> SlidingWindows:
         span, sfreq = common_span(datasets), datasets[-1].sfreq
@@ -163,7 +224,8 @@ class ShamCleaner(BaseCleaner):
                 f"sham={self.sham!r} must name trials in one set of Epochs, whose events "
                 f"are {listing(sorted(known)) or 'unnamed'}. Name one, or pass the sham Epochs."
             )
-        return [*real, *sham]
+        # With no other trials, the filter is the one that removes the sham from itself.
+        return [*(real or sham), *sham]
 
     def _check_parameters(self) -> None:
         if not isinstance(self.sham, str | mne.BaseEpochs):
@@ -171,6 +233,7 @@ class ShamCleaner(BaseCleaner):
                 f"sham must be Epochs or an event name, not {self.sham!r}. The single "
                 "trials show how much of the sham average is noise."
             )
+        check_option("method", self.method, ("matched", "beamformer"))
         check_positive("reg", self.reg)
 
     def _check_data(self, datasets: list[Dataset]) -> None:

@@ -57,9 +57,13 @@ def findings(step: Any) -> str:
             for rule, chosen in step.labels_.items()
         ]
     if hasattr(step, "n_removed_"):
-        found.append(
-            f"active in {np.count_nonzero(step.n_removed_)} of {len(step.n_removed_)} windows"
-        )
+        found.append(step._summary())
+        found += [
+            f"{name!r} holds {scale:.2f} times the sham's response, which is "
+            f"{abs(1e3 * delay):.0f} ms {'earlier' if delay < 0 else 'later'}"
+            for name, scale, delay in zip(step.conditions_, step.scales_, step.delays_)
+            if scale
+        ]
     if hasattr(step, "steps_"):
         found += [findings(inner) for inner in step.steps_] or ["nothing found"]
     return "; ".join(found)

@@ -28,12 +28,15 @@ def make_record(cleaning: Cleaning, warned: list[str]) -> dict[str, Any]:
         )
     steps = [(name, step) for name, step in pipeline.steps if step != "passthrough"]
     if cleaning.sham_removal is not None:
-        steps.append(("sham", cleaning.sham_removal.cleaner))
+        sham = cleaning.sham_removal.cleaner
+        steps.append(("sham", sham))
         notes.append(
             f"The response of {cleaning.sham_removal.n_sham_trials} sham trials is removed from a "
-            "copy of the results. The assessment and the overcorrection are of the cleaning before "
-            "it."
+            f"copy of the results: {sham.share_removed_:.0%} of the average from 60 to 300 ms, and "
+            f"{sham.early_share_removed_:.0%} before. The assessment and the overcorrection are of "
+            "the cleaning without this step."
         )
+        notes += sham.notes_
     return {
         "account": cleaning.account.as_json(),
         "notes": notes,

@@ -41,7 +41,7 @@ def make_sham_cleaner(overrides: Mapping[str, Any]) -> ShamCleaner:
         for name, value in overrides.items()
         if name.startswith(PREFIX)
     }
-    known = ("length", "step", "window", "reg", "picks")
+    known = ("method", "length", "step", "window", "reg", "picks")
     for name in given:
         if name not in known:
             raise ValueError(

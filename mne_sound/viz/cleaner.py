@@ -143,12 +143,18 @@ def _draw_choice(figure: Any, cleaner: Any) -> None:
 
 
 def _draw_sham(figure: Any, cleaner: Any) -> None:
-    size, count = figure.subplots(1, 2, sharex=True)
-    factor, unit = unit_of(min(cleaner.info_.get_channel_types()), cleaner.sham_gmfp_)
-    for values, label, colour in zip(cleaner.sham_gmfp_, ("Before", "After"), (ORANGE, BLUE)):
-        size.plot(1e3 * cleaner.times_, factor * values, color=colour, label=label)
-    size.set(title="Sham average", xlabel="Time (ms)", ylabel=f"GMFP ({unit})", ylim=(0, None))
-    size.legend()
+    curves = {"Real average": cleaner.real_gmfp_, "Sham average": cleaner.sham_gmfp_}
+    # An earlier release did not save the real average's.
+    curves = {title: gmfp for title, gmfp in curves.items() if np.isfinite(gmfp).all()}
+    *panels, count = figure.subplots(1, len(curves) + 1, sharex=True)
+    both = np.array([*curves.values()])
+    factor, unit = unit_of(min(cleaner.info_.get_channel_types()), both)
+    for axes, (title, gmfp) in zip(panels, curves.items()):
+        for values, label, colour in zip(gmfp, ("Before", "After"), (ORANGE, BLUE)):
+            axes.plot(1e3 * cleaner.times_, factor * values, color=colour, label=label)
+        axes.set(title=title, xlabel="Time (ms)", ylim=(0, 1.05 * factor * both.max()))
+    panels[0].set(ylabel=f"GMFP ({unit})")
+    panels[0].legend()
     count.plot(1e3 * cleaner.times_, cleaner.n_removed_, color=BLUE)
     count.yaxis.set_major_locator(MaxNLocator(integer=True))
     count.set(title="Topographies removed", xlabel="Time (ms)", ylabel="Number")

@@ -511,11 +511,7 @@ def meg_and_eeg():
 def test_meg_and_eeg_are_cleaned_together(name, meg_and_eeg):
     epochs, forward, brain = meg_and_eeg
     extra = (
-        {"sham": epochs}
-        if name == "ShamCleaner"
-        else {}
-        if name == "DDWiener"
-        else {"forward": forward}
+        {"sham": epochs} if "Sham" in name else {} if name == "DDWiener" else {"forward": forward}
     )
     extra |= {"topographies": np.eye(72)[:, 50], "n_components": 1} if name in SUBSPACE else {}
     cleaner = make_cleaner(name, **extra | ({"reg": 1e-3} if "SOUND" in name else {}))

@@ -20,8 +20,8 @@ few = settings(max_examples=3)
 
 def cleaned(name, change, **parameters):
     """Clean the trials after the same change to them and to any sham."""
-    if name == "ShamCleaner":
-        parameters["sham"] = change(sham_trials())
+    if "Sham" in name:
+        parameters["sham"] = change(sham_trials(name))
     return make_cleaner(name, **parameters).fit_transform(change(simulated()[0]))
 
 

@@ -1,5 +1,6 @@
 """Removing a sham response while sparing the direct one."""
 
+import mne
 import numpy as np
 import pytest
 from helpers import centred, error, simulated, with_data
@@ -13,13 +14,39 @@ def alone(name, sfreq):
     return silent[1]["TMS"].average() if name == "direct" else silent[0]["sham"].average()
 
 
+def trials(*, direct=1.0, sensory=1.0, delay=0.0, seed=0, n_trials=60, **options):
+    """Return noisy trials with multiples of both responses, and their average without sensory."""
+    noise = simulated(n_trials, artifacts={"channel_noise": 1e-7}, tep=0, seed=seed, **options)[0]
+    times, kept = noise.times, noise.get_data() + direct * alone("direct", noise.info["sfreq"]).data
+    shape = 2 * alone("sensory", noise.info["sfreq"]).data
+    added = sensory * np.array([np.interp(times - delay, times, row) for row in shape])
+    epochs = with_data(noise, centred(kept + added)).apply_baseline((None, -0.005))
+    return epochs, with_data(noise, centred(kept)).apply_baseline((None, -0.005)).average()
+
+
+def sham_of(sensory=1.0, **options):
+    return trials(direct=0.0, sensory=sensory, seed=1, **options)[0]
+
+
+def late_error(actual, expected):
+    return error(actual.get_data(tmin=0.06), expected.get_data(tmin=0.06))
+
+
+def early_change(cleaned, given):
+    return error(cleaned.get_data(tmin=0, tmax=0.05), given.get_data(tmin=0, tmax=0.05))
+
+
+methods = pytest.mark.parametrize("method", ["matched", "beamformer"])
+
+
+@methods
 @pytest.mark.parametrize("sfreq", [1000.0, 5000.0])
 @pytest.mark.parametrize("n_trials", [20, 60])
-def test_the_sham_response_goes_and_the_early_direct_one_stays(sfreq, n_trials):
+def test_the_sham_response_goes_and_the_early_direct_one_stays(method, sfreq, n_trials):
     epochs = simulated(
         n_trials, sfreq=sfreq, sham=True, artifacts={"sensory": 2e-5, "channel_noise": 1e-6}
     )[0]
-    cleaner = ShamCleaner("sham").fit(epochs)
+    cleaner = ShamCleaner("sham", method=method).fit(epochs)
     sensory, direct = alone("sensory", sfreq), alone("direct", sfreq)
     assert np.linalg.norm(cleaner.transform(sensory).data) < 0.4 * np.linalg.norm(
         centred(sensory.data)
@@ -34,32 +61,38 @@ def test_the_sham_response_goes_and_the_early_direct_one_stays(sfreq, n_trials):
     assert error(cleaner.transform(direct).data, direct.data) < 0.7
 
 
-def test_a_sham_of_noise_removes_next_to_nothing():
+@methods
+def test_a_sham_of_noise_removes_next_to_nothing(method):
     epochs, sham = (
         simulated(artifacts=("channel_noise",))[0],
         simulated(20, artifacts=("channel_noise",), tep=0, seed=3)[0],
     )
-    assert (
-        error(ShamCleaner(sham).fit_transform(epochs).get_data(), centred(epochs.get_data())) < 0.1
-    )
+    cleaned = ShamCleaner(sham, method=method).fit_transform(epochs)
+    assert error(cleaned.get_data(), centred(epochs.get_data())) < 0.1
 
 
-def test_the_size_of_the_sham_response_does_not_matter():
+def test_the_size_of_the_sham_response_does_not_matter_to_the_beamformer():
     sham = simulated(30, artifacts={"sensory": 4e-5}, tep=0)[0]
     tripled = with_data(sham, 3 * sham.get_data()).average()
-    left = ShamCleaner(sham).fit_transform(tripled).get_data(tmin=0.07, tmax=0.25)
+    cleaner = ShamCleaner(sham, method="beamformer")
+    left = cleaner.fit_transform(tripled).get_data(tmin=0.07, tmax=0.25)
     assert np.linalg.norm(left) < 0.1 * np.linalg.norm(
         centred(tripled.get_data(tmin=0.07, tmax=0.25))
     )
 
 
-def test_a_name_and_epochs_give_one_filter_inside_the_window():
+@methods
+def test_a_name_and_epochs_give_one_filter_inside_the_window(method):
     epochs = simulated(12, sham=True, artifacts={"sensory": 3e-5})[0].set_eeg_reference()
-    named = ShamCleaner("sham", window=(0.08, 0.15)).fit_transform(epochs)["TMS"].get_data()
+    named = (
+        ShamCleaner("sham", method=method, window=(0.08, 0.15))
+        .fit_transform(epochs)["TMS"]
+        .get_data()
+    )
     assert (
         error(
             named,
-            ShamCleaner(epochs["sham"], window=(0.08, 0.15))
+            ShamCleaner(epochs["sham"], method=method, window=(0.08, 0.15))
             .fit_transform(epochs["TMS"])
             .get_data(),
         )
@@ -76,3 +109,99 @@ def test_a_missing_sham_is_explained(epochs):
         ShamCleaner(epochs.average()).fit(epochs)
     with pytest.raises(ValueError, match="Both are in seconds"):
         ShamCleaner(epochs, length=6, step=2).fit(epochs)
+    with pytest.raises(ValueError, match="'matched', 'beamformer'"):
+        ShamCleaner(epochs, method="subtract").fit(epochs)
+    with pytest.raises(ValueError, match="share only -0.2 to 0.01 s"):
+        ShamCleaner(epochs.copy().crop(None, 0.01)).fit(epochs)
+
+
+@pytest.mark.parametrize(("size", "delay"), [(1, 0), (0.6, 0.012), (2, -0.006), (1.5, 0.03)])
+def test_a_sham_of_another_size_and_latency_is_matched(size, delay):
+    (real, direct), sham = trials(), sham_of(size, delay=delay)
+    cleaner = ShamCleaner(sham).fit(real)
+    cleaned, average = cleaner.transform(real).average(), real.average()
+    assert cleaner.scales_ == pytest.approx([1 / size], rel=0.15)
+    assert cleaner.delays_ == pytest.approx([delay], abs=0.0021)
+    subtracted = mne.combine_evoked([average, sham.average()], [1, -1])
+    assert late_error(cleaned, direct) < 0.75 * late_error(subtracted, direct)
+    assert early_change(cleaned, average) < 0.05
+    assert cleaner.share_removed_ == pytest.approx(late_error(cleaned, average), abs=0.01)
+    early = [one.get_data(tmin=0, tmax=0.06) for one in (cleaned, average)]
+    assert cleaner.early_share_removed_ == pytest.approx(error(*early), abs=0.005)
+    assert f"removed {cleaner.share_removed_:.0%}" in repr(cleaner)
+    assert cleaner.notes_ == []
+
+
+@pytest.mark.parametrize(
+    ("in_real", "in_sham", "note"),
+    [(0, 1, "was not found in 'TMS'"), (1, 0, "shows no response"), (0, 0, "shows no response")],
+)
+def test_nothing_goes_unless_both_hold_a_sensory_response(in_real, in_sham, note):
+    real = trials(sensory=in_real)[0]
+    cleaner = ShamCleaner(sham_of(in_sham)).fit(real)
+    assert error(cleaner.transform(real).get_data(), real.get_data()) < 1e-9
+    assert (cleaner.scales_.tolist(), cleaner.share_removed_ < 1e-9) == ([0], True)
+    assert note in " ".join(cleaner.notes_)
+
+
+def test_a_sham_that_is_too_late_is_noted():
+    assert "40 ms or more" in ShamCleaner(sham_of(delay=0.046)).fit(trials()[0]).notes_[0]
+
+
+def test_the_filter_serves_trials_that_it_was_not_fitted_on():
+    other, direct = trials(seed=2)
+    cleaned = ShamCleaner(sham_of(0.7)).fit(trials()[0]).transform(other)
+    assert late_error(cleaned.average(), direct) < 0.4 * late_error(other.average(), direct)
+    assert cleaned.get_data().std(axis=0).mean() < 1.02 * other.get_data().std(axis=0).mean()
+
+
+@pytest.mark.parametrize("is_list", [False, True])
+def test_each_condition_loses_its_own_sensory_response(is_list):
+    (loud, first), (soft, second) = trials(sensory=2), trials(direct=2, sensory=0.5, seed=2)
+    soft.events[:, 2], soft.event_id = 7, {"soft": 7}
+    given = [loud, soft] if is_list else mne.concatenate_epochs([loud, soft], verbose="error")
+    cleaner = ShamCleaner(sham_of(2)).fit(given)
+    assert cleaner.conditions_ == ["TMS", "soft"]
+    assert cleaner.scales_ == pytest.approx([1, 0.25], abs=0.08)
+    for epochs, direct in ((loud, first), (soft, second)):
+        average = epochs.average()
+        assert late_error(cleaner.transform(average), direct) < 0.4 * late_error(average, direct)
+
+
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_an_early_peak_of_the_sham_goes_only_if_the_real_trials_hold_it(is_shared):
+    (real, direct), sham = trials(), sham_of()
+    pattern = centred(np.random.default_rng(0).normal(size=(32, 1)))
+    peak = 5e-6 * pattern * np.exp(-(((real.times - 0.03) / 0.008) ** 2))
+    real = with_data(real, real.get_data() + is_shared * peak)
+    cleaned = ShamCleaner(with_data(sham, sham.get_data() + peak)).fit_transform(real).average()
+    assert early_change(cleaned, direct) < (0.4 if is_shared else 0.05)
+    assert late_error(cleaned, direct) < 0.4 * late_error(real.average(), direct)
+
+
+def test_the_waves_of_a_sham_may_differ_in_size():
+    (real, direct), sham = trials(), sham_of(2)
+    evenly = late_error(ShamCleaner(sham).fit_transform(real).average(), direct)
+    sham = with_data(sham, sham.get_data() * np.interp(sham.times, [0.13, 0.17], [1, 0.6]))
+    assert late_error(ShamCleaner(sham).fit_transform(real).average(), direct) < 1.6 * evenly
+
+
+@pytest.mark.parametrize("kind", ["silent", "slow", "short", "no baseline", "average"])
+def test_unusual_trials_are_matched(kind):
+    options = {"ongoing": 0} if kind == "silent" else {}
+    (real, direct), sham = trials(**options), sham_of(1.5, **options)
+    if kind == "slow":
+        real, direct = (one.decimate(8, verbose="error") for one in (real, direct))
+    elif kind == "short":
+        real, direct = (one.crop(None, 0.13) for one in (real, direct))
+    elif kind == "no baseline":
+        real, sham = (mne.EpochsArray(one.get_data(tmin=0), one.info) for one in (real, sham))
+    cleaner = ShamCleaner(sham).fit(real.average() if kind == "average" else real)
+    average = real.average()
+    assert late_error(cleaner.transform(average), direct) < 0.4 * late_error(average, direct)
+
+
+@methods
+def test_a_sham_alone_is_removed_from_itself(method):
+    sham = sham_of(2)
+    assert ShamCleaner("TMS", method=method).fit(sham).share_removed_ > 0.8

@@ -1,5 +1,7 @@
 """Saving and reading cleaners."""
 
+import pickle
+
 import h5io
 import mne
 import numpy as np
@@ -73,12 +75,26 @@ def test_sham_trials_are_not_stored(epochs, tmp_path):
 
 
 @pytest.mark.parametrize("name", CLASSES)
-def test_files_of_format_version_1_open(name):
-    cleaner = read_cleaner(DATA / "format-1" / f"{name}.h5")
-    with np.load(DATA / "format-1" / "expected.npz") as stored:
+@pytest.mark.parametrize("folder", ["format-1", "format-2"])
+def test_files_of_each_format_version_open(folder, name):
+    cleaner = read_cleaner(DATA / folder / f"{name}.h5")
+    with np.load(DATA / folder / "expected.npz") as stored:
         cleaned = cleaner.transform(mne.EvokedArray(stored["input"], cleaner.info_, tmin=-0.05))
         assert type(cleaner).__name__ == name
         assert error(cleaned.data, stored[name]) < 1e-10
+
+
+@pytest.mark.parametrize("is_pickle", [False, True])
+def test_a_sham_cleaner_from_before_its_methods_is_the_beamformer(is_pickle, tmp_path):
+    cleaner = read_cleaner(DATA / "format-1" / "ShamCleaner.h5")
+    if is_pickle:
+        for name in ("method", "real_gmfp_", "share_removed_", "notes_", "scales_"):
+            delattr(cleaner, name)
+        cleaner = pickle.loads(pickle.dumps(cleaner))
+    assert clone(cleaner).method == "beamformer"
+    assert "active in" in repr(cleaner)
+    assert [axes.get_title() for axes in cleaner.plot(show=False).axes][0] == "Sham average"
+    assert np.isnan(round_trip(cleaner, tmp_path).share_removed_)
 
 
 def test_nothing_is_overwritten_or_half_written(epochs, tmp_path):
@@ -97,7 +113,7 @@ def test_each_kind_of_wrong_file_is_named(epochs, tmp_path):
     SOUND().fit(epochs).save(path)
     content, whole = h5io.read_hdf5(path), path.read_bytes()
     for changed, message in (
-        (content | {"format_version": 2}, "newer format version 2"),
+        (content | {"format_version": 3}, "newer format version 3"),
         (content | {"state": content["state"].replace("n_iter_", "rounds")}, "damaged.*n_iter_"),
         ({"weights": np.ones(3)}, "not a cleaner saved by mne-sound"),
     ):

@@ -24,6 +24,7 @@ from ..sspsir import SSPSIR
 from ..sspsound import SSPSOUND
 from ..time_adaptive import TimeAdaptiveSOUND
 from .codec import Decoder, check_keys
+from .migrations import migrated
 from .saved_steps import STEP_FORMAT, STEP_FORMAT_VERSION, restore_step
 from .saving import FORMAT, FORMAT_VERSION, SHARED_ATTRIBUTES
 
@@ -122,6 +123,7 @@ def _restore(state: dict[str, Any]) -> BaseCleaner:
             "data_covariance",
         ),
     )
+    state = migrated(state)
     cleaner = _CLASSES[state["class"]](**state["parameters"])
     check_keys(state["attributes"], (*SHARED_ATTRIBUTES, *cleaner._saved))
     check_keys(state["filter"], tuple(field.name for field in fields(SpatialFilter)))

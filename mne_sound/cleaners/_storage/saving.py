@@ -12,7 +12,7 @@ from ...head.leadfield import LeadField
 from .codec import Encoder
 
 FORMAT = "mne-sound cleaner"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SHARED_ATTRIBUTES = ("ch_names_", "bads_", "info_", "event_id_")
 
 
