@@ -1,58 +1,103 @@
-"""Both sides of ShamCleaner: the sensory response left, and the direct one lost."""
+"""Four ways to remove a sensory response, with shams that are unlike the real pulse."""
 
-import itertools
+from dataclasses import dataclass
 
+import mne
 import numpy as np
 from common import start
 
-from mne_sound import ShamCleaner
+from mne_sound import SSPSIR, ShamCleaner
 from mne_sound.simulation import relative_error, simulate_tms_epochs
 
+EARLY, LATE = (0.015, 0.06), (0.06, 0.3)
+BASELINE = (None, -0.005)
+SENSORY_PEAK = 10e-6
+METHODS = ("Nothing", "Subtraction", "SSP–SIR", "Beamformer", "Matched")
+#: The share of the sham's variance that SSP-SIR removes.
+CONTROL_SHARE = 0.9
 
-def both_sides(n_trials: int, sfreq: float, size: float, seed: int) -> list[float]:
-    """Fit on noisy trials, and pass the two noise-free responses through the filter."""
-    options = {"sfreq": sfreq, "tmin": -0.1, "tmax": 0.35, "sham": True, "seed": seed}
-    cleaner = ShamCleaner("sham").fit(
-        simulate_tms_epochs(
-            n_trials, artifacts={"sensory": size, "channel_noise": 5e-7}, **options
-        )[0]
+
+@dataclass(frozen=True)
+class Case:
+    """The sensory response in the real and the sham trials, in multiples of the usual one."""
+
+    real: float = 1.0
+    sham: float = 1.0
+    delay: float = 0.0
+    #: Further factors on the sham's P200, and on its left half.
+    p200: float = 1.0
+    left: float = 1.0
+    n_trials: int = 100
+    n_channels: int = 64
+
+
+CASES = {
+    "An equal sham": Case(),
+    "Half as strong": Case(sham=0.5),
+    "1.5 times as strong": Case(sham=1.5),
+    "0.6 times, 8 ms later": Case(sham=0.6, delay=0.008),
+    "The same, 30 trials": Case(sham=0.6, delay=0.008, n_trials=30),
+    "The same, 19 channels": Case(sham=0.6, delay=0.008, n_channels=19),
+    "Half the P200": Case(p200=0.5),
+    "Half on the left side": Case(left=0.5),
+    "None in the real trials": Case(real=0.0),
+    "None in the sham": Case(sham=0.0),
+}
+
+
+def recording(case: Case, seed: int) -> tuple[mne.BaseEpochs, mne.BaseEpochs, mne.Evoked]:
+    """Return the real and the sham trials, and the real average without its sensory response."""
+    options = {"n_channels": case.n_channels, "tmin": -0.1, "tmax": 0.4, "sham": True, "seed": seed}
+    plain = simulate_tms_epochs(
+        case.n_trials, artifacts={"sensory": 0.0, "channel_noise": 3e-7}, **options
+    )[0]
+    sensory = simulate_tms_epochs(
+        case.n_trials, artifacts={"sensory": SENSORY_PEAK}, ongoing=0, tep=0, **options
+    )[0]
+    times = plain.times
+    is_left = np.array([channel["loc"][0] < -0.01 for channel in plain.info["chs"]])
+    unlike = np.outer(
+        np.where(is_left, case.left, 1), np.interp(times, [0.13, 0.16], [1, case.p200])
     )
-    silent, truth = simulate_tms_epochs(n_trials, artifacts={"sensory": size}, ongoing=0, **options)
-    sensory, direct = silent["sham"].average().set_eeg_reference(), truth["TMS"].average()
-    left, kept = cleaner.transform([sensory, direct])
-    return [
-        np.linalg.norm(left.data) / np.linalg.norm(sensory.data),
-        *(relative_error(kept, direct, window=window) for window in ((0, 0.06), (0.06, 0.3))),
+    later = np.roll(sensory["sham"].get_data(), round(case.delay * plain.info["sfreq"]), axis=-1)
+    real, sham, direct = (
+        mne.EpochsArray(
+            plain[name].get_data() + added, plain.info, tmin=times[0], baseline=BASELINE
+        )
+        for name, added in (
+            ("TMS", case.real * sensory["TMS"].get_data()),
+            ("sham", case.sham * unlike * later),
+            ("TMS", 0.0),
+        )
+    )
+    return real, sham, direct.average()
+
+
+def scores(case: Case, seed: int) -> np.ndarray:
+    """Return each method's early and late error, and then the share removed and the true one."""
+    real, sham, direct = recording(case, seed)
+    average, matched = real.average(), ShamCleaner(sham).fit(real)
+    projection = SSPSIR(control=sham, n_components=CONTROL_SHARE, window=(LATE[0], real.tmax))
+    results = (
+        average,
+        mne.combine_evoked([average, sham.average()], [1, -1]),
+        projection.fit(real).transform(average),
+        ShamCleaner(sham, method="beamformer").fit(real).transform(average),
+        matched.transform(average),
+    )
+    errors = [
+        [relative_error(one, direct, window=span) for span in (EARLY, LATE)] for one in results
     ]
+    shares = [matched.share_removed_, relative_error(direct, average, window=LATE)]
+    return np.array([*errors, shares])
 
 
 if __name__ == "__main__":
     run = start(__doc__)
-    cases = list(
-        itertools.product(
-            run.pick([30], [30, 150]), run.pick([1000.0], [1000.0, 5000.0]), [6e-6, 20e-6]
-        )
-    )
+    names = run.pick(["0.6 times, 8 ms later", "None in the real trials"], list(CASES))
+    seeds = range(20, 20 + run.pick(1, 4))
     run.table(
         "sham",
-        [
-            "Sham trials",
-            "Rate",
-            "Sensory peak",
-            "Sensory response left",
-            "Direct response changed, 0–60 ms",
-            "The same, 60–300 ms",
-        ],
-        [
-            (
-                n_trials,
-                f"{sfreq / 1e3:g} kHz",
-                f"{1e6 * size:g} µV",
-                *np.mean(
-                    [both_sides(n_trials, sfreq, size, seed) for seed in range(run.pick(1, 3))],
-                    axis=0,
-                ),
-            )
-            for n_trials, sfreq, size in cases
-        ],
+        ["The sham's response", *METHODS, "Share removed / true"],
+        [(name, *np.mean([scores(CASES[name], seed) for seed in seeds], axis=0)) for name in names],
     )

@@ -42,22 +42,51 @@ axes.legend()
 # The sham response
 # -----------------
 # The click and the tap of the coil evoke a response of their own, which a sham condition
-# measures. :class:`~mne_sound.ShamCleaner` removes its topographies, window by window.
+# measures. A sham is never quite like the real pulse: here its response is 40 % weaker, and comes
+# 8 ms later.
 
-artifacts = {"sensory": 15e-6, "channel_noise": 3e-7}
-epochs, truth = simulate_tms_epochs(
-    100, n_channels=32, tmin=-0.1, tmax=0.35, artifacts=artifacts, sham=True
+options = {"n_channels": 32, "tmin": -0.1, "tmax": 0.35}
+real, truth = simulate_tms_epochs(
+    100, artifacts={"sensory": 12e-6, "channel_noise": 3e-7}, **options
 )
-sham = ShamCleaner("sham").fit(epochs)
-sham.plot()
+sham, _ = simulate_tms_epochs(
+    100, artifacts={"sensory": 7e-6, "channel_noise": 3e-7}, tep=0, seed=1, **options
+)
+sham.shift_time(0.008)
+for epochs in (real, sham, truth):
+    epochs.crop(-0.09, 0.34).set_eeg_reference().apply_baseline((None, -0.005))
 
 # %%
-# The early, direct response comes through. Later, where the two overlap in space, some of the
-# direct response goes too.
+# :class:`~mne_sound.ShamCleaner` finds the size and the delay at which the real trials hold the
+# sham's response, and removes that. Report these three numbers, and read ``notes_``.
 
-figure, axes = plt.subplots(figsize=(7, 3), layout="constrained")
-stages = {"Recorded": epochs["TMS"], "Cleaned": sham.transform(epochs["TMS"]), "True": truth["TMS"]}
-for (label, stage), style in zip(stages.items(), ("-", "-", "k:")):
-    axes.plot(1e3 * stage.times, 1e6 * gmfp(stage), style, label=label)
-axes.set(title="The TMS condition", xlabel="Time (ms)", ylabel="GMFP (µV)")
+cleaner = ShamCleaner(sham).fit(real)
+print(f"Real over sham: {cleaner.scales_[0]:.2f}; delay: {1e3 * cleaner.delays_[0]:.0f} ms")
+print(f"Removed from 60 to 300 ms: {cleaner.share_removed_:.0%}", *cleaner.notes_)
+cleaner.plot()
+
+# %%
+# Beside the other ways
+# ---------------------
+# Subtraction leaves what the sham lacks, and adds its noise. SSP-SIR and the published beamformer
+# remove the sham's topographies, and with them the direct response that shares them.
+
+average = real.average()
+projection = SSPSIR(control=sham, n_components=2, window=(0.06, 0.34))
+results = {
+    "Nothing": average,
+    "Subtraction": mne.combine_evoked([average, sham.average()], [1, -1]),
+    "SSP-SIR": projection.fit(real).transform(average),
+    "Beamformer": ShamCleaner(sham, method="beamformer").fit(real).transform(average),
+    "Matched": cleaner.transform(average),
+}
+figure, axes = plt.subplots(figsize=(7, 3.5), layout="constrained")
+for label, result in results.items():
+    wrong = mne.combine_evoked([result, truth.average()], [1, -1])
+    axes.plot(1e3 * wrong.times, 1e6 * gmfp(wrong), label=label)
+axes.set(title="Distance from the true TEP", xlabel="Time (ms)", ylabel="GMFP (µV)")
 axes.legend()
+
+# %%
+# Only what the sham shows can go. If it lacks a part of the real sensation, that part stays, and
+# looks like a direct response; see :doc:`/limits`.
