@@ -46,12 +46,11 @@ class Levels(NamedTuple):
 
 
 def noise_levels(
-    inst: Instance, over: str, length: float | None, skip: Window, picks: Any, slow: bool = False
+    inst: Instance, over: str, length: float | None, skip: Window, picks: Any
 ) -> Levels:
     """Measure what the other channels, or the other trials, cannot predict."""
     check_option("over", over, ("trials", "channels"))
-    screened = _Screened.of(inst, length, skip, picks)
-    return (screened.slow() if slow else screened).levels(over)
+    return _Screened.of(inst, length, skip, picks).levels(over)
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ class Updater:
         self._hop = self._due_at = hop
         self._read_up_to = self._clear_from = 0
         self.flags: deque[tuple[int, int]] = deque(maxlen=_MOST_FLAGS)
-        self.n_updates = self.n_failures = 0
+        self.n_updates = 0
         self.last_error: Exception | None = None
 
     def is_due(self) -> bool:
@@ -63,7 +63,7 @@ class Updater:
             with np.errstate(all="ignore"):
                 self._update()
         except Exception as error:
-            self.n_failures, self.last_error = self.n_failures + 1, error
+            self.last_error = error
 
     def _update(self) -> None:
         # The newest samples wait, in case a pulse turns out to follow them.

@@ -141,7 +141,7 @@ def plan_trials(inst: Instance, options: ReadingOptions, account: Account) -> Tr
     stimuli = sorted({*chosen, *left_out})
     plan = TrialPlan(timeline, stimuli, timeline.zeros_of(stimuli, triggers), span, names, left_out)
     _enter(plan, selection, account)
-    _check_enough(plan, selection, account)
+    _check_enough(plan, account)
     _warn_of_close_pairs(plan)
     warn_of_mixtures(selection, timeline.markings, timeline.sfreq)
     return plan
@@ -219,7 +219,7 @@ def _enter(plan: TrialPlan, selection: Selection, account: Account) -> None:
     account.left_out = [Omission(reason, where, unit) for reason, where in places.items()]
 
 
-def _check_enough(plan: TrialPlan, selection: Selection, account: Account) -> None:
+def _check_enough(plan: TrialPlan, account: Account) -> None:
     reasons = "; ".join(f"{len(one.where)} with {one.reason}" for one in account.left_out)
     if not plan.names:
         raise ValueError(

@@ -41,7 +41,10 @@ _MILD = ("few trials", "noise", "bad trials", "sensory")
 
 
 def write_overview(out: Path, stems: Sequence[str], outcomes: Sequence[Outcome]) -> list[list[str]]:
-    """Write ``summary.html`` and ``summary.csv``, and return each outcome's concerns."""
+    """Write ``summary.html`` and ``summary.csv``, and return each outcome's concerns.
+
+    This is the released form of ``write_summary``.
+    """
     return [list(one.concerns) for one in write_summary(out, stems, outcomes, Settings(), {})]
 
 
