@@ -100,6 +100,12 @@ class Step(Transformer):
             return seen
         return pulses_in(dataset, events, event_id, getattr(self, "_event_samples", None))
 
+    def _zeros(self, dataset: Dataset, events: Array | None) -> Array:
+        """Return where time zero lies, in samples: at each pulse of a Raw, or once in trials."""
+        if dataset.continuous:
+            return self._pulses(dataset, events)
+        return np.array([-dataset.tmin * dataset.sfreq])
+
     def _outside(self, dataset: Dataset, exclude: Window, events: Array | None) -> Array:
         """Mark the samples outside ``exclude``, which may reach beyond a trial."""
         excluded = parse_skipped(exclude, dataset, "exclude")

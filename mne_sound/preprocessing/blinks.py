@@ -9,6 +9,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from .._algorithms.artifacts import in_windows
+from .._algorithms.eyes import EYE_BIN
 from .._algorithms.transients import subtract_level
 from .._algorithms.trends import bin_means
 from .._checks import check_option, check_positive
@@ -24,7 +25,6 @@ from .eye_movements import EyeMovements
 from .eye_patterns import EYE_THRESHOLD, LEAST_TRIALS, eog_names, find_eyes, slow_means
 from .locked import PulseLockedStep, present_channels
 
-_BIN_SECONDS = 0.02
 _DRIFT_SECONDS = 2.0
 
 
@@ -200,12 +200,12 @@ class BlinkRemover(PulseLockedStep):
 
 def _slow_activity(dataset: Dataset, names: list[str], skipped: Sequence[Pair] = ()) -> Array:
     """Return 20 ms means in the average reference, without offsets and the response."""
-    rows, size = dataset.rows(names), max(round(_BIN_SECONDS * dataset.sfreq), 1)
+    rows, size = dataset.rows(names), max(round(EYE_BIN * dataset.sfreq), 1)
     parts = [bin_means(dataset.read(rows, *part), size) for part in dataset.parts(len(rows))]
     slow = np.concatenate(parts, axis=2 if dataset.continuous else 0)
     dataset.check_finite(slow, rows)
     if dataset.continuous:
-        slow -= uniform_filter1d(slow, round(_DRIFT_SECONDS / _BIN_SECONDS))
+        slow -= uniform_filter1d(slow, round(_DRIFT_SECONDS / EYE_BIN))
     if skipped:
         slow = slow[..., bin_means(in_windows(dataset.times, skipped).astype(float), size) == 0]
     slow -= np.median(slow, axis=2, keepdims=True)

@@ -45,9 +45,7 @@ class GapFiller(Step):
 
     def _apply(self, inst: Instance, events: Array | None) -> Instance:
         dataset = open_dataset(inst)
-        zeros = (
-            self._pulses(dataset, events) if dataset.continuous else [-dataset.tmin * dataset.sfreq]
-        )
+        zeros = self._zeros(dataset, events)
         for pulse in np.add.outer(zeros, np.multiply(self.pulse_times, dataset.sfreq)).ravel():
             _fill_at(dataset, round(pulse))
         return inst

@@ -90,11 +90,7 @@ class PulseInterpolator(Step):
             (-1.5, 1.5) if dataset.continuous else (dataset.span[0] - 0.05, dataset.span[1] + 0.05)
         )
         windows = np.array(parse_windows(() if self.window is None else self.window, span, sfreq))
-        zeros = (
-            self._pulses(dataset, events)
-            if dataset.continuous
-            else np.array([-dataset.tmin * sfreq])
-        )
+        zeros = self._zeros(dataset, events)
         edges = (zeros[:, None, None] + windows * sfreq).reshape(-1, 2)
         holes = np.column_stack([np.ceil(edges[:, 0] - 1e-3), np.floor(edges[:, 1] + 1e-3) + 1])
         merged: list[list[int]] = []

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._algorithms.resampling import interpolated
+from .._algorithms.triggers import nearest_of
 from .._containers.channels import is_bad, pick_names
 from .._containers.cutting import cut_trials
 from .._containers.datasets import Dataset, Result
@@ -107,8 +108,7 @@ class PulseLockedStep(Step):
         if not dataset.continuous:
             return dataset.times
         pulses, samples = self._pulses(dataset, events), np.arange(dataset.n_samples)
-        nearest = np.searchsorted((pulses[1:] + pulses[:-1]) / 2, samples)
-        return (samples - pulses[nearest]) / dataset.sfreq
+        return (samples - pulses[nearest_of(pulses, samples)]) / dataset.sfreq
 
 
 def present_channels(dataset: Dataset, names: list[str]) -> tuple[Array, Array]:

@@ -145,10 +145,7 @@ class RechargeRemover(PulseLockedStep):
             return inst
         dataset = open_dataset(inst)
         present, rows = present_channels(dataset, self.ch_names_)
-        zeros = (
-            self._pulses(dataset, events) if dataset.continuous else [-dataset.tmin * dataset.sfreq]
-        )
-        for zero in zeros:
+        for zero in self._zeros(dataset, events):
             for spike in self._spikes:
                 bounds = np.round(zero + np.array(spike.span) * dataset.sfreq) + [0, 1]
                 start, stop = np.clip(bounds, 0, dataset.n_samples).astype(int).tolist()

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg.blas import ddot
 
 from .._algorithms.filtering import EDGE_REACH, SpatialFilter
+from .._algorithms.gaps import held_over
 from .._checks import check_positive
 from .._containers.channels import (
     active_projectors,
@@ -310,9 +311,8 @@ class OnlineSOUND:
         start, values = self._ring.count, piece.ravel()
         self._ring.append(piece)
         if not math.isfinite(ddot(values, values)):
-            piece = _hold_last_finite(
-                np.column_stack([self._held, self._ring.sample(start - 1), piece])
-            )[:, 2:]
+            extended = np.column_stack([self._held, self._ring.sample(start - 1), piece])
+            piece = held_over(extended, ~np.isfinite(extended))[:, 2:]
             self._held = piece[:, -1]
         pulses = np.sort(self._pulses) if start <= self._active_until else None
         result = self._tracks[0][1].apply(piece)
@@ -354,10 +354,3 @@ def _prepare(
     first = np.zeros((len(good), len(good)))
     first[:, good] = space.to_physical(space.passthrough)
     return lambda: Tracker(space, types == "eeg", reg, n_samples, named), Affine(first)
-
-
-def _hold_last_finite(extended: Array) -> Array:
-    latest = np.maximum.accumulate(
-        np.where(np.isfinite(extended), np.arange(extended.shape[1]), 0), axis=1
-    )
-    return np.take_along_axis(extended, latest, axis=1)

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from .._algorithms.medians import row_medians
 from .._checks import warn
-from .._containers.channels import pick_names
+from .._containers.channels import good_eeg, pick_names
 from .._containers.datasets import Dataset, open_dataset
 from .._containers.pieces import spread_pieces
 from .._types import Instance
@@ -72,8 +72,7 @@ def apply_scale(inst: Instance, factor: float) -> None:
 
 def _level(dataset: Dataset) -> float:
     """Return the RMS of a typical channel at a typical time, or 0 if all is still."""
-    info = dataset.info
-    names = [name for name in pick_names(info, None, ["eeg"]) if name not in info["bads"]]
+    names = good_eeg(dataset.info)
     if not names:
         return 0.0
     pieces = spread_pieces(dataset, dataset.rows(names))
