@@ -7,7 +7,7 @@ from scipy.signal import find_peaks
 from .._types import Array
 from .gaps import marked_runs
 from .linalg import add_to_diagonal, second_moment
-from .medians import trial_medians
+from .medians import MEDIAN_DEVIATION, trial_medians
 
 #: The eyes are looked for in means over this time, in s.
 EYE_BIN = 0.02
@@ -31,6 +31,9 @@ _RIDGE = 0.03
 #: An error counts half at this many times the lower fifth's: about 2.3 standard deviations.
 _OUTLIER = 80.0
 _ROBUST_ROUNDS = 4
+#: The EEG's size is read from its calmest share, which in Gaussian noise lies within so many
+#: standard deviations of the centre.
+_CALM_SHARE, _CALM_DEVIATION = 0.3, 0.385
 
 
 def blink_pattern(slow: Array, usable: Array, frontal: Array, threshold: float) -> Array | None:
@@ -52,7 +55,7 @@ def wave_pattern(
     """Return the topography of the waves in ``vertical``, which the ``guides`` rows follow."""
     varying = vertical[:, usable] - np.median(vertical[:, usable], axis=0)
     varying -= np.median(varying, axis=1, keepdims=True)
-    spread = np.quantile(np.abs(varying), 0.3) / 0.385
+    spread = np.quantile(np.abs(varying), _CALM_SHARE) / _CALM_DEVIATION
     during = np.zeros(vertical.shape, dtype=bool)
     for run in _runs(usable):
         for marks, course in zip(during[:, run], vertical[:, run]):
@@ -126,7 +129,7 @@ def _jumps(slow: Array, usable: Array) -> Array:
 def _jump_pattern(
     jumps: Array, sideways: Array, allowed: Array | bool, threshold: float
 ) -> Array | None:
-    spread = np.median(np.abs(sideways)) / 0.6745
+    spread = np.median(np.abs(sideways)) / MEDIAN_DEVIATION
     during = allowed & (np.abs(sideways) > threshold * spread)
     if not spread > 0 or during.any(axis=1).sum() < _LEAST_SACCADES:
         return None
@@ -145,7 +148,7 @@ def movement_weights(courses: Array, levels: Array, usable: Array, sfreq: float)
 def still_levels(courses: Array, sfreq: float) -> Array:
     """Return the size of the EEG in each of (trials, patterns, samples), from its calm part."""
     slow = uniform_filter1d(courses, max(round(_SMOOTHING * sfreq), 1))
-    return np.quantile(np.abs(slow), 0.3, axis=(0, 2)) / 0.385
+    return np.quantile(np.abs(slow), _CALM_SHARE, axis=(0, 2)) / _CALM_DEVIATION
 
 
 def still_mean(courses: Array, weights: Array) -> Array:

@@ -5,6 +5,9 @@ import numpy as np
 from .._types import Array
 from .threads import in_threads, slices_of
 
+#: The median distance of Gaussian noise from its centre, in standard deviations.
+MEDIAN_DEVIATION = 0.6745
+
 
 def row_medians(data: Array) -> Array:
     """Return the medians of (..., samples), as (..., 1)."""

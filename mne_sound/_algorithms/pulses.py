@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Array
 from .gaps import filled_runs, held_over
-from .medians import median_of, row_medians
+from .medians import MEDIAN_DEVIATION, median_of, row_medians
 
 #: How long after a jump its ringing and twitches are looked at as one burst, in s.
 BURST = 0.03
@@ -119,7 +119,7 @@ def find_jumps(block: Array) -> Array:
         steps -= steps.mean(axis=0)
     np.abs(steps, out=steps)
     known = np.nan_to_num(steps[:, some])
-    usual = row_medians(known) / 0.6745
+    usual = row_medians(known) / MEDIAN_DEVIATION
     # Coarse quantisation can make the median step zero.
     usual = np.maximum(usual, np.median(usual) or known[known > 0].min(initial=np.inf))
     return (

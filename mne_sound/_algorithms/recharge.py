@@ -9,6 +9,7 @@ from .._types import Array, Pair
 from .artifacts import in_windows
 from .gaps import polynomial_fill
 from .linalg import add_to_diagonal, second_moment
+from .medians import MEDIAN_DEVIATION
 
 #: Curvature is taken over this time, in s: a spike has much of it, and a response little.
 _STEP = 0.001
@@ -90,7 +91,7 @@ def _find_at(
 ) -> list[tuple[Pair, int]]:
     sfreq = 1 / (times[1] - times[0])
     bends = curvature(average, sfreq, step)
-    noise = np.median(np.abs(bends), axis=1, keepdims=True) / 0.6745
+    noise = np.median(np.abs(bends), axis=1, keepdims=True) / MEDIAN_DEVIATION
     noise = np.maximum(noise, max(np.median(noise), 1e-6 * np.abs(bends).max()))
     if not noise.any():
         return []

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._types import Array
-from .medians import row_medians
+from .medians import MEDIAN_DEVIATION, row_medians
 
 _ROUNDS = 4
 _ROWS_IN_CACHE = 16
@@ -50,7 +50,7 @@ def robust_coefficients(data: Array, basis: Array, usable: Array, threshold: flo
     for _ in range(_ROUNDS):
         residual = signals[rows] - coefficients[rows] @ basis
         distance = np.abs(residual - row_medians(residual))
-        kept = distance <= threshold * row_medians(distance) / 0.6745
+        kept = distance <= threshold * row_medians(distance) / MEDIAN_DEVIATION
         # A row with the same outliers as before would get the same fit again.
         has_changed = (kept != earlier).any(axis=1)
         if not has_changed.any():

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from .._algorithms.gaps import among_marked
+from .._algorithms.medians import MEDIAN_DEVIATION
 from .._algorithms.threads import in_threads, joined_blocks
 from .._algorithms.trends import bin_means
 from .._algorithms.wiener import filtered_variances, robust_filters, trial_filters_of
@@ -219,6 +220,6 @@ def _outlier_ratios(levels: Array, threshold: float) -> Array:
     logs = np.log(np.maximum(levels, 1e-9 * levels.max() + np.finfo(float).tiny))
     excess = logs - np.median(logs)
     limit = np.clip(
-        3 * np.median(np.abs(excess)) / 0.6745, np.log(threshold), np.log(2 * threshold)
+        3 * np.median(np.abs(excess)) / MEDIAN_DEVIATION, np.log(threshold), np.log(2 * threshold)
     )
     return np.where(excess > limit, np.exp(excess), 0.0)

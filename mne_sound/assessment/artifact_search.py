@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._algorithms.artifacts import emphasize, in_windows
+from .._algorithms.medians import MEDIAN_DEVIATION
 from .._algorithms.recharge import find_spikes
 from .._types import Array, Pair
 from ..head.sphere import channel_directions, frontal_channels, temple_channels
@@ -243,7 +244,7 @@ def _bump(evidence: Evidence, data: Array, window: Pair) -> Leftover | None:
     after = in_windows(evidence.times - window[1], [(2 * reach, 5 * reach)])
     usual = np.maximum(
         _SPIKE_OVER_BUMPS * np.abs(bumps[:, after]).max(axis=1, initial=0.0),
-        OVER_NOISE * np.median(np.abs(bumps), axis=1) / 0.6745,
+        OVER_NOISE * np.median(np.abs(bumps), axis=1) / MEDIAN_DEVIATION,
     )
     is_bump = inside & (np.abs(bumps) > usual.clip(_SPIKE_OVER_RESPONSE * evidence.size)[:, None])
     if not is_bump.any():

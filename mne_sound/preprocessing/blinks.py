@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 from .._algorithms.artifacts import in_windows
 from .._algorithms.eyes import EYE_BIN
+from .._algorithms.medians import MEDIAN_DEVIATION
 from .._algorithms.transients import subtract_level
 from .._algorithms.trends import bin_means
 from .._checks import check_option, check_positive
@@ -178,7 +179,7 @@ class BlinkRemover(PulseLockedStep):
         vertical = slow[frontal].mean(axis=0)
         centre = np.median(vertical)
         # Blinks are positive, so the lower half shows the spread without them.
-        spread = (centre - np.quantile(vertical, 0.25)) / 0.6745
+        spread = (centre - np.quantile(vertical, 0.25)) / MEDIAN_DEVIATION
         during = vertical - centre > self.threshold * spread
         if during.sum() < 3 or not spread > 0:
             return None

@@ -15,6 +15,9 @@ from .._types import Array, Instance, Window
 from ..head.mapping import interpolate_bads, interpolation_matrix
 from .base import Step
 
+#: Fewer trials cannot show what is usual.
+_LEAST_TRIALS = 8
+
 
 @fill_doc
 class BadChannelMarker(Step):
@@ -123,7 +126,9 @@ class BadEpochDropper(Step):
         self.copy = copy
 
     def _apply(self, inst: Instance, events: Array | None) -> Instance:
-        if not isinstance(inst, mne.BaseEpochs) or (self.drop is None and len(inst) < 8):
+        if not isinstance(inst, mne.BaseEpochs) or (
+            self.drop is None and len(inst) < _LEAST_TRIALS
+        ):
             return inst
         bad = (
             bad_trials(inst, self.threshold, None, self.skip, None, self.slow)

@@ -38,6 +38,9 @@ _COLUMNS = (
 )
 #: These findings leave an average noisy or hard to interpret. The others make it wrong.
 _MILD = ("few trials", "noise", "bad trials", "sensory")
+#: A recording needs a look if it keeps less than this share of its trials, or if more than the
+#: second share of its channels is bad.
+_LEAST_KEPT, _MOST_BAD = 0.8, 0.1
 
 
 def write_overview(out: Path, stems: Sequence[str], outcomes: Sequence[Outcome]) -> list[list[str]]:
@@ -172,15 +175,19 @@ def _concerns(outcome: Outcome, has_stimulated_task: bool, is_unlike: bool) -> l
         concerns += [f"{_in_brief(finding)}{label}" for finding in one["findings"]]
         if one["reliable_from"] is None:
             concerns.append(f"no time is known to be reliable{label}")
-    rules = {
-        f"only {kept} trials": not conditions and kept is not None and kept < FEW_TRIALS,
-        "over a fifth of the trials were dropped": kept is not None and kept < 0.8 * found,
-        "over a tenth of the channels are bad": len(record["bad_channels"])
-        > 0.1 * record["channels"],
-        "the overcorrection is large": record["median_overcorrection"]["relative_error"] >= LARGE,
-    }
-    concerns += [text for text, holds in rules.items() if holds] + record["warnings"]
-    return [*concerns, "its response is unlike the others'"] if is_unlike else concerns
+    # An assessment has a finding of its own for few trials.
+    if not conditions and kept is not None and kept < FEW_TRIALS:
+        concerns.append(f"only {kept} trials")
+    if kept is not None and kept < _LEAST_KEPT * found:
+        concerns.append("over a fifth of the trials were dropped")
+    if len(record["bad_channels"]) > _MOST_BAD * record["channels"]:
+        concerns.append("over a tenth of the channels are bad")
+    if record["median_overcorrection"]["relative_error"] >= LARGE:
+        concerns.append("the overcorrection is large")
+    concerns += record["warnings"]
+    if is_unlike:
+        concerns.append("its response is unlike the others'")
+    return concerns
 
 
 def _in_brief(finding: dict[str, Any]) -> str:
