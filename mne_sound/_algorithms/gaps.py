@@ -213,7 +213,8 @@ def _end_of_polynomial(average: Array, times: Array) -> int | None:
             # A fill that leads up to the data ends on a true sample.
             before, end, after = average[:, [first, last, last + 1]].T
             joins = np.linalg.norm(after - end) < np.linalg.norm(end - before)
-            return int(last) + int(not (joins and times[1] - times[0] >= _COARSE_STEP))
+            is_coarse = times[1] - times[0] >= _COARSE_STEP
+            return int(last) if joins and is_coarse else int(last) + 1
     return None
 
 

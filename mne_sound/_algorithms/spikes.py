@@ -75,7 +75,8 @@ def _onset_and_peak_lags(triggers: Array, signs: Signs) -> tuple[Array, Array]:
 def _without_delay(spikes: Pulses, triggers: Array, signs: Signs) -> Pulses:
     """Take out what the amplifier's filter adds to each onset, as the exact triggers show it."""
     lags, peaks = _onset_and_peak_lags(triggers, signs)
-    latest = PEAK_DELAYS[not most(burst.is_abrupt for burst in signs.strong)] * signs.sfreq
+    are_abrupt = most(burst.is_abrupt for burst in signs.strong)
+    latest = (PEAK_DELAYS[0] if are_abrupt else PEAK_DELAYS[1]) * signs.sfreq
     exact = (peaks >= -1) & (peaks <= max(latest, _PEAK_SAMPLES))
     if 4 * exact.sum() < len(triggers):
         return spikes

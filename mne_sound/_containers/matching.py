@@ -82,7 +82,7 @@ class _FittedEvents:
     def _coincides(self, triggers: Array, fitted: Array) -> bool:
         """Tell whether most of the fit lies at a kind, or most of the kind in the fit."""
         n_shared = is_near(triggers, fitted, reach_of(self.dataset.sfreq)).sum()
-        return bool(n_shared > max(min(len(triggers), len(fitted)) / 2, len(triggers) < 2))
+        return bool(len(triggers) > 1 and n_shared > min(len(triggers), len(fitted)) / 2)
 
     def _coincides_resampled(self, triggers: Array) -> bool:
         """Tell whether a kind holds the fit's samples, counted at a higher rate."""

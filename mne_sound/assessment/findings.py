@@ -292,4 +292,5 @@ def _span(evidence: Evidence, marked: Array) -> Pair:
 def _amount(value: float, evidence: Evidence) -> str:
     if evidence.size > _MOST_VOLTS:
         return f"{value:.3g} in the data's unit"
-    return f"{1e6 * value:.{int(value < 10e-6)}f} µV"
+    decimals = 1 if value < 10e-6 else 0
+    return f"{1e6 * value:.{decimals}f} µV"

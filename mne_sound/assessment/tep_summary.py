@@ -144,8 +144,5 @@ def dimensions_removed(pipeline: Any) -> int:
     for axis in (0, 1):
         norms = np.linalg.norm(operator, axis=axis, keepdims=True)
         operator = operator / np.where(norms > 0, norms, 1.0)
-    return (
-        len(names)
-        - bool(is_eeg.any())
-        - numerical_rank(np.linalg.svd(operator, compute_uv=False), 1e-11)
-    )
+    n_dimensions = len(names) - 1 if is_eeg.any() else len(names)
+    return n_dimensions - numerical_rank(np.linalg.svd(operator, compute_uv=False), 1e-11)

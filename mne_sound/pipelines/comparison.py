@@ -127,11 +127,10 @@ class Comparison:
             (measure, *(_mean([row[measure] for row in self.measures[name]]) for name in names))
             for measure in self.measures[names[0]][0]
         ]
-        notes = [
-            f"Means over {n_subjects} subjects. " * (n_subjects > 1)
-            + "A dash marks a peak that is absent.",
-            *(f"{name} is left out: {why}" for name, why in self.failures.items()),
-        ]
+        legend = "A dash marks a peak that is absent."
+        if n_subjects > 1:
+            legend = f"Means over {n_subjects} subjects. {legend}"
+        notes = [legend, *(f"{name} is left out: {why}" for name, why in self.failures.items())]
         add_choice(section, self, [row for row in rows if row[0].startswith(FOR_CHOOSING)])
         others = [row for row in rows if not row[0].startswith(FOR_CHOOSING)]
         section.add_html("Measures", *map(paragraph, notes), table(["Measure", *names], others))
@@ -148,11 +147,8 @@ class Comparison:
             "draw_time_frequency",
             {name: _mean_map(maps) for name, maps in self.time_frequency.items()},
         )
-        caption = (
-            "With every spatial step at full strength"
-            + ", for the first subject" * (n_subjects > 1)
-            + ". The triangle is the nose."
-        )
+        whose = ", for the first subject" if n_subjects > 1 else ""
+        caption = f"With every spatial step at full strength{whose}. The triangle is the nose."
         firsts = {name: own[0] for name, own in self.overcorrection.items()}
         if firsts:
             section.add_drawing(

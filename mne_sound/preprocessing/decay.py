@@ -252,7 +252,9 @@ class DecayRemover(PulseLockedStep):
         lags = times - fit.pulse
         curves = fit.model.shapes.smooth(lags)
         curves[:-1] *= (lags > (fit.gap_end or 0.0) - 1e-9) & (lags < until - 1e-9)
-        curves[-1] *= self.drift and np.isinf(until)
+        # The last curve is the line through the whole trial, which only the last pulse subtracts.
+        if not (self.drift and np.isinf(until)):
+            curves[-1] = 0.0
         return curves
 
     def _as_exponentials(self, fit: DecayFit) -> None:

@@ -90,7 +90,7 @@ class RobustDetrender(Step):
         )
         order, margin = self.order, max(len(usable) // 20, 1)
         is_one_sided = not (dataset.continuous or usable[:margin].all() and usable[-margin:].all())
-        highest = int(self.extrapolate)
+        highest = 1 if self.extrapolate else 0
         if is_one_sided and order > highest:
             mne.utils.logger.info(
                 "The excluded times reach the edge of the trials, so the trend is "

@@ -132,9 +132,9 @@ class OnlineSOUND:
             source, sub_info(info, self.ch_names_), reg, round(buffer * sfreq), reference
         )
         n_blended = min(max(round(blend * sfreq), 1), self._hop)
+        n_tracks = 2 if post_duration else 1
         self._tracks = [
-            (make_tracker(), Fader(first, n_blended, self._hop))
-            for _ in range(1 + bool(post_duration))
+            (make_tracker(), Fader(first, n_blended, self._hop)) for _ in range(n_tracks)
         ]
         self._ring = Ring(len(self.ch_names_), 16 * self._hop)
         self._pulses: deque[int] = deque(maxlen=_MOST_PULSES)

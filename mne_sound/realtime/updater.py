@@ -86,7 +86,8 @@ class Updater:
                 new = tracker.solve()
                 fader.offer(new, tracker.change(fader.latest, new))
                 self._flag(earlier, tracker.levels, newest)
-                self.n_updates += not number
+                if number == 0:
+                    self.n_updates += 1
         (_, main), (tracker, post) = self._tracks[0], self._tracks[-1]
         # Until it has seen a pulse, the second track follows the first.
         if np.isnan(tracker.levels).all() and post.latest is not main.latest:

@@ -101,12 +101,8 @@ def add_cleaner(
             f"{what}, without offsets and with EEG in the average reference. The two "
             "butterflies have their own scales, from which the pulse itself may run off."
         )
-        section.add_drawing(
-            "Before and after" + f" ({number})" * (len(pairs) > 1),
-            caption,
-            "draw_before_after",
-            *pair,
-        )
+        title = f"Before and after ({number})" if len(pairs) > 1 else "Before and after"
+        section.add_drawing(title, caption, "draw_before_after", *pair)
     add_step_figures(section, steps)
     if overcorrection is not None:
         add_overcorrection_maps(section, overcorrection, cleaner, chain, forward)

@@ -256,7 +256,7 @@ def _sizes(
         "ongoing": ongoing,
         "tep": tep,
         "fast_tep": fast_tep,
-        "sensory": sham * ARTIFACTS["sensory"],
+        "sensory": ARTIFACTS["sensory"] if sham else 0.0,
     }
     sizes |= artifacts if isinstance(artifacts, Mapping) else {name: _SIZES[name] for name in names}
     for name, size in sizes.items():

@@ -181,5 +181,8 @@ def _draw_histogram(axes: Axes, values: Array, scale: _Scale) -> None:
 
 
 def _overflow(values: Array, scale: _Scale) -> str:
-    below, above = (np.nanmin(values) < scale.low - 1e-9, np.nanmax(values) > scale.high + 1e-9)
-    return ("neither", "min", "max", "both")[below + 2 * above]
+    """Name the ends of the colour bar that some values lie beyond."""
+    is_above = np.nanmax(values) > scale.high + 1e-9
+    if np.nanmin(values) < scale.low - 1e-9:
+        return "both" if is_above else "min"
+    return "max" if is_above else "neither"
