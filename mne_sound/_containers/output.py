@@ -129,7 +129,9 @@ class Job:
 
     def _look_for_offsets(self) -> None:
         """Warn of them in the first block in which the filter varies."""
-        for trials, samples in self.dataset.parts(len(self.inputs)) if self.filter.varies else ():
+        if not self.filter.varies:
+            return
+        for trials, samples in self.dataset.parts(len(self.inputs)):
             if self._positions(samples).any():
                 block = self.dataset.read(self.inputs, trials, samples)
                 _warn_of_offsets(block, self.dataset.times_of(samples))

@@ -190,19 +190,8 @@ def assess_cleaned(
     runs = [one.run for one in subjects]
     local = [_near_the_coil(one) for one in subjects]
     notes: list[str] = []
-    recoveries: list[Recovery | None] = [None] * len(runs)
     probes = _probes(runs, local, forward, n_probes, seed, notes)
-    rounds: dict[int, list[Trace]] = {}
-    for number, traces in enumerate(trace_probes(runs, repeat, probes, n_jobs) if probes else ()):
-        if isinstance(traces, str):
-            notes.append(f"The cleaning failed with a known response in the trials: {traces}")
-        else:
-            rounds[number] = traces
-        advance(number + 1)
-    for index, run in enumerate(runs if rounds else ()):
-        own = [probes[index][number] for number in rounds]
-        found = recovery_from(run, own, [traces[index] for traces in rounds.values()])
-        recoveries[index] = found if found.errors else None
+    recoveries = _recoveries(runs, repeat, probes, n_jobs, advance, notes)
     assessments = []
     for one, names, recovery in zip(subjects, local, recoveries):
         told = [*dict.fromkeys(notes), *([_WITHOUT_LOSS] if recovery is None else [])]
@@ -212,6 +201,34 @@ def assess_cleaned(
         basis = Basis(one.run, names, recovery, told + limits_of(one.run), shams, forward)
         assessments.append(Assessment(basis))
     return assessments
+
+
+def _recoveries(
+    runs: Sequence[Run],
+    repeat: Repeat,
+    probes: list[list[Probe]],
+    n_jobs: int | None,
+    advance: Callable[[int], None],
+    notes: list[str],
+) -> list[Recovery | None]:
+    """Clean again with each round of probes. A round that fails is left out, with a note."""
+    recoveries: list[Recovery | None] = [None] * len(runs)
+    if not probes:
+        return recoveries
+    rounds: dict[int, list[Trace]] = {}
+    for number, traces in enumerate(trace_probes(runs, repeat, probes, n_jobs)):
+        if isinstance(traces, str):
+            notes.append(f"The cleaning failed with a known response in the trials: {traces}")
+        else:
+            rounds[number] = traces
+        advance(number + 1)
+    if not rounds:
+        return recoveries
+    for index, run in enumerate(runs):
+        own = [probes[index][number] for number in rounds]
+        found = recovery_from(run, own, [traces[index] for traces in rounds.values()])
+        recoveries[index] = found if found.errors else None
+    return recoveries
 
 
 def _check_arguments(

@@ -100,8 +100,10 @@ def _count_values(inst: Instance) -> int:
 
 def _beginnings(pipeline: Any) -> list[Beginning]:
     """Return the first step, the first two, and so on, as far as they are this package's own."""
+    if not isinstance(pipeline, Pipeline):
+        return []
     beginnings: list[Beginning] = [()]
-    for name, step in pipeline.steps if isinstance(pipeline, Pipeline) else ():
+    for name, step in pipeline.steps:
         if step is None or isinstance(step, str):
             continue
         if not is_own_step(step):

@@ -83,9 +83,9 @@ def tep_view(assessment: "Assessment") -> TepView:
             is_doubtful = doubtful[np.abs(evoked.times - peak.latency).argmin()]
             remark = "\nnot reliable" if is_doubtful else ""
             maps[f"{name}, {1e3 * peak.latency:.0f} ms{remark}"] = peak.latency
-    for at in () if maps else _USUAL_TIMES:
-        if evoked.tmin <= at <= evoked.tmax:
-            maps[f"{1e3 * at:.0f} ms (no peak)"] = at
+    if not maps:
+        covered = [at for at in _USUAL_TIMES if evoked.tmin <= at <= evoked.tmax]
+        maps = {f"{1e3 * at:.0f} ms (no peak)": at for at in covered}
     return TepView(
         band_of(assessment),
         evidence.info,

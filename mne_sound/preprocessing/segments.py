@@ -37,8 +37,10 @@ def usable_samples(
     if not dataset.continuous:
         return ~in_windows(dataset.times, excluded or ())
     usable = dataset.usable(slice(0, dataset.n_samples))
-    for start, stop in np.round(np.reshape(excluded or (), (-1, 2)) * dataset.sfreq).astype(int):
-        for pulse in () if pulses is None else pulses:
+    if not excluded or pulses is None:
+        return usable
+    for start, stop in np.round(np.reshape(excluded, (-1, 2)) * dataset.sfreq).astype(int):
+        for pulse in pulses:
             usable[max(pulse + start, 0) : max(pulse + stop + 1, 0)] = False
     return usable
 

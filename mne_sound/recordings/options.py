@@ -71,7 +71,9 @@ def channels_or_files(setting: str, value: Any) -> tuple[str, ...]:
 
 def as_names(setting: str, value: Any) -> tuple[str, ...]:
     """Return none, one or a list of names as a tuple."""
-    values = [] if value is None else value if isinstance(value, list | tuple) else [value]
+    if value is None:
+        return ()
+    values = value if isinstance(value, list | tuple) else [value]
     if not all(isinstance(one, str | int | PathLike) for one in values):
         raise ValueError(f"{setting}={value!r} is not valid. Give a name or a list of names.")
     return tuple(str(one).strip() for one in values if str(one).strip())

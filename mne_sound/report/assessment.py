@@ -128,8 +128,10 @@ def _answer(assessment: Assessment, label: str) -> str:
 
 
 def _add_differences(section: Section, assessment: Assessment) -> None:
+    if len(assessment.conditions) > _MOST_COMPARED:
+        return
     first, *others = assessment.conditions
-    for other in others if len(others) < _MOST_COMPARED else ():
+    for other in others:
         band = band_of(assessment.difference(first, other))
         caption = (
             "The band is for each time by itself, so it leaves out zero by chance at up to one "

@@ -63,7 +63,9 @@ def mains(data: Array, size: float, head: Anatomy, sfreq: float, rng: np.random.
             * size
             * np.exp(rng.normal(0, 0.5, len(data)) + 1j * rng.normal(0, 0.5, len(data)))
         )
-        for samples in _blocks(data.shape[1] if harmonic * frequency < sfreq / 2 else 0):
+        if harmonic * frequency >= sfreq / 2:
+            continue
+        for samples in _blocks(data.shape[1]):
             phase = (
                 2 * np.pi * harmonic * frequency * np.arange(samples.start, samples.stop) / sfreq
             )

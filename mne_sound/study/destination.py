@@ -75,9 +75,10 @@ class Destination:
 
     def check_free(self, exports: Iterable[str] = (), own: Iterable[Path] = ()) -> None:
         """Refuse to replace files, other than the ``own`` ones of an earlier run."""
-        for path in sorted(set(self.files(exports)) - set(own)):
+        others = set(self.files(exports)) - set(own)
+        if others:
             raise FileExistsError(
-                f"{path} exists. Use --overwrite to replace it, or another --out."
+                f"{min(others)} exists. Use --overwrite to replace it, or another --out."
             )
 
     @property

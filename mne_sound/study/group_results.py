@@ -126,7 +126,9 @@ def _add_overview(
             "subjects equally. Those who are unlike the rest stay in the averages."
         ),
     )
-    for first in range(0, len(responses) if len(responses) > 1 else 0, _MOST_CURVES):
+    if len(responses) < 2:
+        return
+    for first in range(0, len(responses), _MOST_CURVES):
         shown = [(one, one.interval()) for _, one in responses[first : first + _MOST_CURVES]]
         section.add_drawing(
             "Side by side" + (f" ({first // _MOST_CURVES + 1})" if first else ""),

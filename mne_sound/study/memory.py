@@ -78,8 +78,10 @@ def _free_swap() -> float:
 
 def _limits() -> list[int]:
     """Return the limits of this process's control groups, and of those above them."""
+    if not _OWN_GROUPS.exists():
+        return []
     limits = []
-    for line in _OWN_GROUPS.read_text().splitlines() if _OWN_GROUPS.exists() else []:
+    for line in _OWN_GROUPS.read_text().splitlines():
         _, controller, group = line.split(":", 2)
         if controller in _CONTROL_GROUPS:
             root, name = _CONTROL_GROUPS[controller]

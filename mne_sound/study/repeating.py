@@ -30,8 +30,10 @@ class RecordedRun:
         paths = [Path(one) for one in origin.get("recordings") or [origin.get("path")] if one]
         # The first release told a run on a BIDS root only by the names of its results.
         is_bids = "recordings" not in origin and str(config).endswith("_desc-clean_parameters.json")
-        for root in filter(is_bids_root, paths[0].parents[2:4] if paths and is_bids else ()):
-            return cls([root], [paths[0].relative_to(root).as_posix()], record)
+        if paths and is_bids:
+            for root in paths[0].parents[2:4]:
+                if is_bids_root(root):
+                    return cls([root], [paths[0].relative_to(root).as_posix()], record)
         return cls(paths, [], record)
 
     def differences(self, records: Iterable[dict[str, Any]]) -> list[str]:
