@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import mne
 import numpy as np
@@ -238,7 +238,7 @@ def compare_pipelines(
         }
     check_count("n_probes", n_probes, least=0)
     local = [] if picks is None else list(picks)
-    results: dict[str, list[tuple[Any, ...]]] = {name: [] for name in pipelines}
+    results: dict[str, list[_Result]] = {name: [] for name in pipelines}
     failures = {}
     for subject in subjects:
         shared = SharedSteps(subject, [pipelines[name] for name in results])
@@ -262,18 +262,40 @@ def compare_pipelines(
         )
     for name, why in failures.items():
         warnings.warn(f"The pipeline {name!r} is left out: {why}", RuntimeWarning, stacklevel=2)
-    fitted, evokeds, measures, overcorrection, maps, recovery, found, notes = (
-        {name: [run[part] for run in runs] for name, runs in results.items()} for part in range(8)
-    )
-    overcorrection = {name: own for name, own in overcorrection.items() if own[0] is not None}
+
+    def each(part: str) -> dict[str, list[Any]]:
+        return {name: [getattr(one, part) for one in own] for name, own in results.items()}
+
     return Comparison(
-        fitted, evokeds, measures, overcorrection, maps, local, failures, recovery, found, notes
+        pipelines=each("pipeline"),
+        evokeds=each("evoked"),
+        measures=each("measures"),
+        overcorrection={
+            name: own for name, own in each("overcorrection").items() if own[0] is not None
+        },
+        time_frequency=each("maps"),
+        local=local,
+        failures=failures,
+        recovery=each("recovery_error"),
+        findings=each("findings"),
+        notes=each("notes"),
     )
 
 
-def _run(
-    assessed: Callable[..., Assessment], epochs: mne.BaseEpochs, local: list[str]
-) -> tuple[Any, ...]:
+class _Result(NamedTuple):
+    """What a comparison keeps of one pipeline on one subject. The trials are let go."""
+
+    pipeline: Any
+    evoked: mne.Evoked
+    measures: dict[str, float]
+    overcorrection: Overcorrection | None
+    maps: tuple[Array, Array, Array, Array]
+    recovery_error: Array
+    findings: list[Finding]
+    notes: list[str]
+
+
+def _run(assessed: Callable[..., Assessment], epochs: mne.BaseEpochs, local: list[str]) -> _Result:
     """Clean one subject's trials; an empty ``local`` is filled from the result."""
     usable = [name for name in local if name in good_eeg(epochs.info)]
     assessment = assessed(epochs, picks=usable or None)
@@ -292,7 +314,7 @@ def _run(
     }
     measures |= trust_measures(assessment, local)
     maps = local_maps(cleaned, local)
-    return (
+    return _Result(
         pipeline,
         evoked,
         measures,
