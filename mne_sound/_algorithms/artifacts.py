@@ -78,10 +78,8 @@ def find_burst(power: Array, times: Array, sfreq: float) -> Pair:
     peak = int(np.where(searched, power, -np.inf).argmax())
     threshold = max(3 * np.median(power), 1e-6 * power[peak])
     loud = _run_around(searched & (power > threshold), peak, round(0.01 * sfreq))
-    start, stop = (
-        min(times[loud][0], times[peak] - 0.005),
-        max(times[loud][-1], times[peak] + 0.01),
-    )
+    start = min(times[loud][0], times[peak] - 0.005)
+    stop = max(times[loud][-1], times[peak] + 0.01)
     return float(max(start, times[0])), float(min(stop, times[-1]))
 
 

@@ -181,10 +181,8 @@ def learn_decays(average: Average) -> DecayModel:
     usual = _usual_covariance(average, unlike_brain)
     blinks = _blink_covariance(values, centres, average.eyes)
     first, white = level * usual + blinks, average.noise.changes[0] / 2
-    shapes, patterns = (
-        _shapes(average),
-        twitch_patterns(average.values, centres, first, white, ignored),
-    )
+    shapes = _shapes(average)
+    patterns = twitch_patterns(average.values, centres, first, white, ignored)
     slack = _slack(average, project_out(orthonormalize(patterns), average.values), level)
     background = Background(first, average.noise, ignored, slack, average.from_rest)
     design = Design.of(shapes, patterns, bins, average.times)

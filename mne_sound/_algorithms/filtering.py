@@ -81,7 +81,8 @@ class SpatialFilter:
         Where pulses overlap, weights add up to at most 1. A longer stack has no such
         sum, so it follows the nearest pulse.
         """
-        before, after = (int(np.floor(self.span[0] * sfreq)), int(np.ceil(self.span[1] * sfreq)))
+        before = int(np.floor(self.span[0] * sfreq))
+        after = int(np.ceil(self.span[1] * sfreq))
         positions, distance = np.zeros(stop - start), np.full(stop - start, np.inf)
         first, last = np.searchsorted(pulses, [start - after, stop - before])
         for pulse in pulses[first:last]:

@@ -27,7 +27,8 @@ def cut_trials(dataset: Dataset, events: Any, window: Window) -> Dataset:
         edges = np.ravel(as_pairs(window, (tmin, tmax)))
         # A window of many seconds is one in milliseconds, and is refused later.
         if np.abs(edges).max() < 2:
-            tmin, tmax = (min(tmin, edges.min() - EDGE_REACH), max(tmax, edges.max() + EDGE_REACH))
+            tmin = min(tmin, edges.min() - EDGE_REACH)
+            tmax = max(tmax, edges.max() + EDGE_REACH)
     given = as_events(pulses, raw.first_samp)
     if np.ndim(events) == 2:
         events = np.asarray(events, dtype=int)

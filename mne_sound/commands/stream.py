@@ -43,10 +43,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     """Clean until the time is up, the user stops it, or the stream ends."""
     check_positive("duration", options.duration, also=[None])
-    settings, out_name = (
-        Settings(**given_settings(options)),
-        options.out_name or f"{options.name}-clean",
-    )
+    settings = Settings(**given_settings(options))
+    out_name = options.out_name or f"{options.name}-clean"
     with mne.use_log_level("error"), connect(options.name, options.timeout) as stream:
         channels = mne.EvokedArray(np.zeros((stream.info["nchan"], 1)), stream.info)
         notes = prepare(channels, settings.for_reading())

@@ -51,7 +51,8 @@ def apply_to_forward(
         match_names(
             chain.ch_names, known, "the forward model", "Compute it for the cleaned channels."
         )
-    operator, rows = (chain.operator_among(time, names), [known.index(name) for name in names])
+    operator = chain.operator_among(time, names)
+    rows = [known.index(name) for name in names]
 
     def filtered(gain: Array) -> Array:
         result = np.array(gain)
@@ -62,10 +63,8 @@ def apply_to_forward(
     # MNE converts and writes from the "_orig" entries, and has no setter for them.
     for entry, original in (("sol", "_orig_sol"), ("sol_grad", "_orig_sol_grad")):
         if forward.get(entry) is not None:
-            forward[entry]["data"], forward[original] = (
-                filtered(forward[entry]["data"]),
-                filtered(forward[original]),
-            )
+            forward[entry]["data"] = filtered(forward[entry]["data"])
+            forward[original] = filtered(forward[original])
     rebuilt = set(names) - chain.left_bad()
     forward["info"]["bads"] = [name for name in forward["info"]["bads"] if name not in rebuilt]
     return forward

@@ -34,10 +34,8 @@ class SourceView:
         names, types = head.info.ch_names, np.array(head.info.get_channel_types())
         shown = ~np.isin(names, head.info["bads"] if chain is None else list(chain.left_bad()))
         projs = [] if chain is None else active_projectors(head.info)
-        leadfield, removed = (
-            head.leadfield(),
-            removed_directions(projs, names, types == "eeg", shown),
-        )
+        leadfield = head.leadfield()
+        removed = removed_directions(projs, names, types == "eeg", shown)
         gain = project_out(removed, leadfield.gain.astype(float))
         return cls(
             chain,

@@ -126,7 +126,8 @@ def map_channels(
         name for name in pick_names(dataset.info, None, ["eeg"]) if name not in dataset.info["bads"]
     ]
     check_enough_channels(len(old_names))
-    old, new = (sub_info(dataset.info, old_names), sub_info(info, pick_names(info, None, ["eeg"])))
+    old = sub_info(dataset.info, old_names)
+    new = sub_info(info, pick_names(info, None, ["eeg"]))
     covariance = (head or SphereHead()).covariance(old, new)
     known = np.arange(len(covariance)) < len(old_names)
     # The new channels get no names here, so that the data's projectors skip them.

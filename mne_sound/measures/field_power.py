@@ -101,7 +101,8 @@ def window_means(
     >>> list(window_means(truth))
     ['early', 'middle', 'late']
     """
-    dataset, power = (open_dataset(inst), gmfp(inst) if picks is None else lmfp(inst, picks))
+    dataset = open_dataset(inst)
+    power = gmfp(inst) if picks is None else lmfp(inst, picks)
     checked = {
         name: parse_window(window, dataset.span, dataset.sfreq, name)
         for name, window in windows.items()

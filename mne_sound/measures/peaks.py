@@ -75,10 +75,8 @@ def find_peaks(
     0.1
     """
     dataset = open_dataset(inst)
-    times, course = (
-        dataset.times,
-        gmfp(inst) if picks is None else picked_average(inst, picks).mean(axis=0),
-    )
+    times = dataset.times
+    course = gmfp(inst) if picks is None else picked_average(inst, picks).mean(axis=0)
     before = course[(times >= -0.3) & (times < -0.01)]
     level, spread = (
         (before.mean(), before.std()) if len(before) >= 5 else (0.0, np.diff(course).std())

@@ -70,7 +70,8 @@ class PulseInterpolator(Step):
         reach = self._reach(dataset.sfreq)
         limits = zip([0, *holes[:-1, 1]], holes, [*holes[1:, 0], dataset.n_samples])
         for earliest, (start, stop), latest in limits:
-            first, last = (int(max(start - reach, earliest)), int(min(stop + reach, latest)))
+            first = int(max(start - reach, earliest))
+            last = int(min(stop + reach, latest))
             block = dataset.read(rows, slice(None), slice(first, last))
             with np.errstate(invalid="ignore"):
                 fill = self._fill(

@@ -61,10 +61,8 @@ class LineNoiseRemover(Step):
 
     def _apply(self, inst: Instance, events: Array | None) -> Instance:
         dataset = open_dataset(inst)
-        frequency, usable = (
-            line_frequency(dataset, self.line_freq),
-            self._outside(dataset, self.exclude, events),
-        )
+        frequency = line_frequency(dataset, self.line_freq)
+        usable = self._outside(dataset, self.exclude, events)
         check_enough_samples(
             int(usable.sum()),
             "Outside exclude, the data hold",

@@ -134,10 +134,8 @@ class RechargeRemover(PulseLockedStep):
         near, everyone = in_windows(times, [spike.span]), np.ones(len(average), dtype=bool)
         after = average.copy()
         after[:, near] -= spike.estimate(average[None, :, near], times[near], everyone)[0]
-        shown, row = (
-            in_windows(times, [spike.window], _SHOWN_MARGIN),
-            np.abs(spike.patterns[:, 0]).argmax(),
-        )
+        shown = in_windows(times, [spike.window], _SHOWN_MARGIN)
+        row = np.abs(spike.patterns[:, 0]).argmax()
         return [times[shown], average[row, shown], after[row, shown]]
 
     def _apply(self, inst: Instance, events: Array | None) -> Instance:

@@ -329,7 +329,8 @@ def _prepare(
     source: Any, info: mne.Info, reg: float, n_samples: int, reference: str
 ) -> tuple[Callable[[], Tracker], Affine]:
     """Return what makes a tracker, and the filter to use until the first update."""
-    types, good = (np.array(info.get_channel_types()), ~np.isin(info.ch_names, info["bads"]))
+    types = np.array(info.get_channel_types())
+    good = ~np.isin(info.ch_names, info["bads"])
     check_channel_limit(types)
     check_enough_channels(int(good.sum()))
     usable = [

@@ -36,7 +36,10 @@ class Tracker:
     def __init__(
         self, space: SignalSpace, is_eeg: Array, reg: float, n_samples: int, reference: int | None
     ) -> None:
-        self._space, self._is_eeg, self._reg, self._n_samples = (space, is_eeg, reg, n_samples)
+        self._space = space
+        self._is_eeg = is_eeg
+        self._reg = reg
+        self._n_samples = n_samples
         self._named = self.reference = reference
         self._blocks: deque[_Block] = deque()
         self._scatter = np.zeros((len(is_eeg), len(is_eeg)))
@@ -128,7 +131,8 @@ class Tracker:
         self._scatter[:] = 0.0
         for block in self._blocks:
             self._scatter += block.scatter
-        covariance, offsets = (self._scatter / counts.sum(), means @ counts / counts.sum())
+        covariance = self._scatter / counts.sum()
+        offsets = means @ counts / counts.sum()
         if (offsets**2 > _LARGE_OFFSET**2 * covariance.diagonal())[good].any():
             return covariance[np.ix_(good, good)], offsets / self._space.scale
         return (covariance + means * (counts / counts.sum()) @ means.T)[np.ix_(good, good)], None
@@ -159,10 +163,8 @@ class Tracker:
         position = (
             None if self.reference is None else int(np.searchsorted(channels, self.reference))
         )
-        self._model, self._good = (
-            SoundModel(space.covariance, good, space.ignored, is_eeg, position),
-            good,
-        )
+        self._model = SoundModel(space.covariance, good, space.ignored, is_eeg, position)
+        self._good = good
         self._is_settled = (
             self._is_settled or sum(block.count for block in self._blocks) >= self._n_samples
         )

@@ -68,10 +68,8 @@ class Updater:
     def _update(self) -> None:
         # The newest samples wait, in case a pulse turns out to follow them.
         newest = self._ring.count
-        start, stop = (
-            max(self._read_up_to, newest - self._ring.size // 2),
-            newest + min(self._excluded[0], 0),
-        )
+        start = max(self._read_up_to, newest - self._ring.size // 2)
+        stop = newest + min(self._excluded[0], 0)
         block = self._ring.read(start, newest) if stop - start >= 10 else None
         if block is None:
             return

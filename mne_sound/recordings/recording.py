@@ -124,10 +124,8 @@ class Recording:
         self._reference = settle_reference(first, options)
         for one in parts[1:]:
             one.info["bads"] = list(first.info["bads"])
-        account.bad_channels, account.reference = (
-            list(first.info["bads"]),
-            self._reference.description,
-        )
+        account.bad_channels = list(first.info["bads"])
+        account.reference = self._reference.description
         self._scale, account.unit = find_scale(first, options.unit)
 
     def _plan_averages(self, averages: list[mne.Evoked], options: ReadingOptions) -> None:

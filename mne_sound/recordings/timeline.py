@@ -191,9 +191,8 @@ def _long(gaps: Array, sfreq: float) -> Array:
 
 def _apart(spans: Array, pulses: Array, sfreq: float) -> Array:
     """Return the spans that do not begin and end with a pulse."""
-    middle, reach = (
-        (_AFTERMATH - TRIGGER_REACH) / 2 * sfreq,
-        (_AFTERMATH + TRIGGER_REACH) / 2 * sfreq,
-    )
+    middle = (_AFTERMATH - TRIGGER_REACH) / 2 * sfreq
+    reach = (_AFTERMATH + TRIGGER_REACH) / 2 * sfreq
+    # Both ends lie between TRIGGER_REACH before a pulse and _AFTERMATH after it.
     is_own = is_near(spans - middle, pulses, reach).all(axis=1)
     return spans[~is_own]

@@ -79,10 +79,8 @@ def offsets(
     data: Array, size: float, head: Anatomy, sfreq: float, rng: np.random.Generator
 ) -> None:
     """Add DC offsets up to ``size``, which drift by a ten-thousandth of it a second."""
-    levels, drifts = (
-        rng.uniform(-size, size, (len(data), 1)),
-        rng.normal(0, 1e-4 * size, (len(data), 1)),
-    )
+    levels = rng.uniform(-size, size, (len(data), 1))
+    drifts = rng.normal(0, 1e-4 * size, (len(data), 1))
     for samples in _blocks(data.shape[1]):
         data[:, samples] += levels + drifts * 60 * np.sin(
             np.arange(samples.start, samples.stop) / sfreq / 60

@@ -47,10 +47,8 @@ class Pool:
     @property
     def times(self) -> Array:
         """The times that all cover, at the lowest sampling rate."""
-        first, last = (
-            np.ceil(self.start * self.sfreq - 1e-3),
-            np.floor(self.stop * self.sfreq + 1e-3),
-        )
+        first = np.ceil(self.start * self.sfreq - 1e-3)
+        last = np.floor(self.stop * self.sfreq + 1e-3)
         return np.arange(first, last + 1) / self.sfreq
 
     @property

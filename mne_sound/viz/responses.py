@@ -52,10 +52,8 @@ def draw_responses(figure: Figure, evokeds: Mapping[str, mne.Evoked], local: Seq
     n_rows = -(-len(evokeds) // n_columns)
     figure.set_size_inches(WIDTH, 2.4 * n_rows + 2.9)
     top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[2.4 * n_rows, 2.9])[:, 0]
-    grid, powers = (
-        top.subplots(n_rows, n_columns, sharey=True, squeeze=False).ravel(),
-        bottom.subplots(1, 2, sharey=True),
-    )
+    grid = top.subplots(n_rows, n_columns, sharey=True, squeeze=False).ravel()
+    powers = bottom.subplots(1, 2, sharey=True)
     for number, (axes, (name, evoked)) in enumerate(zip(grid, evokeds.items())):
         times, data, unit = _traces(evoked, "eeg", False)
         _draw_butterfly(axes, times, data, literal(name), unit, False)

@@ -110,7 +110,10 @@ class ArtifactSearch:
         fit_on: str,
         response: Array | None = None,
     ) -> None:
-        self._data, self._ignored, self._kind, self._highpass = (data, ignored, kind, highpass)
+        self._data = data
+        self._ignored = ignored
+        self._kind = kind
+        self._highpass = highpass
         self._fit_on, self._response = fit_on, response
         self._all = range(len(data.datasets))
         if not data.continuous:
@@ -241,7 +244,8 @@ class ArtifactSearch:
                 rest[np.argsort(np.abs(rest - used[0]))[: round(_QUIET_SECONDS * dataset.sfreq)]]
             )
             pad, both = round(artifacts.GUARD * dataset.sfreq), np.r_[used, rest]
-            start, stop = (max(both.min() - pad, 0), min(both.max() + pad + 1, dataset.n_samples))
+            start = max(both.min() - pad, 0)
+            stop = min(both.max() + pad + 1, dataset.n_samples)
             sums = partial(self._summed, index, used - start, weight[used], rest - start)
             blocks = (block for _, block in self._data.trials(index, slice(start, stop)))
             # Blocks from a disk are held one at a time.

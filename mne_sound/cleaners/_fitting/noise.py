@@ -98,10 +98,8 @@ class LearnedPrior:
                 main.matrix, varying.matrix, data.n_trials.mean()
             )
             self.response_weight = model.response_weight(response, ongoing)
-            self._split, in_trials = (
-                ongoing.plus(response, self.response_weight),
-                ongoing.plus(response),
-            )
+            self._split = ongoing.plus(response, self.response_weight)
+            in_trials = ongoing.plus(response)
         else:
             self._split = in_trials = (
                 self._split_average(data, main)

@@ -107,11 +107,9 @@ class TopographyReader:
         span = Span(parse_windows(window, dataset.span, dataset.sfreq) if has_pulse else None)
         found = scan(dataset, rows, span if dataset.continuous else None)
         if found.average is None:
-            moment, n_samples, quiet = (
-                found.total / found.n_total,
-                found.n_total,
-                found.probe[:, :0],
-            )
+            moment = found.total / found.n_total
+            n_samples = found.n_total
+            quiet = found.probe[:, :0]
         else:
             inside = found.average[:, span.mask(dataset.times)]
             moment, n_samples = second_moment(inside), inside.shape[1]
