@@ -19,6 +19,8 @@ _MOST_CHANNELS = 0.25
 _MOVEMENT = 3.0
 #: EEG has about this many independent samples a second.
 _INDEPENDENT_RATE = 50.0
+#: This share of the pieces, the calmest, shows how the channels covary.
+_CALM_SHARE = 0.4
 _RIDGE = 0.003
 #: A channel that misbehaves in all trials keeps this much of its median.
 _MEDIAN_WEIGHT = 0.02
@@ -94,7 +96,7 @@ class Screen:
 
 
 def calm_covariance(pieces: Array, seconds: float) -> Array:
-    """Return the covariance of the calmer half of (pieces, channels, samples).
+    """Return the covariance of the calmest of (pieces, channels, samples).
 
     ``seconds`` is the length of a piece. Too little data makes channels less predictable.
     """
@@ -102,7 +104,7 @@ def calm_covariance(pieces: Array, seconds: float) -> Array:
     loudness = (power / np.maximum(np.quantile(power, 0.25, axis=0), 1e-12 * power.max())).max(
         axis=1
     )
-    calm = pieces[np.argsort(loudness)[: max(int(0.4 * len(pieces)), 1)]]
+    calm = pieces[np.argsort(loudness)[: max(int(_CALM_SHARE * len(pieces)), 1)]]
     covariance = second_moment(calm)
     n_independent = len(calm) * seconds * _INDEPENDENT_RATE
     doubt = len(covariance) / (len(covariance) + n_independent)

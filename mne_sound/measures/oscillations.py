@@ -11,8 +11,9 @@ from .._docs import fill_doc
 from .._types import Array
 from .picked import good_names
 
-#: The times of a time-frequency map, in s.
+#: The cycles of a time-frequency map's wavelets, and its sampling rate in Hz.
 _MAP_CYCLES, _MAP_RATE = 3.0, 200.0
+#: Its times, in s.
 _MAP_TIMES = (-0.2, 0.4)
 
 

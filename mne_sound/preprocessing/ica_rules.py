@@ -14,6 +14,7 @@ from .._containers.channels import changed_info
 from .._types import Array
 from ..head.sphere import electrode_positions, frontal_channels
 
+#: Each is a method of ``Decomposition``, which is looked up by this name.
 RULES = ("ocular", "muscle", "channel", "iclabel")
 _MUSCLE_WINDOW = (0.004, 0.03)
 _ICLABEL_BAND = (1.0, 100.0)

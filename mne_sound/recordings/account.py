@@ -128,8 +128,8 @@ class Account:
 
     def as_json(self) -> dict[str, Any]:
         """Return the account as JSON data."""
-        counted = [asdict(one) | {"count": len(one.where)} for one in self.left_out]
-        return asdict(self) | {"left_out": counted}
+        left_out = [asdict(one) | {"count": len(one.where)} for one in self.left_out]
+        return asdict(self) | {"left_out": left_out}
 
     def __str__(self) -> str:
         return "\n".join(self.lines())

@@ -282,6 +282,7 @@ def _mix(
     data = np.zeros((info["nchan"], n_samples))
     for name in (*_BRAIN, *_SIZES):
         size, rng = sizes.get(name, 0.0), np.random.default_rng([seed, _STREAMS.index(name)])
+        # Each name is that of a function in ``running``, ``hard`` or ``locked``.
         if size and hasattr(running, name):
             getattr(running, name)(data, size, head, sfreq, rng)
         elif size and name == "step":

@@ -15,8 +15,8 @@ from .jobs import Job
 LIMIT_VARIABLE = "MNE_SOUND_MEMORY"
 #: A worker with its libraries and a report's figures, in bytes.
 _WORKER = 500e6
-#: The most that is held at once for each sample: three copies as float64 while a recording is
-#: assessed, and five for trials, which cannot be cut from the file again.
+#: A generous bound on what is held at once for each sample: three copies as float64, and five
+#: for trials, which cannot be cut from the file again. ``refusal.py`` has the close estimate.
 _BYTES_A_SAMPLE, _BYTES_IN_TRIALS = 24, 40
 _MAY_HOLD_TRIALS = ("epo.fif", "epo.fif.gz", ".set")
 _OWN_GROUPS = Path("/proc/self/cgroup")
