@@ -70,7 +70,8 @@ class PulseInterpolator(Step):
         reach = self._reach(dataset.sfreq)
         limits = zip([0, *holes[:-1, 1]], holes, [*holes[1:, 0], dataset.n_samples])
         for earliest, (start, stop), latest in limits:
-            first, last = (int(max(start - reach, earliest)), int(min(stop + reach, latest)))
+            first = int(max(start - reach, earliest))
+            last = int(min(stop + reach, latest))
             block = dataset.read(rows, slice(None), slice(first, last))
             with np.errstate(invalid="ignore"):
                 fill = self._fill(
@@ -90,11 +91,7 @@ class PulseInterpolator(Step):
             (-1.5, 1.5) if dataset.continuous else (dataset.span[0] - 0.05, dataset.span[1] + 0.05)
         )
         windows = np.array(parse_windows(() if self.window is None else self.window, span, sfreq))
-        zeros = (
-            self._pulses(dataset, events)
-            if dataset.continuous
-            else np.array([-dataset.tmin * sfreq])
-        )
+        zeros = self._zeros(dataset, events)
         edges = (zeros[:, None, None] + windows * sfreq).reshape(-1, 2)
         holes = np.column_stack([np.ceil(edges[:, 0] - 1e-3), np.floor(edges[:, 1] + 1e-3) + 1])
         merged: list[list[int]] = []

@@ -134,10 +134,8 @@ class RechargeRemover(PulseLockedStep):
         near, everyone = in_windows(times, [spike.span]), np.ones(len(average), dtype=bool)
         after = average.copy()
         after[:, near] -= spike.estimate(average[None, :, near], times[near], everyone)[0]
-        shown, row = (
-            in_windows(times, [spike.window], _SHOWN_MARGIN),
-            np.abs(spike.patterns[:, 0]).argmax(),
-        )
+        shown = in_windows(times, [spike.window], _SHOWN_MARGIN)
+        row = np.abs(spike.patterns[:, 0]).argmax()
         return [times[shown], average[row, shown], after[row, shown]]
 
     def _apply(self, inst: Instance, events: Array | None) -> Instance:
@@ -145,10 +143,7 @@ class RechargeRemover(PulseLockedStep):
             return inst
         dataset = open_dataset(inst)
         present, rows = present_channels(dataset, self.ch_names_)
-        zeros = (
-            self._pulses(dataset, events) if dataset.continuous else [-dataset.tmin * dataset.sfreq]
-        )
-        for zero in zeros:
+        for zero in self._zeros(dataset, events):
             for spike in self._spikes:
                 bounds = np.round(zero + np.array(spike.span) * dataset.sfreq) + [0, 1]
                 start, stop = np.clip(bounds, 0, dataset.n_samples).astype(int).tolist()

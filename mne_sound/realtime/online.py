@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg.blas import ddot
 
 from .._algorithms.filtering import EDGE_REACH, SpatialFilter
+from .._algorithms.gaps import held_over
 from .._checks import check_positive
 from .._containers.channels import (
     active_projectors,
@@ -131,9 +132,9 @@ class OnlineSOUND:
             source, sub_info(info, self.ch_names_), reg, round(buffer * sfreq), reference
         )
         n_blended = min(max(round(blend * sfreq), 1), self._hop)
+        n_tracks = 2 if post_duration else 1
         self._tracks = [
-            (make_tracker(), Fader(first, n_blended, self._hop))
-            for _ in range(1 + bool(post_duration))
+            (make_tracker(), Fader(first, n_blended, self._hop)) for _ in range(n_tracks)
         ]
         self._ring = Ring(len(self.ch_names_), 16 * self._hop)
         self._pulses: deque[int] = deque(maxlen=_MOST_PULSES)
@@ -310,9 +311,8 @@ class OnlineSOUND:
         start, values = self._ring.count, piece.ravel()
         self._ring.append(piece)
         if not math.isfinite(ddot(values, values)):
-            piece = _hold_last_finite(
-                np.column_stack([self._held, self._ring.sample(start - 1), piece])
-            )[:, 2:]
+            extended = np.column_stack([self._held, self._ring.sample(start - 1), piece])
+            piece = held_over(extended, ~np.isfinite(extended))[:, 2:]
             self._held = piece[:, -1]
         pulses = np.sort(self._pulses) if start <= self._active_until else None
         result = self._tracks[0][1].apply(piece)
@@ -329,7 +329,8 @@ def _prepare(
     source: Any, info: mne.Info, reg: float, n_samples: int, reference: str
 ) -> tuple[Callable[[], Tracker], Affine]:
     """Return what makes a tracker, and the filter to use until the first update."""
-    types, good = (np.array(info.get_channel_types()), ~np.isin(info.ch_names, info["bads"]))
+    types = np.array(info.get_channel_types())
+    good = ~np.isin(info.ch_names, info["bads"])
     check_channel_limit(types)
     check_enough_channels(int(good.sum()))
     usable = [
@@ -354,10 +355,3 @@ def _prepare(
     first = np.zeros((len(good), len(good)))
     first[:, good] = space.to_physical(space.passthrough)
     return lambda: Tracker(space, types == "eeg", reg, n_samples, named), Affine(first)
-
-
-def _hold_last_finite(extended: Array) -> Array:
-    latest = np.maximum.accumulate(
-        np.where(np.isfinite(extended), np.arange(extended.shape[1]), 0), axis=1
-    )
-    return np.take_along_axis(extended, latest, axis=1)

@@ -49,7 +49,7 @@ class Updater:
         self._hop = self._due_at = hop
         self._read_up_to = self._clear_from = 0
         self.flags: deque[tuple[int, int]] = deque(maxlen=_MOST_FLAGS)
-        self.n_updates = self.n_failures = 0
+        self.n_updates = 0
         self.last_error: Exception | None = None
 
     def is_due(self) -> bool:
@@ -63,15 +63,13 @@ class Updater:
             with np.errstate(all="ignore"):
                 self._update()
         except Exception as error:
-            self.n_failures, self.last_error = self.n_failures + 1, error
+            self.last_error = error
 
     def _update(self) -> None:
         # The newest samples wait, in case a pulse turns out to follow them.
         newest = self._ring.count
-        start, stop = (
-            max(self._read_up_to, newest - self._ring.size // 2),
-            newest + min(self._excluded[0], 0),
-        )
+        start = max(self._read_up_to, newest - self._ring.size // 2)
+        stop = newest + min(self._excluded[0], 0)
         block = self._ring.read(start, newest) if stop - start >= 10 else None
         if block is None:
             return
@@ -86,7 +84,8 @@ class Updater:
                 new = tracker.solve()
                 fader.offer(new, tracker.change(fader.latest, new))
                 self._flag(earlier, tracker.levels, newest)
-                self.n_updates += not number
+                if number == 0:
+                    self.n_updates += 1
         (_, main), (tracker, post) = self._tracks[0], self._tracks[-1]
         # Until it has seen a pulse, the second track follows the first.
         if np.isnan(tracker.levels).all() and post.latest is not main.latest:

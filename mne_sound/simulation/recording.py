@@ -256,7 +256,7 @@ def _sizes(
         "ongoing": ongoing,
         "tep": tep,
         "fast_tep": fast_tep,
-        "sensory": sham * ARTIFACTS["sensory"],
+        "sensory": ARTIFACTS["sensory"] if sham else 0.0,
     }
     sizes |= artifacts if isinstance(artifacts, Mapping) else {name: _SIZES[name] for name in names}
     for name, size in sizes.items():
@@ -282,6 +282,7 @@ def _mix(
     data = np.zeros((info["nchan"], n_samples))
     for name in (*_BRAIN, *_SIZES):
         size, rng = sizes.get(name, 0.0), np.random.default_rng([seed, _STREAMS.index(name)])
+        # Each name is that of a function in ``running``, ``hard`` or ``locked``.
         if size and hasattr(running, name):
             getattr(running, name)(data, size, head, sfreq, rng)
         elif size and name == "step":

@@ -63,7 +63,9 @@ def mains(data: Array, size: float, head: Anatomy, sfreq: float, rng: np.random.
             * size
             * np.exp(rng.normal(0, 0.5, len(data)) + 1j * rng.normal(0, 0.5, len(data)))
         )
-        for samples in _blocks(data.shape[1] if harmonic * frequency < sfreq / 2 else 0):
+        if harmonic * frequency >= sfreq / 2:
+            continue
+        for samples in _blocks(data.shape[1]):
             phase = (
                 2 * np.pi * harmonic * frequency * np.arange(samples.start, samples.stop) / sfreq
             )
@@ -77,10 +79,8 @@ def offsets(
     data: Array, size: float, head: Anatomy, sfreq: float, rng: np.random.Generator
 ) -> None:
     """Add DC offsets up to ``size``, which drift by a ten-thousandth of it a second."""
-    levels, drifts = (
-        rng.uniform(-size, size, (len(data), 1)),
-        rng.normal(0, 1e-4 * size, (len(data), 1)),
-    )
+    levels = rng.uniform(-size, size, (len(data), 1))
+    drifts = rng.normal(0, 1e-4 * size, (len(data), 1))
     for samples in _blocks(data.shape[1]):
         data[:, samples] += levels + drifts * 60 * np.sin(
             np.arange(samples.start, samples.stop) / sfreq / 60

@@ -15,8 +15,8 @@ from .jobs import Job
 LIMIT_VARIABLE = "MNE_SOUND_MEMORY"
 #: A worker with its libraries and a report's figures, in bytes.
 _WORKER = 500e6
-#: The most that is held at once for each sample: three copies as float64 while a recording is
-#: assessed, and five for trials, which cannot be cut from the file again.
+#: A generous bound on what is held at once for each sample: three copies as float64, and five
+#: for trials, which cannot be cut from the file again. ``refusal.py`` has the close estimate.
 _BYTES_A_SAMPLE, _BYTES_IN_TRIALS = 24, 40
 _MAY_HOLD_TRIALS = ("epo.fif", "epo.fif.gz", ".set")
 _OWN_GROUPS = Path("/proc/self/cgroup")
@@ -78,8 +78,10 @@ def _free_swap() -> float:
 
 def _limits() -> list[int]:
     """Return the limits of this process's control groups, and of those above them."""
+    if not _OWN_GROUPS.exists():
+        return []
     limits = []
-    for line in _OWN_GROUPS.read_text().splitlines() if _OWN_GROUPS.exists() else []:
+    for line in _OWN_GROUPS.read_text().splitlines():
         _, controller, group = line.split(":", 2)
         if controller in _CONTROL_GROUPS:
             root, name = _CONTROL_GROUPS[controller]
