@@ -75,10 +75,12 @@ def _subspace(method: str, source: str) -> Callable[[Any, Stage], str]:
         details = [_head(step)]
         if is_word(step.apply, "adaptive"):
             details.append("mne-sound's own weighting over time")
-        if is_word(step.n_components, "auto") and step.thresholds_ is not None:
+        if is_word(step.n_components, "auto") and len(step.thresholds_):
             details.append("the number chosen by mne-sound's own rule")
+        if round(getattr(step, "correction_", 0.0)):
+            details.append(f"given topographies corrected by up to {step.correction_:.0f}°")
         when = "at all times"
-        if step.apply != "everywhere":
+        if step._fitted.filter.varies:
             when = _times(step.window_, stage) if step.window_ else "while the artifact lasted"
         return (
             f"With {method} ({source}; {', '.join(details)}), an artifact subspace of "
@@ -202,10 +204,9 @@ def _resampling(step: Any, stage: Stage) -> str:
 
 def _reference(step: Any, stage: Stage) -> str:
     new = step.ref_channels
-    name = (
-        "the average" if is_word(new, "average") else new if isinstance(new, str) else listing(new)
-    )
-    return f"The EEG was referred to {name}"
+    if is_word(new, "average"):
+        return "The EEG was referred to the average"
+    return f"The EEG was referred to {new if isinstance(new, str) else listing(new)}"
 
 
 def _own_reference(step: Any, stage: Stage) -> str:

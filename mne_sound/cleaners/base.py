@@ -32,6 +32,7 @@ from .._memo import Memo
 from .._types import Array, Instance, PathName, Verbose, Window
 from ..head.model import Head, model_space, modelled_names, open_forward
 from ._fitting.fitted import FittedFilter, data_space, without_marked
+from ._storage.migrations import added_attributes, added_parameters
 from ._storage.saving import write_cleaner
 
 if TYPE_CHECKING:
@@ -184,6 +185,13 @@ class BaseCleaner(Transformer):
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fitted" in vars(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name in (one.__name__ for one in type(self).__mro__):
+            state = added_parameters(name) | state
+            if "_fitted" in state:
+                state = added_attributes(name, state) | state
+        super().__setstate__(state)
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         call = f"{type(self).__name__}({changed_parameters(self)})"

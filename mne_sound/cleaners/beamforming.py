@@ -1,5 +1,6 @@
 """Beamforming: estimate the artifact's time course, and subtract it."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import mne
@@ -18,10 +19,14 @@ from .._docs import fill_doc
 from .._types import Array, Verbose, Window
 from ._fitting.adaptive_twitch import AdaptiveTwitch
 from ._fitting.chain import Chain
-from ._fitting.topographies import TopographyReader
-from .subspace import SubspaceCleaner
+from ._fitting.components import Components
+from ._fitting.given_artifact import corrected, quiet_moment
+from ._fitting.topographies import TopographyReader, split_sources
+from .subspace import Subspace, SubspaceCleaner
 
 _COVARIANCES = ("auto", "sample", "model", "combined")
+#: How long after its window an artifact is kept out of the covariance, in s.
+_TAIL = 0.02
 
 
 @fill_doc
@@ -30,6 +35,9 @@ class BeamformingCleaner(SubspaceCleaner):
 
     The covariance tells the filters which brain activity to leave alone. The automatic
     window, covariance and regularisation are this package's extensions.
+
+    Given topographies are never quite right. With ``cov`` and ``n_components`` both ``"auto"``,
+    the average corrects them where it shows their artifact. Set either to use them as they are.
 
     Parameters
     ----------
@@ -67,6 +75,8 @@ class BeamformingCleaner(SubspaceCleaner):
         The columns that estimate the time course of each topography.
     reg_ : float
         The ridge that was used.
+    correction_ : float
+        The largest angle by which a given topography was corrected, in degrees.
     %(artifact_fitted)s
     %(fitted)s
 
@@ -80,7 +90,7 @@ class BeamformingCleaner(SubspaceCleaner):
     True
     """
 
-    _saved = (*SubspaceCleaner._saved, "filters_", "reg_")
+    _saved = (*SubspaceCleaner._saved, "filters_", "reg_", "correction_")
     _ways = (*SubspaceCleaner._ways, "adaptive")
 
     def __init__(
@@ -126,12 +136,12 @@ class BeamformingCleaner(SubspaceCleaner):
         return twin
 
     def _solve(self, data: FitData, space: SignalSpace) -> SpatialFilter:
-        twitch = None
+        twitch, self.correction_ = None, 0.0
         if self.apply == "adaptive" and not data.continuous:
-            model = self._model_covariance(data, space)
+            model = self._model_covariance(space)
             twitch = AdaptiveTwitch(data, space, model, data.windows(self.window))
         subspace = self._find_subspace(data, space, twitch)
-        covariance = self._covariance(data, space, subspace.calm(tail=0.02))
+        covariance = self._covariance(data, space, subspace)
         automatic = 1e-3 if is_word(self.cov, "auto") else 1e-2
         self.reg_ = automatic if isinstance(self.reg, str) else float(self.reg)
         filters, full = self._beamform(subspace.components.basis, covariance)
@@ -162,34 +172,58 @@ class BeamformingCleaner(SubspaceCleaner):
         filters, axes = beamforming.truncated_filters(basis, covariance, rank)
         return filters, axes @ axes.T @ beamforming.cleaning_matrix(basis, filters)
 
-    def _covariance(self, data: FitData, space: SignalSpace, calm: Span) -> Array:
+    def _covariance(self, data: FitData, space: SignalSpace, subspace: Subspace) -> Array:
         if isinstance(self.cov, mne.Covariance):
             parts = [(1.0, self._given_covariance(data))]
         elif self.cov == "auto":
-            parts = self._automatic_parts(data, space, calm)
+            parts = self._automatic_parts(data, space, subspace)
         else:
-            parts = [(1.0, _sample_covariance(data))] if self.cov != "model" else []
-            parts += [(1.0, self._model_covariance(data, space))] if self.cov != "sample" else []
+            parts = []
+            if self.cov != "model":
+                parts.append((1.0, _sample_covariance(data)))
+            if self.cov != "sample":
+                parts.append((1.0, self._model_covariance(space)))
         return beamforming.mix_covariances(
             [(weight, project_covariance(space.ignored, part)) for weight, part in parts]
         )
 
     def _automatic_parts(
-        self, data: FitData, space: SignalSpace, calm: Span
+        self, data: FitData, space: SignalSpace, subspace: Subspace
     ) -> list[tuple[float, Array]]:
         # An artifact in the covariance makes the filters cancel it, and so miss it.
-        varying = data.varying_moment(calm)
+        calm, model = subspace.calm(tail=_TAIL), self._model_covariance(space)
+        is_all_given = not split_sources(self._sources())[0]
+        given = subspace.components.basis if is_all_given else subspace.lasting
+        if given.shape[1]:
+            varying = quiet_moment(data, given, project_covariance(space.ignored, model), calm)
+        else:
+            varying = data.varying_moment(calm)
         # The model stands in for what few samples cannot show; EEG has about 50 a second.
         n_independent = varying.n_samples * min(50 / data.sfreq, 1.0)
         trust = n_independent / (n_independent + len(varying.matrix))
-        parts = [(0.1 + 0.2 * (1 - trust), self._model_covariance(data, space))]
+        parts = [(0.1 + 0.2 * (1 - trust), model)]
         if not data.continuous:
             average = data.average_moment(calm)
-            parts.append((0.5 * (average.n_samples > 0), average.matrix))
+            # No time of the average is free of a given artifact, unless a window says so.
+            is_calm = not given.shape[1] or (is_all_given and subspace.windows is not None)
+            if is_calm and average.n_samples:
+                parts.append((0.5, average.matrix))
             trust *= np.trace(varying.matrix) > 1e-10 * np.trace(average.matrix)
         return [*parts, (trust, varying.matrix)]
 
-    def _model_covariance(self, data: FitData, space: SignalSpace) -> Array:
+    def _corrected(self, data: FitData, space: SignalSpace, given: Components) -> Components:
+        is_automatic = is_word(self.cov, "auto") and is_word(self.n_components, "auto")
+        if data.continuous or not is_automatic or not 0 < given.basis.shape[1] < space.n_dimensions:
+            return given
+        model = project_covariance(space.ignored, self._model_covariance(space))
+        windows = data.windows(self.window)
+        basis, self.correction_ = corrected(data, space, given.basis, model, windows)
+        if not self.correction_ or basis.shape[1] >= space.n_dimensions:
+            self.correction_ = 0.0
+            return given
+        return replace(given, basis=basis)
+
+    def _model_covariance(self, space: SignalSpace) -> Array:
         covariance = space.covariance
         if self.after is not None:
             earlier = (

@@ -19,7 +19,6 @@ from .._types import Array, Instance, Verbose, Window
 from ._fitting.effect import Effect, share_removed
 from ._fitting.sensory import EARLY_END, MOST_DELAY, SensoryResponses
 from ._fitting.sham_filters import beamformer_matrices, matched_matrices
-from ._storage.migrations import EARLIER_SHAM_PARAMETERS, earlier_sham_attributes
 from .base import BaseCleaner
 
 #: The end of the span over which the late share is taken, in s.
@@ -126,12 +125,6 @@ class ShamCleaner(BaseCleaner):
         self.window = window
         self.reg = reg
         self._store_common(picks, reset_bads, info, tmin, copy, verbose)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "method" not in state:
-            state = state | EARLIER_SHAM_PARAMETERS
-            state |= earlier_sham_attributes(state["times_"]) if "times_" in state else {}
-        super().__setstate__(state)
 
     def _solve(self, data: FitData, space: SignalSpace) -> SpatialFilter:
         windows = self._windows(data.datasets)

@@ -81,6 +81,8 @@ class SubspaceCleaner(BaseCleaner):
     ) -> Subspace:
         kinds, given = split_sources(self._sources())
         found = self._read_given(data, space, given, alone=not kinds and len(given) == 1)
+        if not kinds:
+            found = self._corrected(data, space, found)
         lasting = found.basis if kinds else found.basis[:, :0]
         windows, weights = data.windows(self.window), None
         for kind in kinds:
@@ -149,6 +151,10 @@ class SubspaceCleaner(BaseCleaner):
             [reader.read(source, self.n_components, self.window, alone) for source in given],
             nothing,
         )
+
+    def _corrected(self, data: FitData, space: SignalSpace, given: Components) -> Components:
+        """Return given topographies as the data correct them; by default, as they are."""
+        return given
 
     def _reader(self, data: FitData, space: SignalSpace) -> TopographyReader:
         return TopographyReader(space, self.info_, data.good_names, [np.eye(len(data.good_names))])

@@ -252,7 +252,11 @@ class DeferredICA(Step):
         self.steps_ = [first]
         if self.ica_.exclude:
             second = BeamformingCleaner(
-                getattr(first, "forward", None), topographies=self.ica_, after=first, copy=False
+                getattr(first, "forward", None),
+                topographies=self.ica_,
+                n_components=len(self.ica_.exclude),
+                after=first,
+                copy=False,
             )
             self.steps_.append(second.fit(first.transform(instances, events)))
         first.set_params(copy=False)

@@ -51,6 +51,8 @@ def findings(step: Any) -> str:
         found.append(
             f"dimensions removed: {step.n_components_}{f', from {windows}' if windows else ''}"
         )
+    if round(getattr(step, "correction_", 0.0)):
+        found.append(f"the given topographies are corrected by up to {step.correction_:.0f}°")
     if hasattr(step, "labels_"):
         found += [
             f"{rule} components: {listing(chosen) or 'none'}"

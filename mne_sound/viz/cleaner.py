@@ -67,7 +67,7 @@ def _type_rows(info: mne.Info, bads: Sequence[str]) -> list[Array]:
 def _draw_noise(figure: Any, cleaner: Any) -> None:
     levels = np.sqrt((cleaner.noise_levels_.reshape(len(cleaner.ch_names_), -1) ** 2).mean(axis=1))
     by_type, iterates = (_type_rows(cleaner.info_, cleaner.bads_), hasattr(cleaner, "convergence_"))
-    grid = figure.add_gridspec(len(by_type), 2 + iterates)
+    grid = figure.add_gridspec(len(by_type), 3 if iterates else 2)
     for line, rows in enumerate(by_type):
         draw_levels(
             figure,

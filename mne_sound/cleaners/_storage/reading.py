@@ -24,7 +24,7 @@ from ..sspsir import SSPSIR
 from ..sspsound import SSPSOUND
 from ..time_adaptive import TimeAdaptiveSOUND
 from .codec import Decoder, check_keys
-from .migrations import migrated
+from .migrations import added_attributes, added_parameters
 from .saved_steps import STEP_FORMAT, STEP_FORMAT_VERSION, restore_step
 from .saving import FORMAT, FORMAT_VERSION, SHARED_ATTRIBUTES
 
@@ -123,11 +123,12 @@ def _restore(state: dict[str, Any]) -> BaseCleaner:
             "data_covariance",
         ),
     )
-    state = migrated(state)
-    cleaner = _CLASSES[state["class"]](**state["parameters"])
-    check_keys(state["attributes"], (*SHARED_ATTRIBUTES, *cleaner._saved))
+    name = state["class"]
+    cleaner = _CLASSES[name](**added_parameters(name) | state["parameters"])
+    attributes = added_attributes(name, state["attributes"]) | state["attributes"]
+    check_keys(attributes, (*SHARED_ATTRIBUTES, *cleaner._saved))
     check_keys(state["filter"], tuple(field.name for field in fields(SpatialFilter)))
-    cleaner.__dict__.update(state["attributes"])
+    cleaner.__dict__.update(attributes)
     solved, space = SpatialFilter(**state["filter"]), SignalSpace(**state["space"])
     _check_operators(solved.operators, (len(cleaner.ch_names_), int(space.good.sum())))
     if cleaner._has_head:

@@ -1,0 +1,63 @@
+"""What the data show of an artifact whose topographies were given."""
+
+import numpy as np
+
+from ..._algorithms.artifacts import in_windows
+from ..._algorithms.correction import Shown, corrected_basis, steady_filters
+from ..._algorithms.linalg import project_covariance, summed_products, whitener
+from ..._algorithms.space import SignalSpace
+from ..._containers.fit_data import MIN_SAMPLES, FitData, Moment
+from ..._containers.scan import Span
+from ..._types import Array, Pair
+
+#: A sample holds the artifact if it gives its filters this many times their median power.
+_LOUD = 20.0
+#: The times that show the response's size, in s.
+_RESPONSE = (0.0, 0.3)
+
+
+def quiet_moment(data: FitData, basis: Array, model: Array, span: Span) -> Moment:
+    """Return the covariance of the trials around their average, where the artifact is absent."""
+    total, _, n_samples = _split_products(data, basis, model, span)
+    return Moment(total / max(n_samples, 1), n_samples)
+
+
+def corrected(
+    data: FitData, space: SignalSpace, basis: Array, model: Array, windows: tuple[Pair, ...] | None
+) -> tuple[Array, float]:
+    """Return the basis as the averages correct it, and the largest correction in degrees."""
+    average = space.reduce(np.hstack([data.average(index) for index in range(len(data.datasets))]))
+    times = np.concatenate([one.times for one in data.datasets])
+    responding = in_windows(times, [_RESPONSE])
+    if responding.sum() < MIN_SAMPLES:
+        responding[:] = True
+    quiet, loud, _ = _split_products(data, basis, model, Span())
+    quiet, loud = (project_covariance(space.ignored, one) for one in (quiet, loud))
+    shown = Shown(average, Span(windows).mask(times), responding, quiet, loud)
+    return corrected_basis(basis, shown, model)
+
+
+def _split_products(
+    data: FitData, basis: Array, model: Array, span: Span
+) -> tuple[Array, Array, int]:
+    """Return the trials' summed products without and with the artifact, and the former's count."""
+    filters, leak = steady_filters(basis, model)
+    filters = whitener(leak) @ filters.T
+    quiet, loud, n_samples = np.zeros_like(model), np.zeros_like(model), 0
+    for index, dataset in enumerate(data.datasets):
+        if not dataset.continuous and dataset.n_trials == 1:
+            continue
+        probe, times = data.probe(index)
+        average, inside = 0.0, slice(None)
+        if not dataset.continuous:
+            average, inside = data.average(index), span.mask(dataset.times)
+            probe = probe - average[:, np.searchsorted(dataset.times, times)]
+        limit = _LOUD * np.median(((filters @ probe) ** 2).sum(axis=0))
+        for _, block in data.trials(index):
+            block = (block - average)[..., inside]
+            is_quiet = ((filters @ block) ** 2).sum(axis=1) <= limit
+            samples = np.moveaxis(block, 1, 0)
+            quiet += summed_products(samples[:, is_quiet])
+            loud += summed_products(samples[:, ~is_quiet])
+            n_samples += int(is_quiet.sum())
+    return quiet, loud, n_samples
