@@ -65,7 +65,7 @@ def corrected_basis(basis: Array, shown: Shown, model: Array) -> tuple[Array, fl
     leak *= max(np.mean(unexplained[:, responding] ** 2), 1e-12 * np.mean(average**2))
     powers = (outputs * np.linalg.solve(leak, outputs)).mean(axis=0)
     # Where most of a sample lies outside the topographies, it is another artifact's.
-    is_own = (outputs**2).sum(axis=0) > (rest**2).sum(axis=0)
+    is_own = 2 * ((basis.T @ average) ** 2).sum(axis=0) > (average**2).sum(axis=0)
     present = shown.searched & is_own & (powers > _PRESENT)
     if not present.any():
         return basis, 0.0
