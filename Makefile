@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 SETTING ?= --quick
-BENCHMARKS := $(filter-out benchmarks/common.py,$(wildcard benchmarks/*.py))
+BENCHMARKS := $(filter-out benchmarks/common.py benchmarks/simulation_setup.py,$(wildcard benchmarks/*.py))
 
 .PHONY: demo test lint doc benchmarks
 

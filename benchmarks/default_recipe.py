@@ -135,7 +135,11 @@ def cost(run: Run) -> None:
     many = usual_trials(4 * few, 1000.0)
     growth = fit_costs(many) / fit_costs(many[:few])
     rows = [
-        (f"Time over that of {RELEASE}: {usual} trials, 62 channels, 5 kHz", ratio, "2 at most"),
+        (
+            f"Time over that of the first release: {usual} trials, 62 channels, 5 kHz",
+            ratio,
+            "2 at most",
+        ),
         (f"Time for {4 * few} trials over that for {few}, at 1 kHz", growth[0], "about 4 at most"),
         ("The same for peak memory", growth[1], "about 4 at most"),
     ]
