@@ -73,3 +73,16 @@ def surface_forward(tmp_path_factory):
 def no_drawings(monkeypatch):
     """Leave the figures out of reports, where a test is about something else."""
     monkeypatch.setattr("mne_sound.report.html.Section.add_drawing", lambda *args: None)
+
+
+@pytest.fixture
+def no_assessment(monkeypatch):
+    """Spare the command its two further fits, where a test is about something else."""
+    monkeypatch.setattr("mne_sound.study.cleaning.can_assess", lambda datasets: False)
+
+
+@pytest.fixture
+def rough_decays(monkeypatch):
+    """Learn decays in one update of fifteen, where no result is held against a truth."""
+    monkeypatch.setattr("mne_sound._algorithms.decay._ROUNDS", 1)
+    monkeypatch.setattr("mne_sound._algorithms.decay._UPDATES", 1)

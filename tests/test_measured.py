@@ -34,6 +34,7 @@ def test_the_broken_electrodes_of_a_nexstim_recording_are_repaired(measured, tmp
 
 
 @pytest.mark.parametrize("name", ["test.vhdr", "visual-task_raw.fif", "test_eximia.nxe"])
+@pytest.mark.usefixtures("no_drawings")
 def test_recordings_without_tms_have_no_pulses_and_clean(name, measured, tmp_path):
     raw = mne.io.read_raw(measured / name, verbose="error")
     assert len(find_pulses(raw)) == 0

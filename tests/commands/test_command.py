@@ -29,6 +29,7 @@ def average(folder, stem="a"):
 
 
 @pytest.mark.parametrize("name", ["a_raw.fif", "a.vhdr", "a.set", "a.edf"])
+@pytest.mark.usefixtures("rough_decays")
 def test_a_raw_file_needs_nothing_else(name, tmp_path, capsys):
     raw, out = small_recording(), tmp_path / "résultats 1"
     assert (
@@ -111,6 +112,7 @@ def test_continuous_holds_the_recording_once(options, tmp_path):
     assert set(cleaned.annotations.description) == {"TMS"}
 
 
+@pytest.mark.usefixtures("no_assessment", "rough_decays")
 def test_the_parameters_file_repeats_the_run(tmp_path):
     path, options = (
         saved(small_recording(), tmp_path),
@@ -140,6 +142,7 @@ def test_the_parameters_file_repeats_the_run(tmp_path):
     assert np.array_equal(average(tmp_path / "1").data, average(tmp_path / "2").data)
 
 
+@pytest.mark.usefixtures("no_assessment", "rough_decays")
 def test_ambiguous_events_are_listed_and_can_be_chosen(tmp_path, capsys):
     raw = small_recording(6)
     raw.set_annotations(
@@ -160,6 +163,7 @@ def test_ambiguous_events_are_listed_and_can_be_chosen(tmp_path, capsys):
     assert "a,'=left,3," in (tmp_path / "a_measures.csv").read_text()
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_both_pulses_of_a_pair_are_removed(tmp_path):
     raw, alone = small_recording(), small_recording(artifacts=("pulse",), ongoing=0, tep=0)
     raw[:, :] = raw.get_data() + 0.7 * np.roll(alone.get_data(), -200, axis=1)
@@ -203,6 +207,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing(
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_results_are_neither_overwritten_nor_half_written(epochs, tmp_path, monkeypatch, capsys):
     epochs.save(tmp_path / "a-epo.fif")
     out = tmp_path / "out"
@@ -219,6 +224,7 @@ def test_results_are_neither_overwritten_nor_half_written(epochs, tmp_path, monk
     assert [(path.name, path.read_text()) for path in out.iterdir()] == [("a_report.html", "mine")]
 
 
+@pytest.mark.usefixtures("rough_decays")
 def test_compare_writes_a_row_for_each_pipeline_and_subject(tmp_path):
     paths = [saved(small_recording(seed=seed), tmp_path, f"s{seed}_raw.fif") for seed in range(2)]
     assert run("compare", *paths, "--pipelines", "default", "mutanen", "--out", tmp_path) == 0

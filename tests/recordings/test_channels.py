@@ -29,6 +29,7 @@ def with_mep(raw, on, width):
     return with_channels(raw, emg, ["FDI"])
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_the_reference_gives_the_same_tep_flat_restored_or_elsewhere(tmp_path):
     raw = laboratory(10, n_channels=32)[0]
     expected = cleaned(raw, tmp_path)[0]["TMS"]
@@ -107,6 +108,7 @@ def test_no_electrode_of_a_built_in_cap_is_taken_for_another_type():
     ] == []
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_an_mep_is_kept_in_the_trials_and_untouched_in_its_own_file(tmp_path):
     raw, on, _ = laboratory(10, 5000.0)
     movement = slice(on[4] + 1000, on[4] + 3000)

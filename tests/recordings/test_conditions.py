@@ -175,6 +175,7 @@ def test_singles_pairs_and_trains_are_apart_and_timed_from_the_last_pulse():
         describe_recording(raw, tmin=-0.25)
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_each_pulse_of_a_mixed_protocol_is_filled_and_each_response_kept(tmp_path):
     raw, on, truth = mixed_protocol(6)
     for number, average in enumerate(cleaned(raw, tmp_path)[0].values()):
@@ -301,6 +302,7 @@ def test_event_means_the_same_everywhere_and_takes_what_it_offers(form, tmp_path
         assert describe_recording(path, event=typed).conditions == {name: 2}
 
 
+@pytest.mark.usefixtures("rough_decays")
 def test_any_name_survives_in_the_results(tmp_path):
     raw, on, _ = laboratory(6, 1000.0)
     marked(raw, {"T": on, NAMES[3]: on[:3] - 50, NAMES[4]: on[3:] - 50})

@@ -249,6 +249,7 @@ def test_a_recipe_takes_nan_at_the_pulse_and_refuses_it_elsewhere(name):
 
 
 @pytest.mark.parametrize("how", [None, "zeroed"])
+@pytest.mark.usefixtures("no_assessment")
 def test_trials_that_hold_the_pulse_are_cleaned_as_their_recording_is(how, tmp_path):
     raw, on, truth = laboratory(12, offsets=2e-2)
     raw = treated(raw, on, how) if how else raw

@@ -12,7 +12,7 @@ from helpers import at_rest, error, run, small_recording, write_bids
 
 from mne_sound.study import clean_files
 
-pytestmark = pytest.mark.usefixtures("no_drawings")
+pytestmark = pytest.mark.usefixtures("no_drawings", "rough_decays")
 
 
 def with_conditions(seed=0):
@@ -62,6 +62,7 @@ def test_the_derivative_is_valid_bids(options, tmp_path):
     assert violations(out)
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_what_users_add_to_the_description_is_kept(tmp_path):
     root, out = tmp_path / "bids", tmp_path / "out"
     write_bids(small_recording(), root, "01")
@@ -74,6 +75,7 @@ def test_what_users_add_to_the_description_is_kept(tmp_path):
     assert {"figures", "*.fif"} <= set((out / ".bidsignore").read_text().split())
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_config_repeats_a_recording_or_the_study(tmp_path):
     root, out = tmp_path / "bids", tmp_path / "out"
     for seed in range(3):
@@ -90,6 +92,7 @@ def test_config_repeats_a_recording_or_the_study(tmp_path):
             assert np.array_equal(*(mne.read_evokeds(one / path)[0].data for one in (out, again)))
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_exports_hold_the_trials_with_their_conditions(tmp_path):
     with_conditions().save(tmp_path / "a_raw.fif")
     assert run("clean", tmp_path / "a_raw.fif", "--out", tmp_path, *OPTIONS) == 0
@@ -104,6 +107,7 @@ def test_exports_hold_the_trials_with_their_conditions(tmp_path):
                 assert error(read[name].get_data(), epochs[name].get_data()) < 1e-5
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_exports_hold_a_recording_or_averages(epochs, tmp_path):
     small_recording().crop(1).save(tmp_path / "a_raw.fif")
     options = ["--out", tmp_path, "--export", "eeglab", "--export", "BrainVision"]

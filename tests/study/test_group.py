@@ -9,7 +9,7 @@ from scipy import stats
 
 from mne_sound.study import clean_files, gather_results, read_group
 
-QUICKLY = {"overrides": {"sspsir": "passthrough"}, "progress": False}
+QUICKLY = {"overrides": {"sspsir": "passthrough"}, "assess": False, "progress": False}
 
 
 def save(folder, name, seed, n_trials=12, scale=1.0, change=lambda epochs: epochs):
@@ -103,9 +103,7 @@ def test_the_report_names_who_is_unlike_and_a_new_group_replaces_the_old(tmp_pat
         evoked.comment = name.replace("中", "&#020013;")
         evoked.data *= -1 if seed == 3 else 1
         evoked.save(tmp_path / f"s{seed}-ave.fif")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("mne_sound.study.results.add_assessment", lambda *args, **kwargs: None)
-        outcomes = clean_files(tmp_path / "*.fif", out, **QUICKLY)
+    outcomes = clean_files(tmp_path / "*.fif", out, report=False, **QUICKLY)
     is_unlike = ["its response is unlike the others'" in one.concerns for one in outcomes]
     assert is_unlike == [False, False, False, True, False]
     page = (out / "group" / "report.html").read_text("utf-8")
@@ -114,7 +112,7 @@ def test_the_report_names_who_is_unlike_and_a_new_group_replaces_the_old(tmp_pat
     assert page.count("data:image/png") >= 1
     assert read_group(out)[name].unlike == ["s3"]
     (out / "group" / "mine-ave.fif").write_text("mine")
-    clean_files(tmp_path / "s0-ave.fif", out, **QUICKLY)
+    clean_files(tmp_path / "s0-ave.fif", out, report=False, **QUICKLY)
     assert sorted(path.name for path in (out / "group").iterdir()) == [
         "measures.csv",
         "mine-ave.fif",
@@ -122,6 +120,7 @@ def test_the_report_names_who_is_unlike_and_a_new_group_replaces_the_old(tmp_pat
     ]
 
 
+@pytest.mark.usefixtures("no_assessment", "rough_decays")
 def test_subjects_with_settings_of_their_own_are_gathered(tmp_path, no_drawings, capsys):
     root, out = tmp_path / "bids", tmp_path / "out"
     for seed, bad in enumerate(["O1", "O2", "T8"]):
@@ -143,6 +142,7 @@ def test_subjects_with_settings_of_their_own_are_gathered(tmp_path, no_drawings,
         read_group(out)
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_files_that_shared_a_filter_are_gathered(files, tmp_path, no_drawings):
     clean_files(files, tmp_path / "out", together=True, progress=False)
     gathered = gather_results(tmp_path / "out")
@@ -156,6 +156,7 @@ def test_the_rest_of_a_name_tells_conditions_apart(tmp_path, no_drawings):
     assert list(read_group(tmp_path / "out")) == ["task-left: TMS", "task-right: TMS"]
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_a_run_that_is_refused_leaves_the_group_alone(files, tmp_path, no_drawings):
     clean_files(files, tmp_path, progress=False)
     before = contents(tmp_path / "group")
@@ -163,6 +164,7 @@ def test_a_run_that_is_refused_leaves_the_group_alone(files, tmp_path, no_drawin
     assert contents(tmp_path / "group") == before
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_a_recording_with_two_sets_of_results_is_not_counted_twice(files, tmp_path, no_drawings):
     for chosen in (files[:1], files):
         clean_files(chosen, tmp_path / "out", progress=False)

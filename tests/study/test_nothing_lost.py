@@ -12,7 +12,7 @@ from helpers import contents, disk_with_room_for, run, small_recording
 from mne_sound.study import clean_files
 from mne_sound.study.file_set import FileSet
 
-pytestmark = pytest.mark.usefixtures("no_drawings")
+pytestmark = pytest.mark.usefixtures("no_drawings", "rough_decays")
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
@@ -72,6 +72,7 @@ def test_overwriting_leaves_no_result_of_the_earlier_run(tmp_path):
     ]
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_a_full_disk_keeps_the_earlier_results(files, tmp_path, capsys):
     out = tmp_path / "out"
     clean_files(files, out, progress=False)
@@ -82,6 +83,7 @@ def test_a_full_disk_keeps_the_earlier_results(files, tmp_path, capsys):
     assert capsys.readouterr().err.count("Make room") == 3
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_a_folder_with_the_name_of_a_result_is_kept(files, tmp_path):
     (tmp_path / "tep_measures.csv").mkdir()
     (outcome,) = clean_files(files[0], tmp_path, overwrite=True, progress=False)
@@ -107,7 +109,7 @@ def test_two_runs_into_one_folder_take_turns(files, tmp_path):
         "print(flush=True), input()\n"
         "sys.exit(mne_sound.commands.main(sys.argv[1:]))"
     )
-    call = [sys.executable, "-c", code, "clean", *files, "--out", out]
+    call = [sys.executable, "-c", code, "clean", *files, "--out", out, "--no-assess"]
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     runs = [subprocess.Popen(call, text=True, **pipes) for _ in range(2)]
     for one in runs:
@@ -116,10 +118,12 @@ def test_two_runs_into_one_folder_take_turns(files, tmp_path):
         said = list(pool.map(lambda one: one.communicate("\n")[0], runs))
     assert [one.returncode for one in runs] == [0, 0]
     assert sum(int(text.splitlines()[-1].split()[0]) for text in said) == 2
-    assert [one.status for one in clean_files(files, out, progress=False)] == ["skipped"] * 2
+    again = clean_files(files, out, assess=False, progress=False)
+    assert [one.status for one in again] == ["skipped"] * 2
     assert not list(out.glob(".*"))
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_a_sitting_is_replaced_whole_or_not_at_all(files, tmp_path):
     out = tmp_path / "out"
     for blocked in clean_files(files, out, together=True, progress=False):

@@ -10,9 +10,9 @@ import pytest
 from helpers import DATA, at_rest, contents, run, simulated, small_recording, write_bids
 from scipy.io import loadmat, savemat
 
-from mne_sound.study import clean_files, resuming
+from mne_sound.study import clean_files, cleaning, resuming, trust
 
-pytestmark = pytest.mark.usefixtures("no_drawings")
+pytestmark = pytest.mark.usefixtures("no_drawings", "rough_decays", "no_assessment")
 
 
 def clean(*args, **options):
@@ -94,7 +94,9 @@ def test_a_study_that_was_only_moved_or_touched_is_done(files, tmp_path):
     assert clean(tmp_path / "tep-epo.fif", tmp_path / "moved").status == "skipped"
 
 
-def test_each_result_must_be_whole(files, tmp_path):
+def test_each_result_must_be_whole(files, tmp_path, monkeypatch):
+    # The uncertainty is one of the results.
+    monkeypatch.setattr(cleaning, "can_assess", trust.can_assess)
     first = clean(files[0], tmp_path, export="brainvision")
     for path in [*first.files.values(), tmp_path / "tep_clean.eeg"]:
         path.write_bytes(path.read_bytes()[:-20])

@@ -44,35 +44,39 @@ def test_together_is_one_filter_and_an_average_for_each(files, tmp_path):
     assert np.array_equal(again.data, average(outcomes[0]).data)
 
 
-def two_sites():
-    """Return a recording on the left and one on the right, each with its true response."""
+@pytest.fixture(scope="module")
+def two_sites(tmp_path_factory):
+    """Return a file on the left and one on the right, their truths, and what each gives alone."""
+    folder, paths, truths = tmp_path_factory.mktemp("sites"), [], []
     artifacts = ("pulse", "muscle", "discharge", "recharge", "channel_noise")
-    sites = {}
     for seed, name in enumerate(["left", "right"]):
         pair = simulate_tms_raw(
             20, n_channels=32, sfreq=2000.0, interval=1.5, artifacts=artifacts, seed=seed
         )
         raw, truth = map(mirrored, pair) if seed else pair
         raw.annotations.rename({"TMS": name})
-        sites[name] = raw, mne.Epochs(truth, tmin=-0.1, tmax=0.3, baseline=(-0.1, -0.01)).average()
-    return sites
+        paths += raw.save(folder / f"{name}_raw.fif")
+        truths.append(mne.Epochs(truth, tmin=-0.1, tmax=0.3, baseline=(-0.1, -0.01)).average())
+    apart = clean_files(paths, folder / "apart", report=False, progress=False)
+    return paths, truths, list(map(average, apart))
 
 
 @pytest.mark.parametrize("in_one_file", [False, True])
-def test_two_sites_keep_their_own_decays_and_twitches_under_one_filter(in_one_file, tmp_path):
-    sites = two_sites()
-    paths = [raw.save(tmp_path / f"{name}_raw.fif")[0] for name, (raw, _) in sites.items()]
-    apart = map(average, clean_files(paths, tmp_path / "apart", progress=False))
+@pytest.mark.usefixtures("no_assessment")
+def test_two_sites_keep_their_own_decays_and_twitches_under_one_filter(
+    in_one_file, two_sites, tmp_path
+):
+    paths, truths, apart = two_sites
     if in_one_file:
-        mne.concatenate_raws([raw for raw, _ in sites.values()]).save(tmp_path / "both_raw.fif")
+        mne.concatenate_raws(list(map(mne.io.read_raw_fif, paths))).save(tmp_path / "both_raw.fif")
         (both,) = clean_files(
-            tmp_path / "both_raw.fif", tmp_path, event=list(sites), progress=False
+            tmp_path / "both_raw.fif", tmp_path, event=["left", "right"], progress=False
         )
         shared = mne.read_evokeds(both.files["average"])
         assert any("as at different sites" in note for note in both.record["notes"])
     else:
         shared = map(average, clean_files(paths, tmp_path, together=True, progress=False))
-    for (_, truth), *results in zip(sites.values(), apart, shared, strict=True):
+    for truth, *results in zip(truths, apart, shared, strict=True):
         errors = [relative_error(one, truth, window=(0.015, 0.06)) for one in results]
         # The filter lacks the dimensions of both twitches, which has its price.
         assert errors[1] < 1.5 * errors[0] < 0.8
@@ -104,6 +108,7 @@ def test_names_and_folders_tell_the_sittings(names, sittings, tmp_path):
     assert all(one.is_sham == (one.path.stem == "sham") for job in jobs for one in job.members)
 
 
+@pytest.mark.usefixtures("rough_decays")
 def test_sittings_are_a_subject_and_a_session_and_resume_as_one(tmp_path):
     root, out = tmp_path / "bids", tmp_path / "out"
     for seed, (session, task) in enumerate([("a", "m1"), ("a", "pfc"), ("b", "m1")]):
@@ -145,6 +150,7 @@ def with_sham():
     return raw, mne.Epochs(truth, tmin=-0.1, tmax=0.3, baseline=(-0.1, -0.01))["TMS"].average()
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_a_sham_event_is_removed_from_a_copy(with_sham, tmp_path):
     raw, direct = with_sham
     raw.save(tmp_path / "a_raw.fif")
@@ -174,6 +180,7 @@ def test_a_sham_event_is_removed_from_a_copy(with_sham, tmp_path):
     assert len({row["channels"] for row in rows} - {"all"}) == 1
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_a_sham_task_serves_its_own_sitting(with_sham, tmp_path):
     (raw, direct), root = with_sham, tmp_path / "bids"
     real, sham = (raw.annotations[raw.annotations.description == name] for name in ("TMS", "sham"))
@@ -199,6 +206,7 @@ def test_a_sham_task_serves_its_own_sitting(with_sham, tmp_path):
 
 
 @pytest.mark.parametrize("shares_trigger", [False, True])
+@pytest.mark.usefixtures("rough_decays")
 def test_a_sham_with_pulses_is_set_apart(shares_trigger, tmp_path):
     raw = small_recording(8)
     onsets = raw.annotations.onset
@@ -211,6 +219,7 @@ def test_a_sham_with_pulses_is_set_apart(shares_trigger, tmp_path):
             tmp_path,
             sham="sham",
             event=event,
+            assess=not (event or shares_trigger),
             overwrite=True,
             progress=False,
         )
@@ -234,6 +243,7 @@ def test_a_sham_that_cannot_work_is_refused(name, options, message, tmp_path, ca
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_each_site_has_its_own_sham(tmp_path):
     for side, n_shams in (("left", 4), ("right", 6)):
         for task, n_trials in (("tms", 12), ("sham", n_shams)):
@@ -256,6 +266,7 @@ def test_a_sham_event_of_one_recording_serves_its_sitting(tmp_path):
     assert all("sham_removed_average" in one.files for one in outcomes)
 
 
+@pytest.mark.usefixtures("no_assessment", "rough_decays")
 def test_a_sham_that_is_cut_at_an_unknown_marker_is_a_concern(tmp_path):
     small_recording().save(tmp_path / "m1_raw.fif")
     at_rest().set_annotations(mne.Annotations([2, 4, 6], 0, "button")).save(

@@ -14,6 +14,8 @@ from mne_sound.recordings.timeline import Timeline
 from mne_sound.simulation import simulate_tms_epochs, simulate_tms_raw
 from mne_sound.study import clean_files, one_file
 
+pytestmark = pytest.mark.usefixtures("no_drawings")
+
 
 @pytest.fixture
 def recording(tmp_path):
@@ -26,6 +28,7 @@ def names(folder):
     return {path.name for path in folder.iterdir()}
 
 
+@pytest.mark.usefixtures("rough_decays")
 def test_no_report_writes_the_same_data_and_no_stale_report(recording, tmp_path):
     out = tmp_path / "out"
     assert run("clean", recording, "--out", out) == 0
@@ -90,6 +93,7 @@ def test_far_too_much_is_refused_before_the_file_is_read(
     assert not list((tmp_path / "out").glob("*"))
 
 
+@pytest.mark.usefixtures("rough_decays")
 def test_unmarked_pulses_are_refused_once_found_and_shorter_trials_fit(
     tmp_path, monkeypatch, capsys
 ):
@@ -113,6 +117,7 @@ def test_stored_trials_count_whole_however_they_are_cut(tmp_path, monkeypatch, c
     assert "Save shorter trials" in message
 
 
+@pytest.mark.usefixtures("rough_decays")
 def test_a_glance_does_not_count_trials_marked_as_bad(tmp_path, monkeypatch):
     raw = simulate_tms_raw(40, n_channels=19, sfreq=2000.0)[0]
     raw.save(tmp_path / "whole_raw.fif")
@@ -123,6 +128,7 @@ def test_a_glance_does_not_count_trials_marked_as_bad(tmp_path, monkeypatch):
     assert run("clean", tmp_path / "marked_raw.fif", "--out", tmp_path, "--no-report") == 0
 
 
+@pytest.mark.usefixtures("rough_decays")
 def test_compare_adds_up_its_files(recording, tmp_path, monkeypatch, capsys):
     paths = [shutil.copy(recording, tmp_path / f"{name}_raw.fif") for name in "bcdefg"]
     monkeypatch.setenv("MNE_SOUND_MEMORY", "0.05")
@@ -145,6 +151,7 @@ def test_a_bad_limit_is_named(recording, tmp_path, monkeypatch, capsys):
     assert "Give a number of GB" in capsys.readouterr().err
 
 
+@pytest.mark.usefixtures("rough_decays")
 def test_compare_varies_a_parameter(recording, tmp_path, capsys):
     call = "compare", recording, "--out", tmp_path, "--no-assess", "--vary"
     assert run(*call, "lowpas__h_freq=20") == 1

@@ -12,13 +12,14 @@ from helpers import error, run, simulated, small_recording
 
 from mne_sound.pipelines import clean_files, outputs
 
-pytestmark = pytest.mark.usefixtures("no_drawings")
+pytestmark = pytest.mark.usefixtures("no_drawings", "rough_decays")
 
 
 def averages(outcomes):
     return np.array([mne.read_evokeds(one.files["average"])[0].data for one in outcomes])
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_a_bad_file_stops_nothing_and_stems_do_not_collide(files, tmp_path, capsys):
     broken, out = tmp_path / "=<img src=x>.edf", tmp_path / "out"
     broken.write_text("junk")
@@ -56,6 +57,7 @@ def test_a_killed_run_resumes(moves_before_the_kill, files, tmp_path, monkeypatc
     assert not list(out.glob(".*"))
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_leftovers_of_a_run_killed_while_writing_are_discarded(files, tmp_path):
     (tmp_path / ".tep.writing").mkdir()
     (tmp_path / ".tep.writing" / "tep_clean-epo.fif").write_text("half")
@@ -80,11 +82,9 @@ def test_other_settings_or_a_changed_input_are_not_taken_for_done(files, tmp_pat
 
 
 def test_processes_and_a_dask_cluster_give_the_same_results(files, tmp_path):
-    expected = averages(clean_files(files, tmp_path / "serial", progress=False))
-    assert (
-        error(averages(clean_files(files, tmp_path / "jobs", n_jobs=2, progress=False)), expected)
-        < 1e-6
-    )
+    expected = averages(clean_files(files, tmp_path / "serial", report=False, progress=False))
+    in_processes = clean_files(files, tmp_path / "jobs", n_jobs=2, assess=False, progress=False)
+    assert error(averages(in_processes), expected) < 1e-6
     with LocalCluster(
         host="127.0.0.1",
         n_workers=1,
@@ -101,6 +101,7 @@ def test_processes_and_a_dask_cluster_give_the_same_results(files, tmp_path):
     assert error(averages(outcomes), expected) < 1e-6
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_a_bids_root_is_written_back_as_a_derivative(tmp_path):
     root, out = tmp_path / "bids", tmp_path / "bids" / "derivatives" / "mne-sound"
     for subject in ("01", "02"):

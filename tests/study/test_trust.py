@@ -22,6 +22,7 @@ def record_of(folder, stem="a"):
 
 
 @pytest.mark.parametrize("name", ["a_raw.fif", "a-epo.fif"])
+@pytest.mark.usefixtures("rough_decays")
 def test_the_command_stores_and_prints_what_assess_gives(name, tmp_path, capsys):
     raw = laboratory(8)[0]
     (raw if "raw" in name else read_trials(raw).epochs).save(tmp_path / name)
