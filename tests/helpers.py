@@ -251,6 +251,15 @@ def write_bids(raw, root, subject, task="tms", **entities):
     return written.fpath
 
 
+def two_files(folder):
+    """Write two different epochs files with one name, and return their paths."""
+    paths = [folder / name / "tep-epo.fif" for name in ("anna", "bo")]
+    for seed, path in enumerate(paths):
+        path.parent.mkdir()
+        simulated(20, n_channels=19, seed=seed, artifacts={"channel_noise": 1e-7})[0].save(path)
+    return paths
+
+
 def at_rest(**options):
     """Return a recording with neither pulses nor markers."""
     return small_recording(artifacts=("channel_noise",), tep=0, **options).set_annotations(None)

@@ -1,9 +1,11 @@
 """Kill the command at many moments, run it again, and check what is on disk each time.
 
 A process of its own, because it forks: every run is real, and none waits for the imports.
-Usage: killed_runs.py SIGNAL STRIDE FOLDER FILE...
+Nor does any wait for the numbers, which are worked out once for each file and setting.
+Usage: killed_runs.py '{"SIGNAL": STRIDE, ...}' FOLDER FILE...
 """
 
+import gc
 import itertools
 import json
 import os
@@ -16,6 +18,8 @@ import mne
 
 from mne_sound.commands import main
 from mne_sound.report.html import Section
+from mne_sound.study import one_job, results
+from mne_sound.study.jobs import Job
 
 CHANGES = ("os.rename", "os.mkdir", "os.remove", "os.rmdir", "open")
 STEMS = ("anna_tep", "bo_tep")
@@ -26,7 +30,20 @@ def command(out, *options):
     return main(["clean", *FILES, "--out", str(out), *options])
 
 
-def killed_at(moment, out):
+def remember(owner, name, key):
+    """Let a function that writes nothing hand out its earlier result for the same key."""
+    function, known = getattr(owner, name), {}
+
+    def recall(*arguments):
+        own = repr(key(*arguments))
+        if own not in known:
+            known[own] = function(*arguments)
+        return known[own]
+
+    setattr(owner, name, recall)
+
+
+def killed_at(moment, sent, out):
     """Run until the disk is about to change for that time. Return whether the end came first."""
     if pid := os.fork():
         return os.waitpid(pid, 0)[1] == 0
@@ -36,7 +53,7 @@ def killed_at(moment, out):
         is_change = event in CHANGES and str(arguments[0]).startswith(str(out))
         is_read = event == "open" and not arguments[2] & (os.O_WRONLY | os.O_RDWR)
         if is_change and not is_read and next(counter) == moment:
-            signal.raise_signal(SIGNAL)
+            signal.raise_signal(sent)
 
     sys.addaudithook(watch)
     os._exit(command(out, *NEW, "--overwrite"))
@@ -63,29 +80,39 @@ def state(out, start=""):
     return {name: content(path) for name, path in names.items() if name.startswith(start)}
 
 
-def check(folder, stride):
-    assert command(folder / "old", "--export", "brainvision") == command(folder / "new", *NEW) == 0
+def check(folder, sent, stride):
+    old, new = (
+        {stem: state(folder / age, stem) for stem in ("", *STEMS)} for age in ("old", "new")
+    )
     for moment in itertools.count(0, stride):
-        out = shutil.copytree(folder / "old", folder / str(moment))
-        if killed_at(moment, out):
+        out = shutil.copytree(folder / "old", folder / f"{sent.name}-{moment}")
+        if killed_at(moment, sent, out):
             return moment // stride
         for stem in STEMS:
-            own, versions = state(out, stem), [state(folder / age, stem) for age in ("old", "new")]
+            own, versions = state(out, stem), [old[stem], new[stem]]
             is_unmixed = any(own.items() <= one.items() for one in versions)
-            may_be_partial = SIGNAL == signal.SIGKILL and f"{stem}_parameters.json" not in own
-            assert own in versions or (may_be_partial and is_unmixed), (moment, sorted(own))
-        assert SIGNAL == signal.SIGKILL or not list(out.glob(".*")), moment
+            may_be_partial = sent == signal.SIGKILL and f"{stem}_parameters.json" not in own
+            assert own in versions or (may_be_partial and is_unmixed), (out, sorted(own))
+        assert sent == signal.SIGKILL or not list(out.glob(".*")), out
         # Results that are still old have other settings, and so must be overwritten.
         if command(out, *NEW) != 0:
-            assert any(state(out, stem) == state(folder / "old", stem) for stem in STEMS), moment
+            assert any(state(out, stem) == old[stem] for stem in STEMS), out
             assert command(out, *NEW, "--overwrite") == 0
-        assert not list(out.glob(".*")), moment
-        assert state(out) == state(folder / "new"), moment
+        assert not list(out.glob(".*")), out
+        assert state(out) == new[""], out
 
 
 if __name__ == "__main__":
-    SIGNAL, FILES = signal.Signals[sys.argv[1]], sys.argv[4:]
+    strides, folder, FILES = json.loads(sys.argv[1]), Path(sys.argv[2]), sys.argv[3:]
     signal.signal(signal.SIGINT, signal.default_int_handler)
     Section.add_drawing = lambda *args: None
+    remember(Job, "open", lambda job, member, settings, *_: (member.path, settings))
+    remember(one_job, "clean_recordings", lambda named, settings, _: (list(named), settings))
+    remember(results, "_report", lambda cleaning, *_: id(cleaning))
     mne.set_log_level("error")
-    print(check(Path(sys.argv[3]), int(sys.argv[2])))
+    assert command(folder / "old", "--export", "brainvision") == command(folder / "new", *NEW) == 0
+    # Or each fork would copy all memory to look for garbage in it.
+    gc.freeze()
+    print(
+        json.dumps({name: check(folder, signal.Signals[name], strides[name]) for name in strides})
+    )

@@ -1,5 +1,6 @@
 """Results are all old or all new, whatever happens while they are written."""
 
+import json
 import os
 import subprocess
 import sys
@@ -7,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from helpers import contents, disk_with_room_for, run, small_recording
+from helpers import contents, disk_with_room_for, run, small_recording, two_files
 
 from mne_sound.study import clean_files
 from mne_sound.study.file_set import FileSet
@@ -15,22 +16,24 @@ from mne_sound.study.file_set import FileSet
 pytestmark = pytest.mark.usefixtures("no_drawings", "rough_decays")
 
 
+#: Each signal, after how many changes on disk it is sent anew, and how often at least.
+KILLS = [("SIGKILL", 5, 20), ("SIGTERM", 23, 5), ("SIGINT", 29, 4)]
+
+
+@pytest.fixture(scope="module")
+def killed_runs(tmp_path_factory):
+    """Return the finished process that tried all signals."""
+    folder, script = tmp_path_factory.mktemp("killed"), Path(__file__).with_name("killed_runs.py")
+    strides = json.dumps({name: stride for name, stride, _ in KILLS})
+    call = [sys.executable, script, strides, folder, *two_files(folder)]
+    return subprocess.run(call, capture_output=True, text=True)
+
+
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-@pytest.mark.parametrize(
-    ("name", "stride", "least"), [("SIGKILL", 5, 20), ("SIGTERM", 23, 5), ("SIGINT", 29, 4)]
-)
-def test_a_run_that_is_killed_at_any_moment_resumes_to_the_same(
-    name, stride, least, files, tmp_path
-):
-    script = Path(__file__).with_name("killed_runs.py")
-    done = subprocess.run(
-        [sys.executable, script, name, str(stride), tmp_path, *files],
-        capture_output=True,
-        text=True,
-        env=os.environ | {"OMP_NUM_THREADS": "1"},
-    )
-    assert done.returncode == 0, done.stderr[-2000:]
-    assert int(done.stdout.split()[-1]) >= least
+@pytest.mark.parametrize(("name", "stride", "least"), KILLS)
+def test_a_run_that_is_killed_at_any_moment_resumes_to_the_same(name, stride, least, killed_runs):
+    assert killed_runs.returncode == 0, killed_runs.stderr[-2000:]
+    assert json.loads(killed_runs.stdout.splitlines()[-1])[name] >= least
 
 
 @pytest.mark.parametrize("failing", range(6))
