@@ -13,6 +13,7 @@ from scipy.optimize import nnls
 from .._types import Array
 from .bins import Bins
 from .linalg import add_to_diagonal, project_covariance, summed_products
+from .recent import keeps_recent
 from .threads import in_threads, map_blocks
 from .trends import bin_means
 
@@ -82,9 +83,9 @@ class Noise:
         """Return the covariance between the bins for each column of ``filters``."""
         measured = np.einsum("ia,lia->al", filters, self.changes @ filters)
         measured += floor * (filters**2).sum(axis=0)[:, None]
-        expected = np.array([_expected_changes(length) for length in self.lengths])
+        expected = _expected_changes(self.lengths)
         shares = np.array([nnls(expected / own[:, None], own / own)[0] for own in measured])
-        kernels = np.array([_binned_kernel(bins.edges, memory) for memory in _NOISE_MEMORIES])
+        kernels = _binned_kernels(bins.edges)
         # Filtered data have no white noise, but no model is that exact.
         white = _LEAST_WHITE * measured[:, :1] * self.lengths[0] / np.diff(bins.edges).T
         return np.tensordot(shares, kernels, 1) + white[:, None] * np.eye(len(bins.edges))
@@ -220,8 +221,19 @@ def _binned_kernel(edges: Array, memory: float) -> Array:
     return (total + total.T) / 2 / np.outer(stop - start, stop - start)
 
 
-def _expected_changes(length: float) -> list[float]:
-    """Return the variance of the change between neighbouring means, for each process."""
-    edges = length * np.array([[0.0, 1.0], [1.0, 2.0]])
-    kernels = [_binned_kernel(edges, memory) for memory in _NOISE_MEMORIES]
-    return [2 * (kernel[0, 0] - kernel[0, 1]) for kernel in kernels]
+@keeps_recent(2)
+def _binned_kernels(edges: Array) -> Array:
+    return np.array([_binned_kernel(edges, memory) for memory in _NOISE_MEMORIES])
+
+
+@keeps_recent(2)
+def _expected_changes(lengths: Array) -> Array:
+    """Return the variance of the change between neighbouring means, as (lengths, processes)."""
+    pair = np.array([[0.0, 1.0], [1.0, 2.0]])
+    kernels = np.array(
+        [
+            [_binned_kernel(length * pair, memory) for memory in _NOISE_MEMORIES]
+            for length in lengths
+        ]
+    )
+    return 2 * (kernels[..., 0, 0] - kernels[..., 0, 1])
