@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from mne_sound import SOUND, SSPSIR, TimeAdaptiveSOUND, find_bad_epochs
 from mne_sound._algorithms import tension
 from mne_sound._algorithms.medians import row_medians, trial_medians
+from mne_sound._algorithms.recent import keeps_recent
 from mne_sound._algorithms.resampling import decimated, interpolated
 from mne_sound._algorithms.threads import in_threads, trial_sum
 from mne_sound._algorithms.zero_phase import ZeroPhase
@@ -178,3 +179,15 @@ def test_many_trials_get_the_windowed_filter_of_one_and_numpy_is_left_as_it_was(
     alone = [cleaner.transform(epochs[index]).get_data()[0] for index in range(len(epochs))]
     assert_allclose(cleaner.transform(epochs).get_data(), alone, atol=1e-15)
     assert np.getbufsize() == size
+
+
+def test_a_kept_result_follows_values_and_shape_and_cannot_be_spoilt():
+    calls = []
+    doubled = keeps_recent(2)(lambda values: calls.append(1) or 2 * values)
+    values = np.arange(6.0)
+    doubled(values)[:] = 0
+    assert_array_equal(doubled(values), 2 * values)
+    assert len(calls) == 1
+    values[0] = 7
+    for other in (values, values.reshape(2, 3), values.reshape(2, 3).T):
+        assert_array_equal(doubled(other), 2 * other)
