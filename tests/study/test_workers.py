@@ -1,10 +1,12 @@
 """Worker processes and clusters."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import psutil
 import pytest
@@ -20,12 +22,23 @@ def jobs_named(folder, *names):
     return [Job((Member(folder / name, Destination(folder, name)),)) for name in names]
 
 
+@pytest.fixture
+def quick_workers(monkeypatch):
+    """Fork the workers from one process that has done the imports, where the system can."""
+    if "forkserver" in multiprocessing.get_all_start_methods():
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload([workers.__name__])
+        executor = partial(workers.ProcessPoolExecutor, context=context)
+        monkeypatch.setattr(workers, "ProcessPoolExecutor", executor)
+
+
 def outcomes_of(work, jobs):
     outcomes = []
     workers.run_in_processes(work, jobs, 2, outcomes.extend)
     return {one.path.name: one for one in outcomes}
 
 
+@pytest.mark.usefixtures("quick_workers")
 def test_a_killed_worker_fails_its_own_recording_alone(tmp_path):
     def work(job):
         path = job.members[0].path
@@ -45,6 +58,7 @@ def test_a_killed_worker_fails_its_own_recording_alone(tmp_path):
 
 
 @pytest.mark.parametrize(("free", "n_workers"), [(0.1e9, 1), (0.9e9, 1), (1.1e9, 2)])
+@pytest.mark.usefixtures("quick_workers")
 def test_no_more_jobs_run_than_memory_holds(free, n_workers, tmp_path, monkeypatch):
     def work(job):
         return [Outcome(job.members[0].path, "cleaned", str(os.getpid()), {}, {})]
@@ -74,6 +88,14 @@ def test_the_limit_of_a_control_group_counts(tmp_path, monkeypatch):
     assert memory.free_memory() <= 1000
 
 
+def is_at_work(process):
+    """Count a zombie as ended: in a container, nothing may ever collect it."""
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 @pytest.mark.parametrize("number", [signal.SIGTERM, 9])
 def test_workers_end_with_the_command(number, files, tmp_path):
@@ -85,8 +107,10 @@ def test_workers_end_with_the_command(number, files, tmp_path):
         children = psutil.Process(command.pid).children()
         command.send_signal(number)
     assert command.returncode == -number
-    alive = psutil.wait_procs(children, timeout=10)[1]
-    assert [one for one in alive if one.status() != psutil.STATUS_ZOMBIE] == []
+    deadline = time.monotonic() + 10
+    while any(map(is_at_work, children)) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    assert [one for one in children if is_at_work(one)] == []
     assert number == 9 or not list(out.glob(".*"))
 
 
