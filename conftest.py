@@ -1,6 +1,7 @@
 """Settings for the tests and for the examples in docstrings."""
 
 import gc
+import os
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -12,6 +13,17 @@ from threadpoolctl import threadpool_limits
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=6, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    """Let glibc reuse the memory of large arrays in the test workers, which start after this."""
+    os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+    os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**29))
+
+
+def pytest_collection_modifyitems(items):
+    """Begin with the longest fixture, so that one worker runs it and none waits for it."""
+    items.sort(key=lambda item: "killed_runs" not in item.fixturenames)
 
 
 def pytest_collection_finish():
