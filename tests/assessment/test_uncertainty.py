@@ -1,5 +1,7 @@
 """The band, the intervals and the difference of conditions, against a known truth."""
 
+from functools import cache
+
 import mne
 import numpy as np
 import pytest
@@ -78,6 +80,12 @@ def two_conditions(seed, artifact_factor=1.0, response_factor=1.0):
     return epochs
 
 
+@cache
+def with_a_true_difference(random_state):
+    epochs = two_conditions(0, response_factor=2.0)
+    return assess(make_tms_pipeline(), epochs, random_state=random_state)
+
+
 @pytest.mark.parametrize(
     "pipeline", [make_tms_pipeline(), SSPSIR()], ids=["default", "leaves the decay"]
 )
@@ -92,7 +100,7 @@ def test_a_difference_of_artifacts_alone_is_no_difference(pipeline):
 
 
 def test_a_true_difference_is_found_and_each_condition_has_its_own_trials():
-    assessment = assess(make_tms_pipeline(), two_conditions(0, response_factor=2.0))
+    assessment = with_a_true_difference(0)
     first, second = assessment["TMS"], assessment["TMS/strong"]
     assert (len(first.cleaned), len(second.cleaned), len(assessment.cleaned)) == (20, 20, 40)
     difference = assessment.difference("TMS/strong", "TMS")
@@ -104,7 +112,7 @@ def test_a_true_difference_is_found_and_each_condition_has_its_own_trials():
 
 
 def test_a_difference_is_marked_where_either_condition_is_not_reliable():
-    assessment = assess(make_tms_pipeline(), two_conditions(0))
+    assessment = with_a_true_difference(0)
     labels = assessment.difference("TMS/strong", "TMS").plot(show=False).legends[0].get_texts()
     assert not (assessment.reliable | assessment.filled).all()
     assert "Not reliable" in [one.get_text() for one in labels]
@@ -172,14 +180,11 @@ def test_an_uncertainty_that_does_not_fit_is_refused(wave):
         power_intervals(evoked, uncertainty.data)
 
 
-def differences_by_seed(epochs):
-    # The band under the coil depends on where the few known responses happen to lie.
-    assessments = (assess(make_tms_pipeline(), epochs, random_state=seed) for seed in range(3))
-    return [one.difference("TMS/strong", "TMS") for one in assessments]
-
-
 def test_a_late_difference_under_the_coil_is_found_with_most_seeds():
-    differences = differences_by_seed(two_conditions(0, response_factor=2.0))
+    # The band under the coil depends on where the few known responses happen to lie.
+    differences = [
+        with_a_true_difference(seed).difference("TMS/strong", "TMS") for seed in range(3)
+    ]
     rows = [row for one in differences for row in one.measures("C3")]
     assert np.median([row["high"] for row in rows if row["measure"].startswith("N100")]) < 0
 
@@ -189,5 +194,7 @@ def test_an_early_difference_is_found_with_most_seeds_where_the_artifacts_allow(
     artifacts = simulated(40, artifacts=ARTIFACTS, tep=0.0, seed=0, ongoing=0.0)[0].get_data()
     epochs.get_data(copy=False)[:] -= 0.9 * artifacts
     at_p30 = epochs.time_as_index(0.03)
-    lows = [one.interval()[0].get_data("C3")[0, at_p30] for one in differences_by_seed(epochs)]
+    assessments = (assess(make_tms_pipeline(), epochs, random_state=seed) for seed in range(3))
+    differences = [one.difference("TMS/strong", "TMS") for one in assessments]
+    lows = [one.interval()[0].get_data("C3")[0, at_p30] for one in differences]
     assert np.median(lows) > 0

@@ -16,6 +16,8 @@ USUAL = {"pulse": 6e-3, "offsets": 2e-2, "mains": 4e-6, "blinks": 1.2e-4, "chann
 TRIALS = {"n_channels": 64, "tmin": -0.6, "tmax": 0.7}
 MOTOR = {"muscle": 6e-4, "discharge": 1.5e-4}
 RESTLESS = ("saccades", "pops", "movements", "failing_electrode", "tension")
+#: The steps up to the resampling, which take most of the time.
+N_FIRST = list(make_tms_pipeline().named_steps).index("resample") + 1
 #: The artifacts, and the most error that they may leave early and late. The truth includes
 #: the average's ongoing EEG, whose slowest part goes with the trend even in clean data.
 LABORATORIES = {
@@ -53,19 +55,31 @@ def errors(cleaned, truth):
     return *of_average, error(during(cleaned, (0.015, 0.3)), during(truth, (0.015, 0.3)))
 
 
+def motor_recording():
+    return recording(MOTOR | {"pops": 3e-4, "recharge": 3e-4, "decay": 1e-4})
+
+
 @cache
 def motor():
-    epochs, truth = recording(MOTOR | {"pops": 3e-4, "recharge": 3e-4, "decay": 1e-4})
+    epochs, truth = motor_recording()
     pipeline = make_tms_pipeline()
     return epochs, truth, pipeline, pipeline.fit_transform(epochs)
 
 
 @cache
+def after_the_first_steps():
+    return make_tms_pipeline()[:N_FIRST].fit_transform(motor_recording()[0])
+
+
+@cache
 def without_sound(**parameters):
     """Return the errors with no step that would make up for another's part."""
-    epochs, truth = motor()[:2]
+    epochs, truth = motor_recording()
     pipeline = make_tms_pipeline().set_params(sound="passthrough", bad_epochs="passthrough")
-    return errors(pipeline.set_params(**parameters).fit_transform(epochs), truth)
+    pipeline.set_params(**parameters)
+    if not any(name.startswith("decay") for name in parameters):
+        epochs, pipeline = after_the_first_steps().copy(), pipeline[N_FIRST:]
+    return errors(pipeline.fit_transform(epochs), truth)
 
 
 @pytest.mark.parametrize("name", LABORATORIES)

@@ -20,6 +20,7 @@ from mne_sound.commands import main
 from mne_sound.report.html import Section
 from mne_sound.study import one_job, results
 from mne_sound.study.jobs import Job
+from mne_sound.study.origin import checksum
 
 CHANGES = ("os.rename", "os.mkdir", "os.remove", "os.rmdir", "open")
 STEMS = ("anna_tep", "bo_tep")
@@ -109,6 +110,7 @@ if __name__ == "__main__":
     remember(Job, "open", lambda job, member, settings, *_: (member.path, settings))
     remember(one_job, "clean_recordings", lambda named, settings, _: (list(named), settings))
     remember(results, "_report", lambda cleaning, *_: id(cleaning))
+    remember(sys.modules[__name__], "content", lambda path: (path.name, checksum(path)))
     mne.set_log_level("error")
     assert command(folder / "old", "--export", "brainvision") == command(folder / "new", *NEW) == 0
     # Or each fork would copy all memory to look for garbage in it.
