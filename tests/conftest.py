@@ -82,7 +82,26 @@ def no_assessment(monkeypatch):
 
 
 @pytest.fixture
-def rough_decays(monkeypatch):
-    """Learn decays in one update of fifteen, where no result is held against a truth."""
+def rough_ica(monkeypatch):
+    """Stop every ICA after five iterations, where its components are beside the point."""
+    fit = mne.preprocessing.ICA.fit
+
+    def fit_briefly(ica, *args, **kwargs):
+        ica.fit_params["max_iter"] = 5
+        return fit(ica, *args, **kwargs)
+
+    monkeypatch.setattr(mne.preprocessing.ICA, "fit", fit_briefly)
+
+
+@pytest.fixture
+def coarse_head(monkeypatch):
+    """Give the sphere a tenth of its sources, where their number is beside the point."""
+    monkeypatch.setattr("mne_sound.head.sphere._SHELL_POINTS", 200)
+    monkeypatch.setattr("mne_sound.head.sphere._GRID_SPACING", 0.026)
+
+
+@pytest.fixture
+def rough_fits(coarse_head, monkeypatch):
+    """Also learn decays in one update of fifteen, where no result is held against a truth."""
     monkeypatch.setattr("mne_sound._algorithms.decay._ROUNDS", 1)
     monkeypatch.setattr("mne_sound._algorithms.decay._UPDATES", 1)

@@ -85,7 +85,15 @@ def test_sound_on_meg_and_eeg_with_a_three_layer_head(prior, measured):
 
 @cache
 def three_layer_forward(folder):
-    head = mne.make_bem_solution(mne.read_bem_surfaces(folder / "sample-1280-1280-1280-bem.fif"))
+    surfaces = mne.read_bem_surfaces(folder / "sample-1280-1280-1280-bem.fif")
+    # A quarter of the triangles takes a sixteenth of the time.
+    coarse = [
+        mne.surface.complete_surface_info(
+            mne.bem._ico_downsample(one, 2) | {key: one[key] for key in ("id", "sigma")}
+        )
+        for one in surfaces
+    ]
+    head = mne.make_bem_solution(coarse)
     sources = mne.setup_volume_source_space(pos=15.0, bem=head)
     return mne.make_forward_solution(
         mne.io.read_info(folder / "meg-eeg-ave.fif.gz"), folder / "sample-trans.fif", sources, head

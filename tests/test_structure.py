@@ -184,6 +184,7 @@ def test_a_missing_extra_is_named(module, extra, command, monkeypatch, tmp_path,
     assert f"'{extra}' extra" in capsys.readouterr().err
 
 
+@pytest.mark.usefixtures("no_drawings")
 def test_the_code_in_the_readme_runs(tmp_path, monkeypatch):
     (code,) = re.findall(
         r"code-block:: python\n\n((?:    .*\n|\n)+)",

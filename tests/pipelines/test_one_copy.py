@@ -76,7 +76,7 @@ def test_the_full_rate_samples_are_only_read(given, fitted, monkeypatch):
     assert len(noted) == 5
 
 
-@pytest.mark.usefixtures("rough_decays")
+@pytest.mark.usefixtures("rough_fits")
 def test_the_fit_equals_that_of_its_steps(given):
     before, recipe = given.get_data(), make_tms_pipeline()
     expected = Pipeline(clone(recipe).steps).fit_transform(given).get_data("eeg")
@@ -84,7 +84,7 @@ def test_the_fit_equals_that_of_its_steps(given):
     assert_array_equal(given.get_data(), before)
 
 
-@pytest.mark.usefixtures("rough_decays")
+@pytest.mark.usefixtures("rough_fits")
 def test_parameters_that_are_set_after_a_call_count(given):
     drifting = given.copy().apply_function(lambda values: values + 1e-4 * given.times, "C3")
     changed = make_tms_pipeline().set_params(detrend__order=0).fit(drifting)
@@ -116,7 +116,7 @@ def test_steps_of_one_name_are_refused(given):
         recipe.fit(given)
 
 
-@pytest.mark.usefixtures("rough_decays")
+@pytest.mark.usefixtures("rough_fits")
 def test_a_comparison_fits_common_steps_once(given, monkeypatch):
     changes = {
         "default": {},
@@ -139,7 +139,7 @@ def test_a_comparison_fits_common_steps_once(given, monkeypatch):
         assert error(again.data, alone.evokeds[name][0].data) < 1e-8
 
 
-@pytest.mark.usefixtures("rough_decays")
+@pytest.mark.usefixtures("rough_fits")
 def test_many_early_forks_keep_one_copy_at_the_full_rate(given):
     changes = [
         {},

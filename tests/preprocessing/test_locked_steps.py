@@ -76,6 +76,7 @@ def test_a_step_ignores_the_reference_the_unit_and_the_labels(name):
 
 
 @pytest.mark.parametrize("name", STEPS)
+@pytest.mark.usefixtures("rough_fits")
 def test_a_step_is_saved_plotted_and_reported(name, tmp_path):
     step, artifacts, words = STEPS[name]
     given, step = trials(artifacts)[0], clone(step)

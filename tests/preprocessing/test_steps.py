@@ -8,6 +8,7 @@ import pytest
 from helpers import as_raw, centred, error, simulated, with_data
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
+from sklearn.base import clone
 
 from mne_sound import SSPSIR, preprocessing
 from mne_sound.preprocessing import (
@@ -164,12 +165,13 @@ def test_each_ica_rule_removes_its_artifact_and_spares_clean_data(rule, artifact
     epochs, truth = simulated(30, n_channels=19, artifacts=artifacts)
     if rule == "channel":
         epochs.get_data(copy=False)[::3, 9, 100:140] += 3e-4
+    # The components of the ongoing EEG are Gaussian, and never settle.
+    step = ICACleaner([rule], max_iter=50)
     before, after = (
-        relative_error(one, truth, average=False)
-        for one in (epochs, ICACleaner([rule]).fit_transform(epochs))
+        relative_error(one, truth, average=False) for one in (epochs, step.fit_transform(epochs))
     )
     assert after < 0.6 * before
-    assert ICACleaner([rule]).fit(simulated(30, n_channels=19, artifacts=())[0]).ica_.exclude == []
+    assert clone(step).fit(simulated(30, n_channels=19, artifacts=())[0]).ica_.exclude == []
 
 
 @pytest.mark.parametrize("method", ["fastica", "infomax", "picard"])

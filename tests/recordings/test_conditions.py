@@ -184,6 +184,7 @@ def test_each_pulse_of_a_mixed_protocol_is_filled_and_each_response_kept(tmp_pat
 
 
 @pytest.mark.parametrize("recipe", ["leodori", "metsomaa"])
+@pytest.mark.usefixtures("rough_ica")
 def test_a_recipe_that_crops_keeps_a_long_train(recipe):
     raw, on, _ = laboratory(8, 1000.0, interval=4.0)
     trials = read_trials(add_pulses(raw, on[:, None] - 200 * np.arange(1, 6)))
@@ -302,7 +303,7 @@ def test_event_means_the_same_everywhere_and_takes_what_it_offers(form, tmp_path
         assert describe_recording(path, event=typed).conditions == {name: 2}
 
 
-@pytest.mark.usefixtures("rough_decays")
+@pytest.mark.usefixtures("rough_fits")
 def test_any_name_survives_in_the_results(tmp_path):
     raw, on, _ = laboratory(6, 1000.0)
     marked(raw, {"T": on, NAMES[3]: on[:3] - 50, NAMES[4]: on[3:] - 50})

@@ -73,7 +73,7 @@ def test_further_markers_in_a_trial_split_nothing_unless_asked(version, trigger,
     assert error(read_trials(path, event="S9").epochs.get_data(), epochs.get_data()[[4]]) < 1e-6
 
 
-@pytest.mark.usefixtures("no_assessment", "rough_decays")
+@pytest.mark.usefixtures("no_assessment", "rough_fits")
 def test_the_readers_warning_reaches_the_user_the_record_and_the_summary(tmp_path, capsys):
     laboratory(8, 1000.0)[0].export(tmp_path / "a.vhdr", verbose="error")
     content = (tmp_path / "a.eeg").read_bytes()
@@ -93,7 +93,7 @@ def test_a_fif_file_that_is_cut_off_is_named_as_such(tmp_path):
         read_trials(path)
 
 
-@pytest.mark.usefixtures("rough_decays")
+@pytest.mark.usefixtures("rough_fits")
 def test_info_the_record_and_the_report_give_one_account(tmp_path, capsys):
     raw, on, _ = laboratory(8, interval=3.0)
     late = on + 9 * (np.arange(8) == 1)

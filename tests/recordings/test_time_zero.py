@@ -239,6 +239,7 @@ def test_a_blanked_pulse_becomes_a_held_one(how, baseline):
 
 
 @pytest.mark.parametrize("name", ["default", "rogasch"])
+@pytest.mark.usefixtures("rough_ica")
 def test_a_recipe_takes_nan_at_the_pulse_and_refuses_it_elsewhere(name):
     raw, on, _ = laboratory(8)
     epochs = cut(treated(raw, on, "NaN"), on)

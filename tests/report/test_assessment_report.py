@@ -24,6 +24,7 @@ def page_with(assessment, folder):
     return (folder / "report.html").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("coarse_head")
 def test_the_page_leads_with_the_answer_and_keeps_names_as_text(tmp_path):
     epochs = simulated(artifacts=("muscle", "decay"), sham=True)[0]
     epochs.rename_channels({"C3": HOSTILE}).event_id = {f"a {HOSTILE}": 1, "b": 2}

@@ -9,6 +9,7 @@ from scipy import stats
 
 from mne_sound.study import clean_files, gather_results, read_group
 
+pytestmark = pytest.mark.usefixtures("rough_fits")
 QUICKLY = {"overrides": {"sspsir": "passthrough"}, "assess": False, "progress": False}
 
 
@@ -120,7 +121,7 @@ def test_the_report_names_who_is_unlike_and_a_new_group_replaces_the_old(tmp_pat
     ]
 
 
-@pytest.mark.usefixtures("no_assessment", "rough_decays")
+@pytest.mark.usefixtures("no_assessment")
 def test_subjects_with_settings_of_their_own_are_gathered(tmp_path, no_drawings, capsys):
     root, out = tmp_path / "bids", tmp_path / "out"
     for seed, bad in enumerate(["O1", "O2", "T8"]):

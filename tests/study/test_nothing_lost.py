@@ -13,7 +13,7 @@ from helpers import contents, disk_with_room_for, run, small_recording, two_file
 from mne_sound.study import clean_files
 from mne_sound.study.file_set import FileSet
 
-pytestmark = pytest.mark.usefixtures("no_drawings", "rough_decays")
+pytestmark = pytest.mark.usefixtures("no_drawings", "rough_fits")
 
 
 #: Each signal, after how many changes on disk it is sent anew, and how often at least.

@@ -12,7 +12,7 @@ from scipy.io import loadmat, savemat
 
 from mne_sound.study import clean_files, cleaning, resuming, trust
 
-pytestmark = pytest.mark.usefixtures("no_drawings", "rough_decays", "no_assessment")
+pytestmark = pytest.mark.usefixtures("no_drawings", "rough_fits", "no_assessment")
 
 
 def clean(*args, **options):

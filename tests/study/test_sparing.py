@@ -28,7 +28,7 @@ def names(folder):
     return {path.name for path in folder.iterdir()}
 
 
-@pytest.mark.usefixtures("rough_decays")
+@pytest.mark.usefixtures("rough_fits")
 def test_no_report_writes_the_same_data_and_no_stale_report(recording, tmp_path):
     out = tmp_path / "out"
     assert run("clean", recording, "--out", out) == 0
@@ -45,6 +45,7 @@ def test_no_report_with_assess_is_refused(recording, tmp_path, capsys):
     assert "Leave out --assess" in capsys.readouterr().err
 
 
+@pytest.mark.usefixtures("rough_fits")
 def test_a_study_gains_reports_and_keeps_them(files, tmp_path):
     out = tmp_path / "out"
 
@@ -93,7 +94,7 @@ def test_far_too_much_is_refused_before_the_file_is_read(
     assert not list((tmp_path / "out").glob("*"))
 
 
-@pytest.mark.usefixtures("rough_decays")
+@pytest.mark.usefixtures("rough_fits")
 def test_unmarked_pulses_are_refused_once_found_and_shorter_trials_fit(
     tmp_path, monkeypatch, capsys
 ):
@@ -117,7 +118,7 @@ def test_stored_trials_count_whole_however_they_are_cut(tmp_path, monkeypatch, c
     assert "Save shorter trials" in message
 
 
-@pytest.mark.usefixtures("rough_decays")
+@pytest.mark.usefixtures("rough_fits")
 def test_a_glance_does_not_count_trials_marked_as_bad(tmp_path, monkeypatch):
     raw = simulate_tms_raw(40, n_channels=19, sfreq=2000.0)[0]
     raw.save(tmp_path / "whole_raw.fif")
@@ -128,7 +129,7 @@ def test_a_glance_does_not_count_trials_marked_as_bad(tmp_path, monkeypatch):
     assert run("clean", tmp_path / "marked_raw.fif", "--out", tmp_path, "--no-report") == 0
 
 
-@pytest.mark.usefixtures("rough_decays")
+@pytest.mark.usefixtures("rough_fits")
 def test_compare_adds_up_its_files(recording, tmp_path, monkeypatch, capsys):
     paths = [shutil.copy(recording, tmp_path / f"{name}_raw.fif") for name in "bcdefg"]
     monkeypatch.setenv("MNE_SOUND_MEMORY", "0.05")
@@ -138,6 +139,7 @@ def test_compare_adds_up_its_files(recording, tmp_path, monkeypatch, capsys):
     assert run("compare", recording, *options) == 0
 
 
+@pytest.mark.usefixtures("rough_fits")
 def test_a_study_without_reports_says_that_nothing_was_checked(files, tmp_path, capsys):
     assert run("clean", *files, "--out", tmp_path / "out", "--no-report") == 0
     assert "2 not assessed" in capsys.readouterr().out.splitlines()[-1]
@@ -151,7 +153,7 @@ def test_a_bad_limit_is_named(recording, tmp_path, monkeypatch, capsys):
     assert "Give a number of GB" in capsys.readouterr().err
 
 
-@pytest.mark.usefixtures("rough_decays")
+@pytest.mark.usefixtures("rough_fits")
 def test_compare_varies_a_parameter(recording, tmp_path, capsys):
     call = "compare", recording, "--out", tmp_path, "--no-assess", "--vary"
     assert run(*call, "lowpas__h_freq=20") == 1
