@@ -2,6 +2,7 @@
 
 import json
 import os
+from functools import partial
 
 import mne
 import mne_bids
@@ -84,8 +85,10 @@ def test_other_settings_or_a_changed_input_are_not_taken_for_done(files, tmp_pat
 
 
 def test_processes_and_a_dask_cluster_give_the_same_results(files, tmp_path):
-    expected = averages(clean_files(files, tmp_path / "serial", report=False, progress=False))
-    in_processes = clean_files(files, tmp_path / "jobs", n_jobs=2, assess=False, progress=False)
+    # Other processes draw their figures, of which SOUND alone has few.
+    clean = partial(clean_files, files, overrides={"sspsir": "passthrough"}, progress=False)
+    expected = averages(clean(tmp_path / "serial", report=False))
+    in_processes = clean(tmp_path / "jobs", n_jobs=2, assess=False)
     assert error(averages(in_processes), expected) < 1e-6
     with LocalCluster(
         host="127.0.0.1",
@@ -96,9 +99,7 @@ def test_processes_and_a_dask_cluster_give_the_same_results(files, tmp_path):
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     ) as cluster:
-        outcomes = clean_files(
-            files, tmp_path / "dask", scheduler=cluster.scheduler_address, progress=False
-        )
+        outcomes = clean(tmp_path / "dask", scheduler=cluster.scheduler_address)
         assert cluster.workers[0].state.executed_count >= 2
     assert error(averages(outcomes), expected) < 1e-6
 
