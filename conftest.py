@@ -1,5 +1,8 @@
 """Settings for the tests and for the examples in docstrings."""
 
+import gc
+import os
+
 import matplotlib
 import matplotlib.pyplot as plt
 import mne
@@ -12,10 +15,29 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_configure():
+    """Let glibc reuse the memory of large arrays in the test workers, which start after this."""
+    os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+    os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**29))
+
+
+def pytest_collection_modifyitems(items):
+    """Begin with the longest fixture, so that one worker runs it and none waits for it."""
+    items.sort(key=lambda item: "killed_runs" not in item.fixturenames)
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from searching all imported modules again and again."""
+    gc.freeze()
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _quiet_and_single_threaded():
     # The matrices are small, and the test workers already fill the cores.
-    with mne.use_log_level("warning"), threadpool_limits(1):
+    with mne.use_log_level("warning"), threadpool_limits(1), pytest.MonkeyPatch.context() as patch:
+        # For the processes that tests start.
+        for library in ("OMP", "OPENBLAS", "MKL"):
+            patch.setenv(f"{library}_NUM_THREADS", "1")
         yield
 
 

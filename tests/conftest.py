@@ -73,3 +73,35 @@ def surface_forward(tmp_path_factory):
 def no_drawings(monkeypatch):
     """Leave the figures out of reports, where a test is about something else."""
     monkeypatch.setattr("mne_sound.report.html.Section.add_drawing", lambda *args: None)
+
+
+@pytest.fixture
+def no_assessment(monkeypatch):
+    """Spare the command its two further fits, where a test is about something else."""
+    monkeypatch.setattr("mne_sound.study.cleaning.can_assess", lambda datasets: False)
+
+
+@pytest.fixture
+def rough_ica(monkeypatch):
+    """Stop every ICA after five iterations, where its components are beside the point."""
+    fit = mne.preprocessing.ICA.fit
+
+    def fit_briefly(ica, *args, **kwargs):
+        ica.fit_params["max_iter"] = 5
+        return fit(ica, *args, **kwargs)
+
+    monkeypatch.setattr(mne.preprocessing.ICA, "fit", fit_briefly)
+
+
+@pytest.fixture
+def coarse_head(monkeypatch):
+    """Give the sphere a tenth of its sources, where their number is beside the point."""
+    monkeypatch.setattr("mne_sound.head.sphere._SHELL_POINTS", 200)
+    monkeypatch.setattr("mne_sound.head.sphere._GRID_SPACING", 0.026)
+
+
+@pytest.fixture
+def rough_fits(coarse_head, monkeypatch):
+    """Also learn decays in one update of fifteen, where no result is held against a truth."""
+    monkeypatch.setattr("mne_sound._algorithms.decay._ROUNDS", 1)
+    monkeypatch.setattr("mne_sound._algorithms.decay._UPDATES", 1)

@@ -34,6 +34,7 @@ def test_the_broken_electrodes_of_a_nexstim_recording_are_repaired(measured, tmp
 
 
 @pytest.mark.parametrize("name", ["test.vhdr", "visual-task_raw.fif", "test_eximia.nxe"])
+@pytest.mark.usefixtures("no_drawings")
 def test_recordings_without_tms_have_no_pulses_and_clean(name, measured, tmp_path):
     raw = mne.io.read_raw(measured / name, verbose="error")
     assert len(find_pulses(raw)) == 0
@@ -84,7 +85,15 @@ def test_sound_on_meg_and_eeg_with_a_three_layer_head(prior, measured):
 
 @cache
 def three_layer_forward(folder):
-    head = mne.make_bem_solution(mne.read_bem_surfaces(folder / "sample-1280-1280-1280-bem.fif"))
+    surfaces = mne.read_bem_surfaces(folder / "sample-1280-1280-1280-bem.fif")
+    # A quarter of the triangles takes a sixteenth of the time.
+    coarse = [
+        mne.surface.complete_surface_info(
+            mne.bem._ico_downsample(one, 2) | {key: one[key] for key in ("id", "sigma")}
+        )
+        for one in surfaces
+    ]
+    head = mne.make_bem_solution(coarse)
     sources = mne.setup_volume_source_space(pos=15.0, bem=head)
     return mne.make_forward_solution(
         mne.io.read_info(folder / "meg-eeg-ave.fif.gz"), folder / "sample-trans.fif", sources, head

@@ -239,6 +239,7 @@ def test_a_blanked_pulse_becomes_a_held_one(how, baseline):
 
 
 @pytest.mark.parametrize("name", ["default", "rogasch"])
+@pytest.mark.usefixtures("rough_ica")
 def test_a_recipe_takes_nan_at_the_pulse_and_refuses_it_elsewhere(name):
     raw, on, _ = laboratory(8)
     epochs = cut(treated(raw, on, "NaN"), on)
@@ -249,6 +250,7 @@ def test_a_recipe_takes_nan_at_the_pulse_and_refuses_it_elsewhere(name):
 
 
 @pytest.mark.parametrize("how", [None, "zeroed"])
+@pytest.mark.usefixtures("no_assessment")
 def test_trials_that_hold_the_pulse_are_cleaned_as_their_recording_is(how, tmp_path):
     raw, on, truth = laboratory(12, offsets=2e-2)
     raw = treated(raw, on, how) if how else raw

@@ -1,5 +1,6 @@
 """Results are all old or all new, whatever happens while they are written."""
 
+import json
 import os
 import subprocess
 import sys
@@ -7,30 +8,32 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from helpers import contents, disk_with_room_for, run, small_recording
+from helpers import contents, disk_with_room_for, run, small_recording, two_files
 
 from mne_sound.study import clean_files
 from mne_sound.study.file_set import FileSet
 
-pytestmark = pytest.mark.usefixtures("no_drawings")
+pytestmark = pytest.mark.usefixtures("no_drawings", "rough_fits")
+
+
+#: Each signal, after how many changes on disk it is sent anew, and how often at least.
+KILLS = [("SIGKILL", 5, 20), ("SIGTERM", 23, 5), ("SIGINT", 29, 4)]
+
+
+@pytest.fixture(scope="module")
+def killed_runs(tmp_path_factory):
+    """Return the finished process that tried all signals."""
+    folder, script = tmp_path_factory.mktemp("killed"), Path(__file__).with_name("killed_runs.py")
+    strides = json.dumps({name: stride for name, stride, _ in KILLS})
+    call = [sys.executable, script, strides, folder, *two_files(folder)]
+    return subprocess.run(call, capture_output=True, text=True)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-@pytest.mark.parametrize(
-    ("name", "stride", "least"), [("SIGKILL", 5, 20), ("SIGTERM", 23, 5), ("SIGINT", 29, 4)]
-)
-def test_a_run_that_is_killed_at_any_moment_resumes_to_the_same(
-    name, stride, least, files, tmp_path
-):
-    script = Path(__file__).with_name("killed_runs.py")
-    done = subprocess.run(
-        [sys.executable, script, name, str(stride), tmp_path, *files],
-        capture_output=True,
-        text=True,
-        env=os.environ | {"OMP_NUM_THREADS": "1"},
-    )
-    assert done.returncode == 0, done.stderr[-2000:]
-    assert int(done.stdout.split()[-1]) >= least
+@pytest.mark.parametrize(("name", "stride", "least"), KILLS)
+def test_a_run_that_is_killed_at_any_moment_resumes_to_the_same(name, stride, least, killed_runs):
+    assert killed_runs.returncode == 0, killed_runs.stderr[-2000:]
+    assert json.loads(killed_runs.stdout.splitlines()[-1])[name] >= least
 
 
 @pytest.mark.parametrize("failing", range(6))
@@ -72,6 +75,7 @@ def test_overwriting_leaves_no_result_of_the_earlier_run(tmp_path):
     ]
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_a_full_disk_keeps_the_earlier_results(files, tmp_path, capsys):
     out = tmp_path / "out"
     clean_files(files, out, progress=False)
@@ -82,6 +86,7 @@ def test_a_full_disk_keeps_the_earlier_results(files, tmp_path, capsys):
     assert capsys.readouterr().err.count("Make room") == 3
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_a_folder_with_the_name_of_a_result_is_kept(files, tmp_path):
     (tmp_path / "tep_measures.csv").mkdir()
     (outcome,) = clean_files(files[0], tmp_path, overwrite=True, progress=False)
@@ -107,7 +112,7 @@ def test_two_runs_into_one_folder_take_turns(files, tmp_path):
         "print(flush=True), input()\n"
         "sys.exit(mne_sound.commands.main(sys.argv[1:]))"
     )
-    call = [sys.executable, "-c", code, "clean", *files, "--out", out]
+    call = [sys.executable, "-c", code, "clean", *files, "--out", out, "--no-assess"]
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     runs = [subprocess.Popen(call, text=True, **pipes) for _ in range(2)]
     for one in runs:
@@ -116,10 +121,12 @@ def test_two_runs_into_one_folder_take_turns(files, tmp_path):
         said = list(pool.map(lambda one: one.communicate("\n")[0], runs))
     assert [one.returncode for one in runs] == [0, 0]
     assert sum(int(text.splitlines()[-1].split()[0]) for text in said) == 2
-    assert [one.status for one in clean_files(files, out, progress=False)] == ["skipped"] * 2
+    again = clean_files(files, out, assess=False, progress=False)
+    assert [one.status for one in again] == ["skipped"] * 2
     assert not list(out.glob(".*"))
 
 
+@pytest.mark.usefixtures("no_assessment")
 def test_a_sitting_is_replaced_whole_or_not_at_all(files, tmp_path):
     out = tmp_path / "out"
     for blocked in clean_files(files, out, together=True, progress=False):

@@ -2,6 +2,7 @@
 
 import json
 import os
+from functools import partial
 
 import mne
 import mne_bids
@@ -19,6 +20,7 @@ def averages(outcomes):
     return np.array([mne.read_evokeds(one.files["average"])[0].data for one in outcomes])
 
 
+@pytest.mark.usefixtures("no_assessment", "rough_fits")
 def test_a_bad_file_stops_nothing_and_stems_do_not_collide(files, tmp_path, capsys):
     broken, out = tmp_path / "=<img src=x>.edf", tmp_path / "out"
     broken.write_text("junk")
@@ -35,6 +37,7 @@ def test_a_bad_file_stops_nothing_and_stems_do_not_collide(files, tmp_path, caps
 
 
 @pytest.mark.parametrize("moves_before_the_kill", [0, 2])
+@pytest.mark.usefixtures("rough_fits")
 def test_a_killed_run_resumes(moves_before_the_kill, files, tmp_path, monkeypatch):
     out, replace, moved = tmp_path / "out", os.replace, []
 
@@ -56,6 +59,7 @@ def test_a_killed_run_resumes(moves_before_the_kill, files, tmp_path, monkeypatc
     assert not list(out.glob(".*"))
 
 
+@pytest.mark.usefixtures("no_assessment", "rough_fits")
 def test_leftovers_of_a_run_killed_while_writing_are_discarded(files, tmp_path):
     (tmp_path / ".tep.writing").mkdir()
     (tmp_path / ".tep.writing" / "tep_clean-epo.fif").write_text("half")
@@ -63,6 +67,7 @@ def test_leftovers_of_a_run_killed_while_writing_are_discarded(files, tmp_path):
     assert len(mne.read_epochs(outcome.files["epochs"])) == 20
 
 
+@pytest.mark.usefixtures("no_assessment", "rough_fits")
 def test_other_settings_or_a_changed_input_are_not_taken_for_done(files, tmp_path):
     clean_files(files, tmp_path, progress=False)
     assert [one.status for one in clean_files(files, tmp_path, bads=["Cz"], progress=False)] == [
@@ -80,11 +85,11 @@ def test_other_settings_or_a_changed_input_are_not_taken_for_done(files, tmp_pat
 
 
 def test_processes_and_a_dask_cluster_give_the_same_results(files, tmp_path):
-    expected = averages(clean_files(files, tmp_path / "serial", progress=False))
-    assert (
-        error(averages(clean_files(files, tmp_path / "jobs", n_jobs=2, progress=False)), expected)
-        < 1e-6
-    )
+    # Other processes draw their figures, of which SOUND alone has few.
+    clean = partial(clean_files, files, overrides={"sspsir": "passthrough"}, progress=False)
+    expected = averages(clean(tmp_path / "serial", report=False))
+    in_processes = clean(tmp_path / "jobs", n_jobs=2, assess=False)
+    assert error(averages(in_processes), expected) < 1e-6
     with LocalCluster(
         host="127.0.0.1",
         n_workers=1,
@@ -94,13 +99,12 @@ def test_processes_and_a_dask_cluster_give_the_same_results(files, tmp_path):
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     ) as cluster:
-        outcomes = clean_files(
-            files, tmp_path / "dask", scheduler=cluster.scheduler_address, progress=False
-        )
+        outcomes = clean(tmp_path / "dask", scheduler=cluster.scheduler_address)
         assert cluster.workers[0].state.executed_count >= 2
     assert error(averages(outcomes), expected) < 1e-6
 
 
+@pytest.mark.usefixtures("no_assessment", "rough_fits")
 def test_a_bids_root_is_written_back_as_a_derivative(tmp_path):
     root, out = tmp_path / "bids", tmp_path / "bids" / "derivatives" / "mne-sound"
     for subject in ("01", "02"):
