@@ -55,6 +55,7 @@ def cleaners(run: Run, epochs: mne.BaseEpochs) -> Iterator[tuple[Any, ...]]:
     data, repeats = epochs.get_data(copy=False), run.pick(3, 9)
     product = partial(np.matmul, np.random.default_rng(0).normal(size=(64, 64)), data)
     raw = mne.io.RawArray(np.hstack(data), epochs.info)
+    sham = simulate_tms_epochs(40, sfreq=5000.0, artifacts=["sensory"], tep=0, seed=1)[0]
     for name, cleaner in {
         "SOUND": SOUND(),
         "SOUND, learned": SOUND(prior="learned"),
@@ -64,9 +65,8 @@ def cleaners(run: Run, epochs: mne.BaseEpochs) -> Iterator[tuple[Any, ...]]:
         "SSPSOUND": SSPSOUND(),
         "MultipleSourceCleaner": MultipleSourceCleaner(),
         "TimeAdaptiveSOUND": TimeAdaptiveSOUND(),
-        "ShamCleaner": ShamCleaner(
-            simulate_tms_epochs(40, sfreq=5000.0, artifacts=["sensory"], tep=0)[0]
-        ),
+        "ShamCleaner": ShamCleaner(sham),
+        "ShamCleaner, beamformer": ShamCleaner(sham, method="beamformer"),
     }.items():
         calls = (
             partial(cleaner.fit, epochs),
@@ -173,9 +173,11 @@ def growth(run: Run, folder: Path) -> Iterator[tuple[Any, ...]]:
 if __name__ == "__main__":
     run = start(__doc__)
     run.table("speed_fit", ["Channels", "With the sphere", "With a Forward"], fits(run))
-    epochs = simulate_tms_epochs(run.pick(12, 100), sfreq=5000.0, tmax=0.4998)[
+    artifacts = ["muscle", "channel_noise", "sensory"]
+    epochs = simulate_tms_epochs(run.pick(12, 100), sfreq=5000.0, tmax=0.4998, artifacts=artifacts)[
         0
-    ].set_eeg_reference()
+    ]
+    epochs.set_eeg_reference()
     run.table(
         "speed_cleaners",
         [

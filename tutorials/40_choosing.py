@@ -34,15 +34,6 @@ panels[0].invert_yaxis()
 # %%
 # What to use
 # -----------
-# **Noise in single channels** is SOUND's job. It assumes that the noise is independent between
-# channels, so it only dampens the other two artifacts.
-#
-# **The muscle artifact** is locked to the pulse, just as the response is. That breaks ICA's
-# assumption of independence. SSP–SIR and the beamformer need only that the artifact has power
-# above 100 Hz. They remove the same topographies; the beamformer also uses the data's
-# covariance to spare the brain activity that is really there.
-#
-# **Blinks** come at random times, which suits ICA. To remove them after another filter, see
-# ``after=`` in :class:`~mne_sound.BeamformingCleaner`.
-#
-# Real data have all three, so :doc:`a pipeline </pipelines>` chains the methods.
+# SOUND wins on poor electrodes, and only dampens the other two artifacts. SSP–SIR and the beamformer
+# win on the muscle, and ICA on the blinks. :doc:`/choosing` gives the reasons, and covers the other
+# artifacts. Real data have all three, so :doc:`a pipeline </pipelines>` chains the methods.
