@@ -82,7 +82,7 @@ def corrected_basis(basis: Array, shown: Shown, model: Array) -> tuple[Array, fl
             continue
         pattern = patterns[:, index] + error
         inside = np.linalg.norm(basis.T @ pattern) / np.linalg.norm(pattern)
-        angle = float(np.degrees(np.arccos(min(inside, 1.0))))
+        angle = float(np.degrees(np.arccos(np.minimum(inside, 1.0))))
         if angle <= _REPLACED:
             patterns[:, index] = pattern
         elif angle <= _ADDED:

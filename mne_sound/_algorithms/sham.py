@@ -43,8 +43,8 @@ def separating_matrix(real: Array, sensory: Array, covariance: Array) -> Array:
         (_PART_WEIGHT, sensory, sensory),
         (_PART_WEIGHT, real - sensory, np.zeros_like(sensory)),
     )
-    given = np.hstack([np.sqrt(weight) * np.hstack(one) for weight, one, _ in examples])
-    wanted = np.hstack([np.sqrt(weight) * np.hstack(one) for weight, _, one in examples])
+    given = np.hstack([np.sqrt(weight) * np.hstack([*one]) for weight, one, _ in examples])
+    wanted = np.hstack([np.sqrt(weight) * np.hstack([*one]) for weight, _, one in examples])
     moment = given @ given.T + real.shape[-1] * covariance
     return wanted @ np.linalg.solve(moment, given).T
 

@@ -129,13 +129,14 @@ class ShamCleaner(BaseCleaner):
     def _solve(self, data: FitData, space: SignalSpace) -> SpatialFilter:
         windows = self._windows(data.datasets)
         self.times_ = windows.centres
+        self.conditions_: list[str] = []
+        self.notes_: list[str] = []
         if self.method == "matched":
             found = SensoryResponses(data, space)
             self._remember_matches(found)
             matrices = matched_matrices(data, space, windows, self.reg, found)
         else:
-            self.conditions_, self.scales_, self.delays_ = [], np.empty(0), np.empty(0)
-            self.notes_ = []
+            self.scales_, self.delays_ = np.empty(0), np.empty(0)
             matrices = beamformer_matrices(data, space, windows, self.reg)
         operators = np.empty((len(self.times_), *space.passthrough.shape))
         self.n_removed_ = np.zeros(len(self.times_))
@@ -152,7 +153,6 @@ class ShamCleaner(BaseCleaner):
         self.conditions_ = [one.name for one in found.conditions]
         self.scales_ = np.array([one.scale for one in found.main_matches])
         self.delays_ = np.array([one.delay for one in found.main_matches])
-        self.notes_ = []
         if not found.sham_has_response:
             self.notes_.append(
                 "The sham shows no response above its noise, so any sensory response stays in "

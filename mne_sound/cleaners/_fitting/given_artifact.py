@@ -48,7 +48,8 @@ def _split_products(
         if not dataset.continuous and dataset.n_trials == 1:
             continue
         probe, times = data.probe(index)
-        average, inside = 0.0, slice(None)
+        average = np.zeros((len(model), 1))
+        inside: slice | Array = slice(None)
         if not dataset.continuous:
             average, inside = data.average(index), span.mask(dataset.times)
             probe = probe - average[:, np.searchsorted(dataset.times, times)]
