@@ -61,8 +61,8 @@ for epochs in (real, sham, truth):
 # sham's response, and removes that. Report these three numbers, and read ``notes_``.
 
 cleaner = ShamCleaner(sham).fit(real)
-print(f"Real over sham: {cleaner.scales_[0]:.2f}; delay: {1e3 * cleaner.delays_[0]:.0f} ms")
-print(f"Removed from 60 to 300 ms: {cleaner.share_removed_:.0%}", *cleaner.notes_)
+print(f"Real over sham: {cleaner.scale_:.2f}; delay: {1e3 * cleaner.delay_:.0f} ms")
+print(f"Removed from 60 to 300 ms: {cleaner.share_removed_:.0%}")
 cleaner.plot()
 
 # %%

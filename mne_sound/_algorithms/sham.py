@@ -35,7 +35,7 @@ def sham_cleaning_matrix(sham: Array, noise: Array, covariance: Array) -> tuple[
 def separating_matrix(real: Array, sensory: Array, covariance: Array) -> Array:
     """Return the matrix that estimates the sensory part of each sample.
 
-    It takes ``sensory`` out of ``real``, both (conditions, channels, samples), and lets the rest
+    It takes ``sensory`` out of ``real``, both (channels, samples), and lets the rest
     pass. Among such matrices, it is the one that picks up the least of the ``covariance``.
     """
     examples = (
@@ -43,8 +43,8 @@ def separating_matrix(real: Array, sensory: Array, covariance: Array) -> Array:
         (_PART_WEIGHT, sensory, sensory),
         (_PART_WEIGHT, real - sensory, np.zeros_like(sensory)),
     )
-    given = np.hstack([np.sqrt(weight) * np.hstack([*one]) for weight, one, _ in examples])
-    wanted = np.hstack([np.sqrt(weight) * np.hstack([*one]) for weight, _, one in examples])
+    given = np.hstack([np.sqrt(weight) * one for weight, one, _ in examples])
+    wanted = np.hstack([np.sqrt(weight) * one for weight, _, one in examples])
     moment = given @ given.T + real.shape[-1] * covariance
     return wanted @ np.linalg.solve(moment, given).T
 

@@ -31,9 +31,13 @@ _NOISE_POWERS = 2.0
 _SIZES = np.linspace(0.0, 1.3, 40)
 #: The match fades in between these falls of the cost. Mere resemblance gives less.
 _EVIDENCE = (0.15, 0.3)
+#: Resemblance gives small scales too. So at a scale that a sham is made for, it is enough that the
+#: fall is more than noise gives. Each fades in between two values.
+_USUAL_SCALE, _SIGNIFICANT = (0.4, 0.6), (0.03, 0.06)
 #: Times around which the size may differ from the common one, in s, and what that costs.
 _WAVES = np.array([0.02, 0.045, 0.1, 0.2, 0.3, 0.45])
 _UNEVENNESS_COST = 0.3
+_MOST_PAIRED = 5
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,8 @@ class Match:
     scale: float
     #: How much later it comes in the sham, in s.
     delay: float
+    #: The share of it that ``response`` holds; under 1 where the evidence is weak.
+    strength: float
 
 
 class ShamMatcher:
@@ -107,9 +113,12 @@ class ShamMatcher:
         """Whether anything in the sham exceeds its noise."""
         return bool(self._template(0.0).any())
 
-    def match(self, average: Array, n_trials: int, delays: Array) -> Match:
-        """Return the sham's response in a binned average, at the best of the ``delays``."""
-        nothing = Match(np.zeros_like(average), 0.0, 0.0)
+    def match(self, average: Array, n_trials: int, delays: Array, is_expected: bool) -> Match:
+        """Return the sham's response in a binned average, at the best of the ``delays``.
+
+        A response that ``is_expected`` needs less evidence, if it has about the sham's size.
+        """
+        nothing = Match(np.zeros_like(average), 0.0, 0.0, 0.0)
         real = self._white(average)
         if not self.has_response or not real.any():
             return nothing
@@ -119,15 +128,20 @@ class ShamMatcher:
             (*_best_scale(real / unit, self._template(delay) / unit), delay) for delay in delays
         )
         strength = np.interp(fall, _EVIDENCE, (0.0, 1.0))
+        if is_expected:
+            is_usual = np.interp(scale, _USUAL_SCALE, (0.0, 1.0))
+            strength = max(strength, is_usual * np.interp(fall, _SIGNIFICANT, (0.0, 1.0)))
         if not strength:
             return nothing
         template = self._template(delay)
         whole = scale * self._coloured(template)
-        parts = np.array([whole, *(whole * wave for wave in _wave_weights(self.bins.centres))])
+        waves = [whole * wave for wave in _wave_weights(self.bins.centres)]
+        parts = np.array([whole, *waves, *self._coloured(_pairings(scale * template))])
         sizes = _best_sizes(real / unit, self._white(parts) / unit)
-        response = strength * np.tensordot(sizes, parts, axes=1)
+        response = np.tensordot(sizes, parts, axes=1)
         ratio = np.linalg.norm(self._white(response)) / np.linalg.norm(template)
-        return Match(response * self._presence(template), float(ratio), float(delay))
+        response *= strength * self._presence(template)
+        return Match(response, float(ratio), float(delay), float(strength))
 
     def _presence(self, template: Array) -> Array:
         """Return for each bin whether the template holds more than its noise there, from 0 to 1."""
@@ -215,8 +229,20 @@ def _wave_weights(times: Array) -> list[Array]:
     return [np.interp(times, _WAVES, row) for row in np.eye(len(_WAVES))]
 
 
+def _pairings(template: Array) -> Array:
+    """Return each of the main topographies with each of their time courses.
+
+    Their sum can leave out a source that only the sham has, such as an artifact.
+    """
+    left, sizes, right = np.linalg.svd(template, full_matrices=False)
+    count = min(np.linalg.matrix_rank(template), _MOST_PAIRED)
+    roots = np.sqrt(sizes[:count])
+    pairs = np.einsum("ci,jt->ijct", left[:, :count] * roots, roots[:, None] * right[:count])
+    return pairs.reshape(-1, *template.shape)
+
+
 def _best_sizes(real: Array, parts: Array) -> Array:
-    """Return the sizes of the whole response, which is the first part, and of its waves."""
+    """Return the sizes of the whole response, which is the first part, and of the others."""
     prices = np.r_[0.0, np.full(len(parts) - 1, _UNEVENNESS_COST)]
 
     def cost_and_slope(sizes: Array) -> tuple[float, Array]:

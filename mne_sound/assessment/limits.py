@@ -7,6 +7,8 @@ from .._algorithms.artifacts import TIME_SLACK
 from .._checks import listing
 from .._containers.channels import good_eeg
 from .._containers.datasets import open_dataset
+from ..cleaners import ShamCleaner
+from ..cleaners._fitting.chain import flatten
 from .noise import LATER, LEAST_TRIALS
 from .run import Run, trial_names
 
@@ -42,6 +44,11 @@ def limits_of(run: Run) -> list[str]:
             "Peaks, measures and the channels near the coil count from time zero, which is not "
             f"the last pulse. For its response, call epochs.shift_time({-run.pulses[1]:g}) first, "
             "and count pulse_times from there."
+        )
+    if any(isinstance(step, ShamCleaner) for step in flatten(run.pipeline)):
+        notes.append(
+            "The band lacks the sham's noise, and any sensory response that the sham does not "
+            "show. After 60 ms it is too narrow, most of all with a weak sham."
         )
     return notes + _about_the_trials(run)
 

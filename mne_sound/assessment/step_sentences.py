@@ -232,7 +232,7 @@ def _sham(step: Any, stage: Stage) -> str:
     if step.method == "beamformer":
         how = "removed with a sliding beamformer (Metsomaa et al. 2024)"
     else:
-        how = "matched in size and latency to each condition, and taken out with a sliding filter"
+        how = "matched in size and latency to the real trials, and taken out with a sliding filter"
     return f"The response to a sham was {how}, which {step._summary()}"
 
 

@@ -16,13 +16,14 @@ from .._containers.sliding import SlidingWindows
 from .._containers.windows import parse_window
 from .._docs import fill_doc
 from .._types import Array, Instance, Verbose, Window
-from ._fitting.effect import Effect, share_removed
-from ._fitting.sensory import EARLY_END, MOST_DELAY, SensoryResponses
+from ._fitting import sham_notes
+from ._fitting.effect import Effect, joined, share_removed
+from ._fitting.sensory import EARLY_END, SensoryResponse
 from ._fitting.sham_filters import beamformer_matrices, matched_matrices
 from .base import BaseCleaner
 
-#: The end of the span over which the late share is taken, in s.
-_LATE_END = 0.3
+#: The spans over which the shares are taken, in s.
+_EARLY, _LATE = (0.0, EARLY_END), (EARLY_END, 0.3)
 
 
 @fill_doc
@@ -37,8 +38,8 @@ class ShamCleaner(BaseCleaner):
     sham : mne.Epochs or str
         The sham trials, processed like the data, or their event name in the data.
     method : "matched" or "beamformer"
-        ``"matched"`` is this package's own. It finds the size and the delay at which each real
-        condition holds the sham's response, and removes that much; if there is none, nothing.
+        ``"matched"`` is this package's own. It finds the size and the delay at which the real
+        trials hold the sham's response, and removes that much; if it finds none, nothing.
         ``"beamformer"`` is Case 4 of Metsomaa et al. (2024). It removes the sham's topographies
         in each window, with whatever direct response shares them.
     length : float
@@ -57,15 +58,13 @@ class ShamCleaner(BaseCleaner):
         The norm of what the filter takes from the real averages from 60 to 300 ms, over their own.
     early_share_removed_ : float
         The same from 0 to 60 ms.
-    conditions_ : list of str
-        The real conditions that were matched. Those of under ten trials count as one. This and
-        the next two are empty for the beamformer.
-    scales_ : array, shape (n_conditions,)
-        The size of the sensory response in each, over that in the sham; 0 if none was found.
-    delays_ : array, shape (n_conditions,)
-        How much later the sham's response comes, in s.
+    scale_ : float
+        The size of the real sensory response over the sham's. It is 0 if none was found, and NaN
+        for the beamformer.
+    delay_ : float
+        How much later the sham's response comes, in s; NaN if there is no match.
     notes_ : list of str
-        Where the match failed or is in doubt.
+        Where the removal failed or is in doubt. They are logged as warnings too.
     times_ : array, shape (n_steps,)
         The centres of the windows, in s.
     n_removed_ : array, shape (n_steps,)
@@ -96,9 +95,8 @@ class ShamCleaner(BaseCleaner):
         "real_gmfp_",
         "share_removed_",
         "early_share_removed_",
-        "conditions_",
-        "scales_",
-        "delays_",
+        "scale_",
+        "delay_",
         "notes_",
     )
 
@@ -128,48 +126,28 @@ class ShamCleaner(BaseCleaner):
 
     def _solve(self, data: FitData, space: SignalSpace) -> SpatialFilter:
         windows = self._windows(data.datasets)
-        self.times_ = windows.centres
-        self.conditions_: list[str] = []
-        self.notes_: list[str] = []
+        self.times_, self.scale_, self.delay_ = windows.centres, np.nan, np.nan
+        self.notes_ = sham_notes.about_the_data(data, _LATE[1] if self.window is None else 0.0)
         if self.method == "matched":
-            found = SensoryResponses(data, space)
-            self._remember_matches(found)
+            found = SensoryResponse(data, space)
+            self.scale_ = found.match.scale
+            self.delay_ = found.match.delay if self.scale_ else np.nan
+            self.notes_ += sham_notes.about_the_match(found)
             matrices = matched_matrices(data, space, windows, self.reg, found)
         else:
-            self.scales_, self.delays_ = np.empty(0), np.empty(0)
             matrices = beamformer_matrices(data, space, windows, self.reg)
         operators = np.empty((len(self.times_), *space.passthrough.shape))
         self.n_removed_ = np.zeros(len(self.times_))
-        for index, (cleaning, self.n_removed_[index]) in enumerate(matrices):
-            operators[index] = space.passthrough @ cleaning
+        for index, (cleaning, count) in enumerate(matrices):
+            operators[index], self.n_removed_[index] = space.passthrough @ cleaning, count
         solved = SpatialFilter.sliding(
             space.passthrough, operators, self.times_, windows.length / 2, 0
         )
         self._measure(data, space, windows, solved)
+        for note in self.notes_:
+            mne.utils.logger.warning(note, extra={"is_note": True})
         gmfp = self.real_gmfp_ if self.method == "matched" else self.sham_gmfp_
         return replace(solved, strongest=1 + int((gmfp[0] - gmfp[1]).argmax()))
-
-    def _remember_matches(self, found: SensoryResponses) -> None:
-        self.conditions_ = [one.name for one in found.conditions]
-        self.scales_ = np.array([one.scale for one in found.main_matches])
-        self.delays_ = np.array([one.delay for one in found.main_matches])
-        if not found.sham_has_response:
-            self.notes_.append(
-                "The sham shows no response above its noise, so any sensory response stays in "
-                "the real trials. Record more sham trials, or a stronger sham."
-            )
-            return
-        for name, scale, delay in zip(self.conditions_, self.scales_, self.delays_):
-            if not scale:
-                self.notes_.append(
-                    f"The sham's response was not found in {name!r}. Those trials hold none above "
-                    "their noise, or one that the sham does not resemble."
-                )
-            elif abs(delay) == MOST_DELAY:
-                self.notes_.append(
-                    f"The sham's response is {1e3 * MOST_DELAY:.0f} ms or more from that in "
-                    f"{name!r}, and part of it stays. Check that both are cut at the stimulus."
-                )
 
     def _measure(
         self, data: FitData, space: SignalSpace, windows: SlidingWindows, solved: SpatialFilter
@@ -178,8 +156,9 @@ class ShamCleaner(BaseCleaner):
         *real, sham = (Effect.on(data, space, index, solved) for index in range(len(data.datasets)))
         self.sham_gmfp_ = np.sqrt(sham.window_powers(windows))
         self.real_gmfp_ = np.sqrt(np.mean([one.window_powers(windows) for one in real], axis=0))
-        self.early_share_removed_ = share_removed(real, (0.0, EARLY_END))
-        self.share_removed_ = share_removed(real, (EARLY_END, _LATE_END))
+        self.early_share_removed_ = share_removed(*joined(real, _EARLY))
+        self.share_removed_ = share_removed(*joined(real, _LATE))
+        self.notes_ += sham_notes.about_the_result(data.good_names, *joined(real, _LATE))
 
     def _summary(self) -> str:
         if np.isnan(self.share_removed_):

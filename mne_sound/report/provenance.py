@@ -60,12 +60,11 @@ def findings(step: Any) -> str:
         ]
     if hasattr(step, "n_removed_"):
         found.append(step._summary())
-        found += [
-            f"{name!r} holds {scale:.2f} times the sham's response, which is "
-            f"{abs(1e3 * delay):.0f} ms {'earlier' if delay < 0 else 'later'}"
-            for name, scale, delay in zip(step.conditions_, step.scales_, step.delays_)
-            if scale
-        ]
+        if step.scale_ > 0:
+            found.append(
+                f"the real trials hold {step.scale_:.2f} times the sham's response, whose delay is "
+                f"{1e3 * step.delay_:z.0f} ms"
+            )
     if hasattr(step, "steps_"):
         found += [findings(inner) for inner in step.steps_] or ["nothing found"]
     return "; ".join(found)

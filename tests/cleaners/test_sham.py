@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from helpers import centred, error, simulated, with_data
 
-from mne_sound import ShamCleaner
+from mne_sound import ShamCleaner, assess
 
 
 def alone(name, sfreq):
@@ -120,8 +120,8 @@ def test_a_sham_of_another_size_and_latency_is_matched(size, delay):
     (real, direct), sham = trials(), sham_of(size, delay=delay)
     cleaner = ShamCleaner(sham).fit(real)
     cleaned, average = cleaner.transform(real).average(), real.average()
-    assert cleaner.scales_ == pytest.approx([1 / size], rel=0.15)
-    assert cleaner.delays_ == pytest.approx([delay], abs=0.0021)
+    assert cleaner.scale_ == pytest.approx(1 / size, rel=0.15)
+    assert cleaner.delay_ == pytest.approx(delay, abs=0.0021)
     subtracted = mne.combine_evoked([average, sham.average()], [1, -1])
     assert late_error(cleaned, direct) < 0.75 * late_error(subtracted, direct)
     assert early_change(cleaned, average) < 0.05
@@ -134,13 +134,14 @@ def test_a_sham_of_another_size_and_latency_is_matched(size, delay):
 
 @pytest.mark.parametrize(
     ("in_real", "in_sham", "note"),
-    [(0, 1, "was not found in 'TMS'"), (1, 0, "shows no response"), (0, 0, "shows no response")],
+    [(0, 1, "was not found"), (1, 0, "shows no response"), (0, 0, "shows no response")],
 )
 def test_nothing_goes_unless_both_hold_a_sensory_response(in_real, in_sham, note):
     real = trials(sensory=in_real)[0]
     cleaner = ShamCleaner(sham_of(in_sham)).fit(real)
     assert error(cleaner.transform(real).get_data(), real.get_data()) < 1e-9
-    assert (cleaner.scales_.tolist(), cleaner.share_removed_ < 1e-9) == ([0], True)
+    assert cleaner.scale_ == 0
+    assert cleaner.share_removed_ < 1e-9
     assert note in " ".join(cleaner.notes_)
 
 
@@ -156,16 +157,66 @@ def test_the_filter_serves_trials_that_it_was_not_fitted_on():
 
 
 @pytest.mark.parametrize("is_list", [False, True])
-def test_each_condition_loses_its_own_sensory_response(is_list):
-    (loud, first), (soft, second) = trials(sensory=2), trials(direct=2, sensory=0.5, seed=2)
+def test_one_filter_takes_from_each_condition_what_it_holds(is_list):
+    (loud, first), (soft, second) = trials(sensory=2), trials(direct=1.5, seed=2)
     soft.events[:, 2], soft.event_id = 7, {"soft": 7}
     given = [loud, soft] if is_list else mne.concatenate_epochs([loud, soft], verbose="error")
-    cleaner = ShamCleaner(sham_of(2)).fit(given)
-    assert cleaner.conditions_ == ["TMS", "soft"]
-    assert cleaner.scales_ == pytest.approx([1, 0.25], abs=0.08)
+    cleaner = ShamCleaner(sham_of(1.5)).fit(given)
+    assert cleaner.scale_ == pytest.approx(1, rel=0.15)
     for epochs, direct in ((loud, first), (soft, second)):
         average = epochs.average()
         assert late_error(cleaner.transform(average), direct) < 0.4 * late_error(average, direct)
+
+
+def test_the_labels_of_the_conditions_make_no_difference_between_them():
+    real, sham = trials()[0], sham_of()
+    expected = ShamCleaner(sham).fit_transform(real).get_data()
+    real.events[:15, 2], real.event_id = 7, {"TMS": 1, "few": 7}
+    cleaned = ShamCleaner(sham).fit_transform(real).get_data()
+    assert error(cleaned[:15].mean(axis=0), expected[:15].mean(axis=0)) < 0.02
+
+
+def test_a_weak_match_keeps_its_scale_and_gets_a_note(monkeypatch):
+    real, sham = trials()[0], sham_of(4)
+    full = ShamCleaner(sham).fit(real)
+    monkeypatch.setattr("mne_sound._algorithms.sham_match._EVIDENCE", (0.0, 10.0))
+    with mne.utils.catch_logging("warning") as log:
+        weak = ShamCleaner(sham).fit(real)
+    assert weak.scale_ == full.scale_ == pytest.approx(0.25, rel=0.15)
+    assert 0 < weak.share_removed_ < 0.6 * full.share_removed_
+    assert "too weakly" in weak.notes_[0]
+    assert weak.notes_[0] in log.getvalue()
+
+
+def test_blinks_of_the_sham_alone_get_a_note():
+    blinks = simulated(60, artifacts=("reflex_blinks",), ongoing=0, tep=0)[0].get_data()
+    blinks[12:] = 0
+    sham = sham_of()
+    cleaner = ShamCleaner(with_data(sham, sham.get_data() + 2 * blinks)).fit(trials()[0])
+    assert "More is taken from Fp1, Fp2" in cleaner.notes_[0]
+
+
+@methods
+def test_what_the_sham_does_not_cover_gets_a_note(method):
+    sham = sham_of().crop(None, 0.15)
+    sham.info["bads"] = ["Cz"]
+    notes = " ".join(ShamCleaner(sham, method=method).fit(trials()[0]).notes_)
+    assert "keep their sensory response: Cz" in notes
+    assert "end at 150 ms" in notes
+
+
+def test_small_offsets_do_not_dilute_the_share():
+    real, cleaner = trials()[0], ShamCleaner(sham_of())
+    expected = cleaner.fit(real).share_removed_
+    offsets = np.random.default_rng(0).normal(0, 4e-6, (32, 1))
+    shifted = mne.EpochsArray(real.get_data() + offsets, real.info, tmin=real.tmin)
+    assert cleaner.fit(shifted).share_removed_ == pytest.approx(expected, abs=0.02)
+
+
+def test_the_assessment_says_what_its_band_lacks():
+    assessment = assess(ShamCleaner(sham_of()), trials()[0], n_probes=0, progress=False)
+    assert any("lacks the sham's noise" in note for note in assessment.notes)
+    assert "matched in size and latency" in assessment.describe()
 
 
 @pytest.mark.parametrize("is_shared", [False, True])

@@ -88,7 +88,7 @@ def test_files_of_each_format_version_open(folder, name):
 def test_a_sham_cleaner_from_before_its_methods_is_the_beamformer(is_pickle, tmp_path):
     cleaner = read_cleaner(DATA / "format-1" / "ShamCleaner.h5")
     if is_pickle:
-        for name in ("method", "real_gmfp_", "share_removed_", "notes_", "scales_"):
+        for name in ("method", "real_gmfp_", "share_removed_", "notes_", "scale_"):
             delattr(cleaner, name)
         cleaner = pickle.loads(pickle.dumps(cleaner))
     assert clone(cleaner).method == "beamformer"

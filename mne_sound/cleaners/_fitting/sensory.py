@@ -1,4 +1,4 @@
-"""The sensory response in each real condition, as the sham shows it."""
+"""The sensory response in the real trials, as the sham shows it."""
 
 from dataclasses import dataclass
 
@@ -23,88 +23,66 @@ _LEAST_BINS = 4
 #: The sham may come this much earlier or later, in s.
 MOST_DELAY = 0.04
 _DELAYS = np.linspace(-MOST_DELAY, MOST_DELAY, 41)
-#: Conditions with fewer trials are matched together.
-_LEAST_TRIALS = 10
 #: The baseline ends here, in s.
 _BASELINE_END = -0.005
 
 
 @dataclass(frozen=True)
-class Condition:
-    """The trials of one kind, in the common unit and reference."""
+class _Trials:
+    """One dataset, in the common unit and reference."""
 
-    name: str
     times: Array
     average: Array
+    #: Each channel's level before the pulse.
+    level: Array
     n_trials: int
     #: For each set of bins: the trials around their average, as (trials, channels, bins).
     deviations: list[Array]
-    #: Each channel's level before the pulse, if the data have no baseline of their own.
-    level: Array
-
-    @property
-    def response(self) -> Array:
-        """The average without its level."""
-        return self.average - self.level
 
 
-class SensoryResponses:
-    """The sham's response, matched to each real condition. The sham is the last dataset."""
+class SensoryResponse:
+    """The sham's response, matched to the real trials. The sham is the last dataset.
+
+    All real trials get one match. One for each condition would give each its own error, and so
+    make differences between them.
+    """
 
     def __init__(self, data: FitData, space: SignalSpace) -> None:
         self._bins = _stages(data.span, min(one.sfreq for one in data.datasets))
         every = [
-            condition
-            for index in range(len(data.datasets))
-            for condition in _read(data, space, index, list(self._bins.values()))
+            _read(data, space, index, [*self._bins.values()]) for index in range(len(data.datasets))
         ]
-        *self.conditions, sham = every
-        self._matchers = {
-            stage: ShamMatcher(
-                bins, sham.response, sham.times, [one.deviations[k] for one in every]
-            )
-            for k, (stage, bins) in enumerate(self._bins.items())
-        }
-        # An average that does not say how many trials it holds is taken to be as good as the sham.
-        self._matches = [
-            self._match(one, one.n_trials if one.n_trials > 1 else sham.n_trials)
-            for one in self.conditions
-        ]
-
-    @property
-    def sham_has_response(self) -> bool:
-        """Whether the sham exceeds its noise, after the early span if the data reach beyond it."""
-        return [*self._matchers.values()][-1].has_response
-
-    @property
-    def main_matches(self) -> list[Match]:
-        """Each condition's match, after the early span if the data reach beyond it."""
-        return [matches.get("late") or matches["early"] for matches in self._matches]
+        *self._real, sham = every
+        n_trials = sum(one.n_trials for one in self._real)
+        self._weights = [one.n_trials / n_trials for one in self._real]
+        if n_trials == len(self._real):
+            # Averages of an unknown number of trials are taken to be as good as the sham.
+            n_trials = sham.n_trials
+        self._matches: dict[str, Match] = {}
+        delays = _DELAYS if "late" in self._bins else np.zeros(1)
+        for index, (stage, bins) in reversed([*enumerate(self._bins.items())]):
+            deviations = [one.deviations[index] for one in every]
+            matcher = ShamMatcher(bins, sham.average - sham.level, sham.times, deviations)
+            binned = [(one.average - one.level) @ bins.weights(one.times) for one in self._real]
+            real = np.average(binned, axis=0, weights=self._weights)
+            match = matcher.match(real, n_trials, delays, is_expected=stage == "late")
+            if not self._matches:
+                #: These two are of the late span, if the data have one.
+                self.match, self.sham_has_response = match, matcher.has_response
+            self._matches[stage] = match
+            # A free search would also find the sham's N100 in an early peak.
+            delays = np.linspace(0.0, match.delay, 5)
 
     def at(self, times: Array) -> tuple[Array, Array]:
-        """Return the averages and their sensory parts, as (conditions, channels, times)."""
-        real = [
-            [np.interp(times, one.times, row) for row in one.average] for one in self.conditions
-        ]
+        """Return the real average and its sensory part, as (channels, times)."""
+        real = [[np.interp(times, one.times, row) for row in one.average] for one in self._real]
         early = np.interp(times, (EARLY_END - _BLEND, EARLY_END + _BLEND), (1.0, 0.0))
         shares = {"early": early if "late" in self._bins else 1.0, "late": 1.0 - early}
-        sensory = [
-            sum(
-                shares[stage] * self._bins[stage].at(match.response, times)
-                for stage, match in matches.items()
-            )
-            for matches in self._matches
-        ]
-        return np.array(real), np.array(sensory) * (times >= 0)
-
-    def _match(self, real: Condition, n_trials: int) -> dict[str, Match]:
-        matches, delays = {}, _DELAYS if "late" in self._bins else np.zeros(1)
-        for stage, matcher in reversed(self._matchers.items()):
-            binned = real.response @ matcher.bins.weights(real.times)
-            matches[stage] = matcher.match(binned, n_trials, delays)
-            # A free search would also find the sham's N100 in an early peak.
-            delays = np.linspace(0.0, matches[stage].delay, 5)
-        return matches
+        sensory = sum(
+            shares[stage] * self._bins[stage].at(match.response, times)
+            for stage, match in self._matches.items()
+        )
+        return np.average(real, axis=0, weights=self._weights), sensory * (times >= 0)
 
 
 def _stages(span: Pair, sfreq: float) -> dict[str, EvenBins]:
@@ -127,51 +105,22 @@ def _bins(start: float, stop: float, width: float) -> EvenBins | None:
     return EvenBins.across((start, stop), max(width, (stop - start) / _MOST_BINS))
 
 
-def _read(data: FitData, space: SignalSpace, index: int, bins: list[EvenBins]) -> list[Condition]:
-    """Return the conditions of one dataset; the sham's trials are all one."""
-    dataset = data.datasets[index]
-    is_sham = index == len(data.datasets) - 1
-    groups = np.zeros(dataset.n_trials, dtype=int) if is_sham else _groups(dataset.codes)
-    baseline = _baseline_weights(dataset)
+def _read(data: FitData, space: SignalSpace, index: int, bins: list[EvenBins]) -> _Trials:
+    dataset, average = data.datasets[index], space.reduce(data.average(index))
+    baseline = baseline_weights(dataset)
     weights = [one.weights(dataset.times) - baseline for one in bins]
-    sums = np.zeros((groups.max() + 1, len(data.scale), dataset.n_samples))
-    blocks = []
-    for trials, block in data.trials(index):
-        for group, trial in zip(groups[trials], block):
-            sums[group] += trial
-        blocks.append([space.reduce(block @ one) for one in weights])
+    blocks = [[space.reduce(block @ one) for one in weights] for _, block in data.trials(index)]
     binned = [np.concatenate(stage) for stage in zip(*blocks)]
-    conditions = []
-    for group, summed in enumerate(sums):
-        own = groups == group
-        average = space.reduce(summed / own.sum())
-        conditions.append(
-            Condition(
-                _name(dataset, own),
-                dataset.times,
-                average,
-                int(own.sum()) * getattr(dataset.inst, "nave", 1),
-                [stage[own] - stage[own].mean(axis=0) for stage in binned],
-                average @ baseline,
-            )
-        )
-    return conditions
+    return _Trials(
+        dataset.times,
+        average,
+        average @ baseline,
+        dataset.n_trials * getattr(dataset.inst, "nave", 1),
+        [stage - stage.mean(axis=0) for stage in binned],
+    )
 
 
-def _groups(codes: Array) -> Array:
-    """Return each trial's condition, counted from 0."""
-    kinds, counts = np.unique(codes, return_counts=True)
-    is_rare = np.isin(codes, kinds[counts < _LEAST_TRIALS])
-    return np.unique(np.where(is_rare, kinds[-1] + 1, codes), return_inverse=True)[1]
-
-
-def _name(dataset: Dataset, own: Array) -> str:
-    codes = dataset.codes[own]
-    names = [name for name, code in dataset.event_id.items() if code is None or code in codes]
-    return " + ".join(names) or "unnamed"
-
-
-def _baseline_weights(dataset: Dataset) -> Array:
+def baseline_weights(dataset: Dataset) -> Array:
     """Return the column that gives the level before the pulse, or zeros if none is needed."""
     before = dataset.times < _BASELINE_END
     if getattr(dataset.inst, "baseline", None) is not None or before.sum() < MIN_SAMPLES:

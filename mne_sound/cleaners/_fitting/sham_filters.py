@@ -12,7 +12,7 @@ from ..._containers.fit_data import FitData
 from ..._containers.scan import Span
 from ..._containers.sliding import SlidingWindows
 from ..._types import Array
-from .sensory import SensoryResponses
+from .sensory import SensoryResponse
 
 #: One short window holds about one independent sample a trial, too few alone. So the whole
 #: trial's covariance is added to its own, with this weight.
@@ -22,7 +22,7 @@ _LEAST_VARIANCE = 1e-4
 
 
 def matched_matrices(
-    data: FitData, space: SignalSpace, windows: SlidingWindows, reg: float, found: SensoryResponses
+    data: FitData, space: SignalSpace, windows: SlidingWindows, reg: float, found: SensoryResponse
 ) -> Iterator[tuple[Array, float]]:
     """Yield the matrices that take out the matched response, and the dimensions each removes."""
     times = max(data.datasets[:-1], key=lambda one: one.sfreq).times
@@ -31,10 +31,10 @@ def matched_matrices(
     variance = max(np.diag(covariance).mean(), _LEAST_VARIANCE * np.mean(real**2))
     covariance, identity = add_to_diagonal(covariance, reg * variance), np.eye(len(covariance))
     for start, stop in windows.samples(times):
-        if not sensory[..., start:stop].any():
+        if not sensory[:, start:stop].any():
             yield identity, 0.0
             continue
-        removed = separating_matrix(real[..., start:stop], sensory[..., start:stop], covariance)
+        removed = separating_matrix(real[:, start:stop], sensory[:, start:stop], covariance)
         yield identity - removed, max(float(np.trace(removed)), 0.0)
 
 

@@ -21,8 +21,7 @@ def added_attributes(name: str, fitted: Mapping[str, Any]) -> dict[str, Any]:
         "real_gmfp_": np.full((2, len(fitted["times_"])), np.nan),
         "share_removed_": np.nan,
         "early_share_removed_": np.nan,
-        "conditions_": [],
-        "scales_": np.empty(0),
-        "delays_": np.empty(0),
+        "scale_": np.nan,
+        "delay_": np.nan,
         "notes_": [],
     }
