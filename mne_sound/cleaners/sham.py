@@ -47,7 +47,8 @@ class ShamCleaner(BaseCleaner):
     step : float
         The time from one window to the next, in s.
     window : pair or None
-        The times to clean, in s; by default from the pulse to the end.
+        The times to clean, in s; by default from the pulse to the end, though ``"matched"`` then
+        spares the first 60 ms. With ``(0, None)`` it removes there too what both conditions show.
     reg : float
         The ridge, as a share of the mean variance.
     %(common)s
@@ -129,10 +130,11 @@ class ShamCleaner(BaseCleaner):
         self.times_, self.scale_, self.delay_ = windows.centres, np.nan, np.nan
         self.notes_ = sham_notes.about_the_data(data, _LATE[1] if self.window is None else 0.0)
         if self.method == "matched":
-            found = SensoryResponse(data, space)
+            found = SensoryResponse(data, space, spares_early=self.window is None)
             self.scale_ = found.match.scale
             self.delay_ = found.match.delay if self.scale_ else np.nan
             self.notes_ += sham_notes.about_the_match(found)
+            self.notes_ += sham_notes.about_the_early_span(found)
             matrices = matched_matrices(data, space, windows, self.reg, found)
         else:
             matrices = beamformer_matrices(data, space, windows, self.reg)

@@ -128,8 +128,9 @@ def test_a_sham_of_another_size_and_latency_is_matched(size, delay):
     assert cleaner.share_removed_ == pytest.approx(late_error(cleaned, average), abs=0.01)
     early = [one.get_data(tmin=0, tmax=0.06) for one in (cleaned, average)]
     assert cleaner.early_share_removed_ == pytest.approx(error(*early), abs=0.005)
+    assert cleaner.early_share_removed_ < 0.05
     assert f"removed {cleaner.share_removed_:.0%}" in repr(cleaner)
-    assert cleaner.notes_ == []
+    assert all("first 60 ms" in note for note in cleaner.notes_)
 
 
 @pytest.mark.parametrize(
@@ -220,12 +221,16 @@ def test_the_assessment_says_what_its_band_lacks():
 
 
 @pytest.mark.parametrize("is_shared", [False, True])
-def test_an_early_peak_of_the_sham_goes_only_if_the_real_trials_hold_it(is_shared):
+def test_an_early_peak_of_the_sham_goes_only_on_request_and_if_the_real_trials_hold_it(is_shared):
     (real, direct), sham = trials(), sham_of()
     pattern = centred(np.random.default_rng(0).normal(size=(32, 1)))
     peak = 5e-6 * pattern * np.exp(-(((real.times - 0.03) / 0.008) ** 2))
     real = with_data(real, real.get_data() + is_shared * peak)
-    cleaned = ShamCleaner(with_data(sham, sham.get_data() + peak)).fit_transform(real).average()
+    cleaner = ShamCleaner(with_data(sham, sham.get_data() + peak))
+    assert early_change(cleaner.fit_transform(real).average(), real.average()) < 1e-9
+    assert ("set window=(0, None)" in " ".join(cleaner.notes_)) == is_shared
+    cleaned = cleaner.set_params(window=(0, None)).fit_transform(real).average()
+    assert cleaner.notes_ == []
     assert early_change(cleaned, direct) < (0.4 if is_shared else 0.05)
     assert late_error(cleaned, direct) < 0.4 * late_error(real.average(), direct)
 

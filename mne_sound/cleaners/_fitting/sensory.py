@@ -47,8 +47,9 @@ class SensoryResponse:
     make differences between them.
     """
 
-    def __init__(self, data: FitData, space: SignalSpace) -> None:
+    def __init__(self, data: FitData, space: SignalSpace, spares_early: bool) -> None:
         self._bins = _stages(data.span, min(one.sfreq for one in data.datasets))
+        self._spares_early = spares_early and "late" in self._bins
         every = [
             _read(data, space, index, [*self._bins.values()]) for index in range(len(data.datasets))
         ]
@@ -73,16 +74,34 @@ class SensoryResponse:
             # A free search would also find the sham's N100 in an early peak.
             delays = np.linspace(0.0, match.delay, 5)
 
-    def at(self, times: Array) -> tuple[Array, Array]:
-        """Return the real average and its sensory part, as (channels, times)."""
+    def real_at(self, times: Array) -> Array:
+        """Return the real average, as (channels, times)."""
         real = [[np.interp(times, one.times, row) for row in one.average] for one in self._real]
+        return np.average(real, axis=0, weights=self._weights)
+
+    def removed_at(self, times: Array) -> Array:
+        """Return the part of it that is to go."""
+        if not self._spares_early:
+            return self._found_at(times)
+        return self._found_at(times) * np.interp(times, (EARLY_END, EARLY_END + _BLEND), (0.0, 1.0))
+
+    def early_share_spared(self) -> float:
+        """Return the norm of what is found in the early span and stays, over the average's."""
+        if not self._spares_early:
+            return 0.0
+        times = np.linspace(0.0, EARLY_END, _MOST_BINS)
+        level = np.average([one.level for one in self._real], axis=0, weights=self._weights)
+        whole = np.linalg.norm(self.real_at(times) - level)
+        return float(np.linalg.norm(self._found_at(times)) / whole) if whole else 0.0
+
+    def _found_at(self, times: Array) -> Array:
         early = np.interp(times, (EARLY_END - _BLEND, EARLY_END + _BLEND), (1.0, 0.0))
         shares = {"early": early if "late" in self._bins else 1.0, "late": 1.0 - early}
         sensory = sum(
             shares[stage] * self._bins[stage].at(match.response, times)
             for stage, match in self._matches.items()
         )
-        return np.average(real, axis=0, weights=self._weights), sensory * (times >= 0)
+        return sensory * (times >= 0)
 
 
 def _stages(span: Pair, sfreq: float) -> dict[str, EvenBins]:

@@ -26,7 +26,7 @@ def matched_matrices(
 ) -> Iterator[tuple[Array, float]]:
     """Yield the matrices that take out the matched response, and the dimensions each removes."""
     times = max(data.datasets[:-1], key=lambda one: one.sfreq).times
-    real, sensory = found.at(times)
+    real, sensory = found.real_at(times), found.removed_at(times)
     covariance = project_covariance(space.ignored, data.varying_moment(Span()).matrix)
     variance = max(np.diag(covariance).mean(), _LEAST_VARIANCE * np.mean(real**2))
     covariance, identity = add_to_diagonal(covariance, reg * variance), np.eye(len(covariance))

@@ -10,6 +10,8 @@ from .sensory import MOST_DELAY, SensoryResponse
 
 #: A match that is weaker than this gets a note.
 _FULL_STRENGTH = 0.95
+#: So does a sensory part of the early response from this share up.
+_NOTED_SHARE = 0.1
 #: A channel has gained something if its RMS grows by this factor, to this many times the median.
 _GAINED, _STANDS_OUT = 1.5, 2.0
 #: More than this share can go only if something is turned over.
@@ -41,6 +43,17 @@ def about_the_match(found: SensoryResponse) -> list[str]:
             "part of that stays. Check that both are cut at the stimulus."
         )
     return notes
+
+
+def about_the_early_span(found: SensoryResponse) -> list[str]:
+    """Say if the spared span holds the sham's response too."""
+    share = found.early_share_spared()
+    if share < _NOTED_SHARE:
+        return []
+    return [
+        f"The first 60 ms are left as they are, but {share:.0%} of them matches the sham's "
+        "response. To remove that too, set window=(0, None)."
+    ]
 
 
 def about_the_data(data: FitData, wanted_stop: float) -> list[str]:
