@@ -16,13 +16,13 @@ from .linalg import principal_axes, second_moment, with_unit_diagonal_mean
 from .sham import sign_patterns
 
 #: The least variance of any direction of the noise, as a share of the mean.
-_RIDGE = 1e-3
+_RIDGE = 1e-2
 #: A direction's variance is trusted if the noise has so many samples for each direction.
 _SAMPLES_A_DIRECTION = 10
 #: The noise of an average is taken as at least this share of it, for data that have none.
 _LEAST_NOISE = 3e-3
 #: A component of the sham counts from this multiple of the largest that noise alone gives.
-_ABOVE_NOISE = 1.2
+_ABOVE_NOISE = 1.1
 #: At each time, the response fades in between these multiples of the noise of its time course.
 _PRESENT = (1.5, 3.0)
 #: Components of the rest count little below this multiple of the power of the largest of noise.

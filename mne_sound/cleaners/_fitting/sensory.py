@@ -16,9 +16,9 @@ EARLY_END = 0.06
 #: The two matches are blended for so long on either side of it.
 _BLEND = 0.005
 _EARLY_WIDTH = 0.004
-_LATE_WIDTH = 0.01
+_LATE_WIDTH = 0.015
 #: Long trials get wider bins, and a span with fewer than the least is not matched.
-_MOST_BINS = 80
+_MOST_BINS = 60
 _LEAST_BINS = 4
 #: The sham may come this much earlier or later, in s.
 MOST_DELAY = 0.04
@@ -49,7 +49,7 @@ class SensoryResponse:
 
     def __init__(self, data: FitData, space: SignalSpace, spares_early: bool) -> None:
         self._bins = _stages(data.span, min(one.sfreq for one in data.datasets))
-        self._spares_early = spares_early and "late" in self._bins
+        self._spares_early = spares_early and data.span[1] > EARLY_END + _BLEND
         every = [
             _read(data, space, index, [*self._bins.values()]) for index in range(len(data.datasets))
         ]
