@@ -57,6 +57,8 @@ class Artifact:
     source: int
     #: How far the sources lie from each other, in radii of the head.
     spread: float = 0.15
+    #: How much deeper the first of the nine lies than the last, in radii of the head.
+    depths: float = 0.0
 
 
 @cache
@@ -138,16 +140,19 @@ def time_courses(variability: float, rng: np.random.Generator) -> np.ndarray:
     return (1 - variability) * later(0) + variability * np.array(varying)
 
 
-def topography(skull_ratio: float, source: int, spread: float = Artifact.spread) -> np.ndarray:
+def topography(
+    skull_ratio: float, source: int, spread: float = Artifact.spread, depths: float = 0.0
+) -> np.ndarray:
     """Return a tangential lateral dipole's pattern, smoother with a poorer skull."""
     positions, rng = electrode_positions(response().info)[0], np.random.default_rng(source)
     offsets = positions - (sphere.fit_sphere(positions) or [0.0])[0]
     outward = np.array([-0.85, 0.1, 0.5]) + rng.normal(0, spread, 3)
     outward[[0, 2]] = -abs(outward[0]), abs(outward[2])
     outward /= np.linalg.norm(outward)
+    radius = 0.88 - depths * (1 - source / 8)
     gains = sphere.layer_gains(np.array([81, 85, 88]) / 88, np.array([1, skull_ratio, 1]), 100)
     gain = sphere.dipole_gain(
-        offsets / np.linalg.norm(offsets, axis=1, keepdims=True), 0.88 * outward[None], gains
+        offsets / np.linalg.norm(offsets, axis=1, keepdims=True), radius * outward[None], gains
     )[:, 0]
     pattern = gain @ np.cross(outward, rng.normal(size=3))
     pattern -= pattern.mean()
@@ -181,10 +186,10 @@ def fast_ica(data: np.ndarray, pattern: np.ndarray, n_components: int = N_CHANNE
     return data - mixing[:, best, None] * (unmixing[best] @ data)[:, None]
 
 
-def ssp_sir(data: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+def ssp_sir(data: np.ndarray, pattern: np.ndarray, rank: int | None = None) -> np.ndarray:
     """Clean each trial on its own. The artifact is all that the high-pass leaves of it."""
     info = as_epochs(data[:1]).info
-    cleaner = SSPSIR(n_components=1, window=(-0.01, 0.03), info=info, tmin=TIMES[0])
+    cleaner = SSPSIR(n_components=1, window=(-0.01, 0.03), rank=rank, info=info, tmin=TIMES[0])
     return np.array([cleaner.fit_transform(trial) for trial in data])
 
 
@@ -211,7 +216,7 @@ def errors(brain: Brain, artifact: Artifact, methods: Sequence[Method]) -> np.nd
     """Return each method's errors, in the order of ``TRIALS``, ``AVERAGE`` and ``SAMPLES``."""
     mne.set_log_level("error")
     truth = true_trials(brain)
-    pattern = topography(artifact.skull_ratio, artifact.source, artifact.spread)
+    pattern = topography(artifact.skull_ratio, artifact.source, artifact.spread, artifact.depths)
     courses = time_courses(artifact.variability, np.random.default_rng(artifact.source))
     courses *= 1e-6 * artifact.microvolts / np.ptp(courses, axis=1).max()
     data, true = truth + pattern[:, None] * courses[:, None], truth[..., SCORED]

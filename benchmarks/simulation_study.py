@@ -30,7 +30,7 @@ from simulation_setup import (
 
 SKULL_RATIOS, VARIABILITIES = [1, 1 / 60, 1 / 140, 1 / 200], [0, 0.25, 0.5, 0.75, 1]
 PAPER_RATIOS = [1, *(1 / contrast for contrast in range(20, 201, 20))]
-WIDE_SPREAD = 0.8
+WIDE_SPREAD, DEPTHS = 0.8, 0.28
 #: Table 1 of the paper: the shares of variance due to variability and to topography.
 PAPER = {
     ("FastICA", 50): (0.652, 0.002),
@@ -164,8 +164,23 @@ def scatter(run: Run) -> None:
     rows = [
         (name, *(explained_shares(own[..., m]) for m in range(2))) for name, own in stages.items()
     ]
+    rows += topography_scatter(ratios, sources)
     rows.append(("The paper", *(paper_shares(name, 250) for name in ("FastICA", "SSP–SIR"))))
     run.table("simulation_scatter", ["Changed", "FastICA", "SSP–SIR"], rows)
+
+
+def topography_scatter(ratios: list[float], sources: range) -> list[tuple]:
+    """Return further rows for SSP-SIR alone, with the artifact that is the same in each trial."""
+    methods = {
+        "And sources at other depths": ssp_sir,
+        "And a reconstruction of rank 30": partial(ssp_sir, rank=30),
+    }
+    placing = {"spread": WIDE_SPREAD, "depths": DEPTHS}
+    found = errors_over(Brain(), [*methods.values()], [250], ratios, [0], sources, **placing)[0]
+    return [
+        (name, "–", ("–", explained_shares(found[..., m, SAMPLES])[1]))
+        for m, name in enumerate(methods)
+    ]
 
 
 if __name__ == "__main__":
