@@ -170,6 +170,10 @@ def causes(run: Run, n_trials: int) -> None:
             Setup(n_trials, tep=16e-6, ongoing=12e-6),
             [sample, combined],
         ),
+        "And the response eight times": (
+            Setup(n_trials, tep=64e-6, ongoing=12e-6),
+            [sample, combined],
+        ),
         "1 µV of electrode noise": (Setup(n_trials, noise=1e-6), [sample, combined]),
         "1001 trials": (Setup(run.pick(40, 1001)), [sample, combined]),
         "Rank 20": (Setup(n_trials, rank=20), [sample, combined]),

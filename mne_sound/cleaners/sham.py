@@ -57,6 +57,7 @@ class ShamCleaner(BaseCleaner):
     ----------
     share_removed_ : float
         The norm of what the filter takes from the real averages from 60 to 300 ms, over their own.
+        It says how much went, and not how well.
     early_share_removed_ : float
         The same from 0 to 60 ms.
     scale_ : float
@@ -128,7 +129,7 @@ class ShamCleaner(BaseCleaner):
     def _solve(self, data: FitData, space: SignalSpace) -> SpatialFilter:
         windows = self._windows(data.datasets)
         self.times_, self.scale_, self.delay_ = windows.centres, np.nan, np.nan
-        self.notes_ = sham_notes.about_the_data(data, _LATE[1] if self.window is None else 0.0)
+        self.notes_ = sham_notes.about_the_data(data, self._wanted_stop(data))
         if self.method == "matched":
             found = SensoryResponse(data, space, spares_early=self.window is None)
             self.scale_ = found.match.scale
@@ -150,6 +151,13 @@ class ShamCleaner(BaseCleaner):
             mne.utils.logger.warning(note, extra={"is_note": True})
         gmfp = self.real_gmfp_ if self.method == "matched" else self.sham_gmfp_
         return replace(solved, strongest=1 + int((gmfp[0] - gmfp[1]).argmax()))
+
+    def _wanted_stop(self, data: FitData) -> float:
+        """Return the time up to which the user will expect the real trials to be cleaned."""
+        if self.window is None:
+            return _LATE[1]
+        stop = parse_window(self.window, common_span(data.datasets[:-1]), data.sfreq)[1]
+        return min(stop, _LATE[1])
 
     def _measure(
         self, data: FitData, space: SignalSpace, windows: SlidingWindows, solved: SpatialFilter

@@ -197,11 +197,17 @@ def test_blinks_of_the_sham_alone_get_a_note():
     assert "More is taken from Fp1, Fp2" in cleaner.notes_[0]
 
 
+def test_short_trials_keep_their_first_60_ms_too():
+    real, sham = trials(sensory=4)[0].crop(None, 0.064), sham_of(4)
+    assert early_change(ShamCleaner(sham).fit_transform(real), real) < 1e-9
+
+
 @methods
-def test_what_the_sham_does_not_cover_gets_a_note(method):
+@pytest.mark.parametrize("window", [None, (0, None)])
+def test_what_the_sham_does_not_cover_gets_a_note(method, window):
     sham = sham_of().crop(None, 0.15)
     sham.info["bads"] = ["Cz"]
-    notes = " ".join(ShamCleaner(sham, method=method).fit(trials()[0]).notes_)
+    notes = " ".join(ShamCleaner(sham, method=method, window=window).fit(trials()[0]).notes_)
     assert "keep their sensory response: Cz" in notes
     assert "end at 150 ms" in notes
 

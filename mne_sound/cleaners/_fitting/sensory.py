@@ -49,7 +49,7 @@ class SensoryResponse:
 
     def __init__(self, data: FitData, space: SignalSpace, spares_early: bool) -> None:
         self._bins = _stages(data.span, min(one.sfreq for one in data.datasets))
-        self._spares_early = spares_early and data.span[1] > EARLY_END + _BLEND
+        self._spares_early = spares_early
         every = [
             _read(data, space, index, [*self._bins.values()]) for index in range(len(data.datasets))
         ]
