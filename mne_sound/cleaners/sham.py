@@ -81,7 +81,7 @@ class ShamCleaner(BaseCleaner):
     --------
     >>> from mne_sound import ShamCleaner, simulation
     >>> epochs, truth = simulation.simulate_tms_epochs(
-    ...     20, n_channels=32, artifacts={"sensory": 20e-6}, sham=True
+    ...     20, n_channels=32, artifacts={"sensory": 12e-6}, sham=True
     ... )
     >>> cleaner = ShamCleaner("sham").fit(epochs)
     >>> direct = cleaner.transform(epochs["TMS"])

@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Iterable
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -14,12 +15,14 @@ from ..preprocessing.locked import PulseLockedStep
 
 _PACKAGES = ("mne", "numpy", "scipy", "scikit-learn", "matplotlib")
 _N_NOISIEST = 4
+#: Each look-up searches the disk.
+_version_of = cache(version)
 
 
 def versions() -> dict[str, str]:
     """Return the versions of what computed a result."""
     return {"mne-sound": __version__, "python": platform.python_version()} | {
-        name: version(name) for name in _PACKAGES
+        name: _version_of(name) for name in _PACKAGES
     }
 
 
