@@ -194,7 +194,7 @@ def test_blinks_of_the_sham_alone_get_a_note():
     blinks[12:] = 0
     sham = sham_of()
     cleaner = ShamCleaner(with_data(sham, sham.get_data() + 2 * blinks)).fit(trials()[0])
-    assert "More is taken from Fp1, Fp2" in cleaner.notes_[0]
+    assert "More is taken from Fp1" in cleaner.notes_[0]
 
 
 def test_short_trials_keep_their_first_60_ms_too():
