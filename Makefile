@@ -10,8 +10,9 @@ BENCHMARKS := $(filter-out benchmarks/common.py benchmarks/simulation_setup.py,$
 demo: $(VENV)/.has-core
 	$(BIN)/mne-sound demo --out demo --overwrite
 
+# Containers often forbid bytecode, and then each process of the tests compiles the package anew.
 test: $(VENV)/.has-test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 lint: $(VENV)/.has-test
 	$(BIN)/ruff check .

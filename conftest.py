@@ -2,15 +2,13 @@
 
 import gc
 import os
+import sys
 
-import matplotlib
-import matplotlib.pyplot as plt
-import mne
 import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
-matplotlib.use("Agg")
+os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=6, database=None)
 settings.load_profile("seeded")
 
@@ -33,6 +31,9 @@ def pytest_collection_finish():
 
 @pytest.fixture(autouse=True, scope="session")
 def _quiet_and_single_threaded():
+    # Imported late, or the process that only hands out the tests would keep all workers waiting.
+    import mne
+
     # The matrices are small, and the test workers already fill the cores.
     with mne.use_log_level("warning"), threadpool_limits(1), pytest.MonkeyPatch.context() as patch:
         # For the processes that tests start.
@@ -44,4 +45,5 @@ def _quiet_and_single_threaded():
 @pytest.fixture(autouse=True)
 def _close_figures():
     yield
-    plt.close("all")
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -1,12 +1,19 @@
+import inspect
+import multiprocessing
 import os
 from pathlib import Path
 
 import mne
 import numpy as np
 import pytest
-from helpers import DATA, simulated, volume_forward
+from helpers import DATA, outward_triangles, simulated, volume_forward
+from matplotlib.figure import Figure
+from matplotlib.image import imsave
 
+from mne_sound import viz
 from mne_sound._algorithms.sphere import even_directions
+from mne_sound.assessment import assessing
+from mne_sound.report.pictures import Picture
 from mne_sound.simulation import make_info
 
 
@@ -46,22 +53,11 @@ def measured():
 @pytest.fixture(scope="session")
 def surface_forward(tmp_path_factory):
     """Return a Forward on a subject whose hemispheres are two small spheres."""
-    from scipy.spatial import ConvexHull
-
     subjects, info = tmp_path_factory.mktemp("subjects"), make_info(32)
     (subjects / "ball" / "surf").mkdir(parents=True)
     sphere = mne.make_sphere_model("auto", "auto", info)
     points = even_directions(120)
-    triangles = ConvexHull(points).simplices
-    inward = (
-        np.einsum(
-            "ij,ij->i",
-            np.cross(*(points[triangles[:, k]] - points[triangles[:, 0]] for k in (1, 2))),
-            points[triangles[:, 0]],
-        )
-        < 0
-    )
-    triangles[inward] = triangles[inward, ::-1]
+    triangles = outward_triangles(points)
     for side, shift in (("lh", -32), ("rh", 32)):
         surface = points * [28, 55, 45] + [shift, 0, 8] + 1e3 * sphere["r0"]
         mne.write_surface(subjects / "ball" / "surf" / f"{side}.white", surface, triangles)
@@ -73,6 +69,30 @@ def surface_forward(tmp_path_factory):
 def no_drawings(monkeypatch):
     """Leave the figures out of reports, where a test is about something else."""
     monkeypatch.setattr("mne_sound.report.html.Section.add_drawing", lambda *args: None)
+
+
+@pytest.fixture
+def own_pictures_only(monkeypatch):
+    """Draw the figures that all steps share, but spare their layout and their pixels."""
+    save = Picture.save
+
+    def save_blank_if_shared(picture, path):
+        if not picture.draw.startswith(("draw_before_after", "draw_overcorrection")):
+            return save(picture, path)
+        getattr(viz, picture.draw)(Figure(layout="constrained"), *picture.arguments)
+        imsave(path, np.zeros((2, 2)))
+
+    monkeypatch.setattr(Picture, "save", save_blank_if_shared)
+
+
+@pytest.fixture(scope="session")
+def quick_processes():
+    """Return a context that forks from one process with the imports done, where the system can."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["mne_sound.commands", "mne_sound.viz"])
+    return context
 
 
 @pytest.fixture
@@ -102,6 +122,9 @@ def coarse_head(monkeypatch):
 
 @pytest.fixture
 def rough_fits(coarse_head, monkeypatch):
-    """Also learn decays in one update of fifteen, where no result is held against a truth."""
+    """Also fit in one update and assess with one probe, where no result is held against a truth."""
     monkeypatch.setattr("mne_sound._algorithms.decay._ROUNDS", 1)
     monkeypatch.setattr("mne_sound._algorithms.decay._UPDATES", 1)
+    monkeypatch.setattr("mne_sound._algorithms.learned._mean_change", lambda *args: 0.0)
+    for function in (assessing.assess, assessing.assess_sharing, assessing.assess_cleaned):
+        monkeypatch.setitem(inspect.unwrap(function).__kwdefaults__, "n_probes", 1)

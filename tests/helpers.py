@@ -11,6 +11,8 @@ import mne
 import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt, sosfilt_zi
+from scipy.spatial import ConvexHull
+from shared_noise import shared_noise
 
 import mne_sound
 from mne_sound.commands import main
@@ -48,6 +50,7 @@ def simulated(n_trials=16, **changes):
 
 
 @cache
+@shared_noise()
 def _simulated(n_trials, frozen):
     options = {"n_channels": 32, "tmin": -0.2, "tmax": 0.3} | dict(frozen)
     if options.get("artifacts") and isinstance(options["artifacts"][0], tuple):
@@ -79,6 +82,16 @@ def volume_forward(n_channels=32):
     sphere = mne.make_sphere_model("auto", "auto", info)
     grid = mne.setup_volume_source_space(pos=22.0, sphere=sphere, exclude=10.0, mindist=8.0)
     return mne.make_forward_solution(info, None, grid, sphere)
+
+
+def outward_triangles(points):
+    """Return a closed mesh through points that surround their mean, with outward normals."""
+    directions = points - points.mean(axis=0)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    triangles = ConvexHull(directions).simplices
+    inward = np.linalg.det(directions[triangles]) < 0
+    triangles[inward] = triangles[inward, ::-1]
+    return triangles
 
 
 def make_cleaner(name, **parameters):
@@ -175,6 +188,7 @@ def laboratory(n_pulses=6, sfreq=2000.0, n_channels=19, interval=2.5, seed=0, **
 
 
 @cache
+@shared_noise()
 def _laboratory(n_pulses, sfreq, n_channels, interval, seed, sizes):
     sizes = dict(ARTIFACTS, sensory=0, recharge=0, offsets=5e-4, ongoing=6e-6, tep=8e-6) | dict(
         sizes

@@ -6,7 +6,7 @@ from functools import cache
 import mne
 import numpy as np
 import pytest
-from helpers import centred, error
+from helpers import centred, error, outward_triangles
 
 from mne_sound import SOUND, SSPSIR, BeamformingCleaner, find_bad_channels, interpolate_bads
 from mne_sound.commands import main
@@ -83,18 +83,20 @@ def test_sound_on_meg_and_eeg_with_a_three_layer_head(prior, measured):
     assert np.isfinite(mne.minimum_norm.apply_inverse(cleaned, inverse).data).all()
 
 
+def coarser(surface):
+    """Keep the first 162 points, which are an icosahedral mesh too and much quicker to solve."""
+    points = surface["rr"][:162]
+    triangles = outward_triangles(points)
+    mesh = {"rr": points, "tris": triangles, "np": len(points), "ntri": len(triangles)}
+    labels = {key: surface[key] for key in ("id", "sigma", "coord_frame")}
+    return mne.surface.complete_surface_info(mesh | labels)
+
+
 @cache
 def three_layer_forward(folder):
     surfaces = mne.read_bem_surfaces(folder / "sample-1280-1280-1280-bem.fif")
-    # A quarter of the triangles takes a sixteenth of the time.
-    coarse = [
-        mne.surface.complete_surface_info(
-            mne.bem._ico_downsample(one, 2) | {key: one[key] for key in ("id", "sigma")}
-        )
-        for one in surfaces
-    ]
-    head = mne.make_bem_solution(coarse)
-    sources = mne.setup_volume_source_space(pos=15.0, bem=head)
+    head = mne.make_bem_solution([coarser(one) for one in surfaces])
+    sources = mne.setup_volume_source_space(pos=20.0, bem=head)
     return mne.make_forward_solution(
         mne.io.read_info(folder / "meg-eeg-ave.fif.gz"), folder / "sample-trans.fif", sources, head
     )

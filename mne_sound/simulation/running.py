@@ -155,6 +155,6 @@ def _coloured(
     gain = np.sqrt((1 - radius**2) * (2 if centre else 1))
     state = pole * rng.normal(size=(n_rows, 1))
     for samples in _blocks(n_samples):
-        white = rng.normal(size=(n_rows, samples.stop - samples.start))
+        white = rng.standard_normal((n_rows, samples.stop - samples.start))
         block, state = lfilter([gain], [1, -pole], white, zi=state)
         yield samples, block.real
