@@ -1,5 +1,6 @@
 """Saving and reading cleaners."""
 
+import json
 import pickle
 
 import h5io
@@ -95,6 +96,24 @@ def test_a_sham_cleaner_from_before_its_methods_is_the_beamformer(is_pickle, tmp
     assert "active in" in repr(cleaner)
     assert [axes.get_title() for axes in cleaner.plot(show=False).axes][0] == "Sham average"
     assert np.isnan(round_trip(cleaner, tmp_path).share_removed_)
+
+
+@pytest.mark.parametrize(
+    ("name", "part", "entry"),
+    [
+        ("ShamCleaner", "parameters", "method"),
+        ("ShamCleaner", "attributes", "share_removed_"),
+        ("BeamformingCleaner", "attributes", "correction_"),
+        ("SOUND", "parameters", "reg"),
+    ],
+)
+def test_no_entry_that_a_current_file_lacks_is_made_up(name, part, entry, tmp_path):
+    content = h5io.read_hdf5(DATA / "format-2" / f"{name}.h5")
+    state = json.loads(content["state"])
+    del state["dict"][part]["dict"][entry]
+    h5io.write_hdf5(tmp_path / "a.h5", content | {"state": json.dumps(state)})
+    with pytest.raises(ValueError, match=f"damaged.*{entry}"):
+        read_cleaner(tmp_path / "a.h5")
 
 
 def test_nothing_is_overwritten_or_half_written(epochs, tmp_path):

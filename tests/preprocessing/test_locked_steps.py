@@ -1,5 +1,7 @@
 """The steps for recharge spikes, faulty electrodes, the eyes and muscle tension."""
 
+import re
+
 import h5io
 import mne
 import numpy as np
@@ -76,7 +78,7 @@ def test_a_step_ignores_the_reference_the_unit_and_the_labels(name):
 
 
 @pytest.mark.parametrize("name", STEPS)
-@pytest.mark.usefixtures("rough_fits")
+@pytest.mark.usefixtures("rough_fits", "own_pictures_only")
 def test_a_step_is_saved_plotted_and_reported(name, tmp_path):
     step, artifacts, words = STEPS[name]
     given, step = trials(artifacts)[0], clone(step)
@@ -95,12 +97,23 @@ def test_a_step_is_saved_plotted_and_reported(name, tmp_path):
     assert page.count("<img") >= 2
 
 
+@pytest.mark.parametrize(
+    ("name", "entry"), [("DecayRemover", "threshold"), ("BlinkRemover", "correction_")]
+)
+def test_no_entry_that_a_current_step_file_lacks_is_made_up(name, entry, tmp_path):
+    content = h5io.read_hdf5(DATA / "step-format-2" / f"{name}.h5")
+    state = re.sub(rf', "{entry}": [\d.]+|"{entry}": [\d.]+, ', "", content["state"], count=1)
+    h5io.write_hdf5(tmp_path / "a.h5", content | {"state": state})
+    with pytest.raises(ValueError, match=f"damaged.*missing.*{entry}"):
+        read_cleaner(tmp_path / "a.h5")
+
+
 def test_a_newer_or_damaged_step_file_is_named(tmp_path):
     path = tmp_path / "step.h5"
     RechargeRemover().fit(trials({})[0]).save(path)
     content = h5io.read_hdf5(path)
     for changed, message in (
-        (content | {"format_version": 2}, "newer format version 2"),
+        (content | {"format_version": 3}, "newer format version 3"),
         (content | {"state": content["state"].replace("_spikes", "spikes")}, "damaged.*spikes"),
     ):
         h5io.write_hdf5(path, changed, overwrite=True)
@@ -210,9 +223,10 @@ def test_blinks_go_from_a_few_trials(n_trials, seed):
 
 
 @pytest.mark.parametrize("name", [type(step).__name__ for step, _, _ in STEPS.values()])
-def test_step_files_of_format_version_1_open(name):
-    step = read_cleaner(DATA / "step-format-1" / f"{name}.h5")
-    given, expected = np.load(DATA / "step-format-1" / f"{name}.npy")
+@pytest.mark.parametrize("folder", ["step-format-1", "step-format-2"])
+def test_step_files_of_each_format_version_open(folder, name):
+    step = read_cleaner(DATA / folder / f"{name}.h5")
+    given, expected = np.load(DATA / folder / f"{name}.npy")
     cleaned = step.transform(mne.EvokedArray(given, make_info(19, 500.0), tmin=-0.2))
     assert type(step).__name__ == name
     assert error(cleaned.data, expected) < 1e-4 < 0.1 < error(given, expected)

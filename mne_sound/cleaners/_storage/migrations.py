@@ -6,6 +6,15 @@ from typing import Any
 import numpy as np
 
 
+def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a saved cleaner's state with the entries that version 1 lacks."""
+    name, attributes = state["class"], state["attributes"]
+    return state | {
+        "parameters": added_parameters(name) | state["parameters"],
+        "attributes": added_attributes(name, attributes) | attributes,
+    }
+
+
 def added_parameters(name: str) -> dict[str, Any]:
     """Return the values that a class's newer parameters must have, where not their defaults."""
     return {"method": "beamformer"} if name == "ShamCleaner" else {}

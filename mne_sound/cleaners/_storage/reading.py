@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ from ..sspsir import SSPSIR
 from ..sspsound import SSPSOUND
 from ..time_adaptive import TimeAdaptiveSOUND
 from .codec import Decoder, check_keys
-from .migrations import added_attributes, added_parameters
+from .migrations import from_version_1
 from .saved_steps import STEP_FORMAT, STEP_FORMAT_VERSION, restore_step
 from .saving import FORMAT, FORMAT_VERSION, SHARED_ATTRIBUTES
 
@@ -72,9 +73,10 @@ def read_cleaner(fname: PathName) -> Any:
     content = _read_content(path)
     try:
         check_keys(content, ("format", "format_version", "written_by", "state", "arrays"))
+        restore = partial(_restore, is_version_1=content["format_version"] == 1)
         if content["format"] == STEP_FORMAT:
-            return restore_step(content, _restore)
-        return _restore(Decoder(content["arrays"], _restore).decode(json.loads(content["state"])))
+            return restore_step(content, restore)
+        return restore(Decoder(content["arrays"], restore).decode(json.loads(content["state"])))
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise ValueError(f"{path} is damaged ({error}). Save the cleaner again.") from error
 
@@ -109,7 +111,7 @@ def _read_content(path: Path) -> dict[str, Any]:
     return content
 
 
-def _restore(state: dict[str, Any]) -> BaseCleaner:
+def _restore(state: dict[str, Any], is_version_1: bool) -> BaseCleaner:
     check_keys(
         state,
         (
@@ -123,9 +125,11 @@ def _restore(state: dict[str, Any]) -> BaseCleaner:
             "data_covariance",
         ),
     )
-    name = state["class"]
-    cleaner = _CLASSES[name](**added_parameters(name) | state["parameters"])
-    attributes = added_attributes(name, state["attributes"]) | state["attributes"]
+    if is_version_1:
+        state = from_version_1(state)
+    cleaner, attributes = _CLASSES[state["class"]](**state["parameters"]), state["attributes"]
+    # A missing parameter would silently take its default.
+    check_keys(state["parameters"], tuple(cleaner.get_params(deep=False)))
     check_keys(attributes, (*SHARED_ATTRIBUTES, *cleaner._saved))
     check_keys(state["filter"], tuple(field.name for field in fields(SpatialFilter)))
     cleaner.__dict__.update(attributes)

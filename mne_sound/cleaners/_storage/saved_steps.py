@@ -8,7 +8,7 @@ from .codec import Decoder, Encoder, check_keys
 from .saving import describe_cleaner, write_content
 
 STEP_FORMAT = "mne-sound step"
-STEP_FORMAT_VERSION = 1
+STEP_FORMAT_VERSION = 2
 _SHARED_ATTRIBUTES = ("notes_", "event_id_", "_event_samples")
 #: The steps enter themselves here, since they are defined a layer above.
 _CLASSES: dict[str, Any] = {}
@@ -45,5 +45,6 @@ def restore_step(content: dict[str, Any], restore_cleaner: Any) -> Any:
     check_keys(state, ("class", "parameters", "attributes"))
     check_keys(state["attributes"], (*_SHARED_ATTRIBUTES, *cls._saved))
     step = cls(**state["parameters"])
+    check_keys(state["parameters"], tuple(step.get_params(deep=False)))
     step.__dict__.update(state["attributes"])
     return step
