@@ -2,6 +2,7 @@
 
 import csv
 import json
+import runpy
 import tracemalloc
 
 import mne
@@ -172,6 +173,13 @@ def test_both_pulses_of_a_pair_are_removed(tmp_path):
     assert run("clean", saved(raw, tmp_path), "--out", tmp_path) == 0
     assert average(tmp_path).nave == 5
     assert np.abs(average(tmp_path).get_data(tmin=-0.15, tmax=0.05)).max() < 40e-6
+
+
+def test_run_as_a_module_it_exits_with_the_status(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["mne_sound", "info", str(tmp_path / "missing.vhdr")])
+    with pytest.raises(SystemExit) as stop:
+        runpy.run_module("mne_sound", run_name="__main__")
+    assert stop.value.code == 1
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,14 @@
 """What test_lsl.py runs, inside a network namespace that has only loopback."""
 
 import fcntl
+import io
 import signal
 import socket
 import struct
 import subprocess
 import sys
 import time
+from contextlib import redirect_stderr
 
 import mne
 import numpy as np
@@ -67,22 +69,19 @@ def attach():
 def command():
     from mne_lsl.stream import StreamLSL
 
-    call = [sys.executable, "-m", "mne_sound", "stream"]
-    with (
-        player()[0],
-        subprocess.Popen(
-            [*call, "amplifier", "--duration", "60"], stdout=subprocess.PIPE, text=True
-        ) as process,
-    ):
+    from mne_sound.commands import main
+
+    call = [sys.executable, "-m", "mne_sound", "stream", "amplifier", "--duration", "60"]
+    with player()[0], subprocess.Popen(call, stdout=subprocess.PIPE, text=True) as process:
         assert any("Publishing 'amplifier-clean'" in line for line in process.stdout)
         stream = StreamLSL(2, name="amplifier-clean").connect(timeout=10)
         check(stream)
         stream.disconnect()
         process.send_signal(signal.SIGINT)
         assert process.wait(30) == 0
-    missing = subprocess.run([*call, "nobody", "--timeout", "0.2"], capture_output=True, text=True)
-    assert missing.returncode == 1
-    assert "stream named 'nobody'" in missing.stderr
+    with redirect_stderr(io.StringIO()) as said:
+        assert main(["stream", "nobody", "--timeout", "0.2"]) == 1
+    assert "stream named 'nobody'" in said.getvalue()
 
 
 if __name__ == "__main__":
@@ -90,4 +89,5 @@ if __name__ == "__main__":
     # A child of a background job would otherwise inherit an ignored Ctrl-C.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     mne.set_log_level("error")
-    {"attach": attach, "command": command, "nothing": lambda: None}[sys.argv[1]]()
+    for scenario in sys.argv[1:]:
+        {"attach": attach, "command": command}[scenario]()

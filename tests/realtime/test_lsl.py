@@ -14,19 +14,13 @@ SCENARIOS = [sys.executable, str(Path(__file__).with_name("lsl_scenarios.py"))]
 def isolated():
     """Return the start of a command that runs with loopback alone."""
     for flags in ("-n", "-rn") if shutil.which("unshare") else ():
-        if (
-            subprocess.run(
-                ["unshare", flags, *SCENARIOS, "nothing"], capture_output=True
-            ).returncode
-            == 0
-        ):
+        if subprocess.run(["unshare", flags, *SCENARIOS], capture_output=True).returncode == 0:
             return ["unshare", flags]
     pytest.skip("No network namespace with loopback alone can be made here.")
 
 
-@pytest.mark.parametrize("scenario", ["attach", "command"])
-def test_a_played_stream_is_cleaned(scenario, isolated):
+def test_a_played_stream_is_cleaned_in_python_and_by_the_command(isolated):
     result = subprocess.run(
-        [*isolated, *SCENARIOS, scenario], capture_output=True, text=True, timeout=150
+        [*isolated, *SCENARIOS, "attach", "command"], capture_output=True, text=True, timeout=150
     )
     assert result.returncode == 0, result.stderr[-3000:]

@@ -18,7 +18,7 @@ import mne
 
 from mne_sound.commands import main
 from mne_sound.report.html import Section
-from mne_sound.study import one_job, results
+from mne_sound.study import entries, group_results, one_job, results
 from mne_sound.study.jobs import Job
 from mne_sound.study.origin import checksum
 
@@ -42,6 +42,10 @@ def remember(owner, name, key):
         return known[own]
 
     setattr(owner, name, recall)
+
+
+def digest(value):
+    return hash(value.data.tobytes()) if isinstance(value, mne.Evoked) else value
 
 
 def killed_at(moment, sent, out):
@@ -110,6 +114,9 @@ if __name__ == "__main__":
     remember(Job, "open", lambda job, member, settings, *_: (member.path, settings))
     remember(one_job, "clean_recordings", lambda named, settings, _: (list(named), settings))
     remember(results, "_report", lambda cleaning, *_: id(cleaning))
+    for owner in (results, group_results):
+        remember(owner, "measure_rows", lambda *arguments: list(map(digest, arguments)))
+    remember(entries, "read_recording", checksum)
     remember(sys.modules[__name__], "content", lambda path: (path.name, checksum(path)))
     mne.set_log_level("error")
     assert command(folder / "old", "--export", "brainvision") == command(folder / "new", *NEW) == 0

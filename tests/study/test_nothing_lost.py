@@ -4,12 +4,13 @@ import json
 import os
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import pytest
 from helpers import contents, disk_with_room_for, run, small_recording, two_files
 
+from mne_sound.report.html import Section
 from mne_sound.study import clean_files
 from mne_sound.study.file_set import FileSet
 
@@ -104,23 +105,26 @@ def test_an_out_that_cannot_be_written_is_refused_before_any_work(command, tmp_p
         assert "Nothing can be written to" in line
 
 
-def test_two_runs_into_one_folder_take_turns(files, tmp_path):
-    out = tmp_path / "out"
-    code = (
-        "import sys, mne_sound.commands, mne_sound.report.html as html\n"
-        "html.Section.add_drawing = lambda *args: None\n"
-        "print(flush=True), input()\n"
-        "sys.exit(mne_sound.commands.main(sys.argv[1:]))"
-    )
-    call = [sys.executable, "-c", code, "clean", *files, "--out", out, "--no-assess"]
-    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    runs = [subprocess.Popen(call, text=True, **pipes) for _ in range(2)]
+def clean_with_the_other(start, files, out, log):
+    Section.add_drawing = lambda *args: None
+    start.wait(60)
+    with log.open("w") as file, redirect_stdout(file):
+        sys.exit(run("clean", *files, "--out", out, "--no-assess"))
+
+
+def test_two_runs_into_one_folder_take_turns(files, tmp_path, quick_processes):
+    out, logs = tmp_path / "out", [tmp_path / "first.log", tmp_path / "second.log"]
+    start = quick_processes.Barrier(2)
+    runs = [
+        quick_processes.Process(target=clean_with_the_other, args=(start, files, out, log))
+        for log in logs
+    ]
     for one in runs:
-        one.stdout.readline()
-    with ThreadPoolExecutor() as pool:
-        said = list(pool.map(lambda one: one.communicate("\n")[0], runs))
-    assert [one.returncode for one in runs] == [0, 0]
-    assert sum(int(text.splitlines()[-1].split()[0]) for text in said) == 2
+        one.start()
+    for one in runs:
+        one.join()
+    assert [one.exitcode for one in runs] == [0, 0]
+    assert sum(int(log.read_text().splitlines()[-1].split()[0]) for log in logs) == 2
     again = clean_files(files, out, assess=False, progress=False)
     assert [one.status for one in again] == ["skipped"] * 2
     assert not list(out.glob(".*"))

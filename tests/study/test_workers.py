@@ -1,9 +1,7 @@
 """Worker processes and clusters."""
 
-import multiprocessing
 import os
 import signal
-import subprocess
 import sys
 import time
 from functools import partial
@@ -13,6 +11,7 @@ import pytest
 from distributed import LocalCluster
 from helpers import small_recording
 
+from mne_sound.commands import main
 from mne_sound.study import Outcome, clean_files, cluster, memory, workers
 from mne_sound.study.destination import Destination
 from mne_sound.study.jobs import Job, Member
@@ -23,13 +22,10 @@ def jobs_named(folder, *names):
 
 
 @pytest.fixture
-def quick_workers(monkeypatch):
-    """Fork the workers from one process that has done the imports, where the system can."""
-    if "forkserver" in multiprocessing.get_all_start_methods():
-        context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload([workers.__name__])
-        executor = partial(workers.ProcessPoolExecutor, context=context)
-        monkeypatch.setattr(workers, "ProcessPoolExecutor", executor)
+def quick_workers(quick_processes, monkeypatch):
+    """Start the workers of a study in that context."""
+    executor = partial(workers.ProcessPoolExecutor, context=quick_processes)
+    monkeypatch.setattr(workers, "ProcessPoolExecutor", executor)
 
 
 def outcomes_of(work, jobs):
@@ -98,15 +94,18 @@ def is_at_work(process):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 @pytest.mark.parametrize("number", [signal.SIGTERM, 9])
-def test_workers_end_with_the_command(number, files, tmp_path):
+def test_workers_end_with_the_command(number, files, tmp_path, quick_processes):
     out = tmp_path / "out"
-    call = [sys.executable, "-m", "mne_sound", "clean", *files, "--out", out, "--jobs", "2"]
-    with subprocess.Popen(call, stderr=subprocess.DEVNULL) as command:
-        while command.poll() is None and not list(out.glob(".*.writing")):
-            time.sleep(0.01)
-        children = psutil.Process(command.pid).children()
-        command.send_signal(number)
-    assert command.returncode == -number
+    arguments = list(map(str, ["clean", *files, "--out", out, "--jobs", 2]))
+    command = quick_processes.Process(target=main, args=(arguments,))
+    command.start()
+    while command.is_alive() and not list(out.glob(".*.writing")):
+        time.sleep(0.01)
+    children = psutil.Process(command.pid).children()
+    os.kill(command.pid, number)
+    command.join()
+    assert len(children) >= 2
+    assert command.exitcode == -number
     deadline = time.monotonic() + 10
     while any(map(is_at_work, children)) and time.monotonic() < deadline:
         time.sleep(0.01)
