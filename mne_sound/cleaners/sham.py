@@ -24,6 +24,9 @@ from .base import BaseCleaner
 
 #: The spans over which the shares are taken, in s.
 _EARLY, _LATE = (0.0, EARLY_END), (EARLY_END, 0.3)
+_ONE_SHAM = (
+    "A cleaner has one sham: fit one for each, or join the trials with mne.concatenate_epochs."
+)
 
 
 @fill_doc
@@ -201,15 +204,19 @@ class ShamCleaner(BaseCleaner):
                 sham.append(one.subset(is_sham))
             if not is_sham.all():
                 real.append(one.subset(~is_sham))
-        if len(sham) != 1:
+        if not sham:
             raise ValueError(
-                f"sham={self.sham!r} must name trials in one set of Epochs, whose events "
-                f"are {listing(sorted(known)) or 'unnamed'}. Name one, or pass the sham Epochs."
+                f"sham={self.sham!r} names no trials: the events are "
+                f"{listing(sorted(known)) or 'unnamed'}. Name one, or pass the sham Epochs."
             )
+        if len(sham) > 1:
+            raise ValueError(f"sham={self.sham!r} names trials in {len(sham)} Epochs. {_ONE_SHAM}")
         # With no other trials, the filter is the one that removes the sham from itself.
         return [*(real or sham), *sham]
 
     def _check_parameters(self) -> None:
+        if isinstance(self.sham, list | tuple):
+            raise ValueError(f"sham must be one Epochs or one event name, not a list. {_ONE_SHAM}")
         if not isinstance(self.sham, str | mne.BaseEpochs):
             raise ValueError(
                 f"sham must be Epochs or an event name, not {self.sham!r}. The single "

@@ -107,6 +107,10 @@ def test_a_missing_sham_is_explained(epochs):
         ShamCleaner("sham").fit(epochs)
     with pytest.raises(ValueError, match="Epochs or an event name"):
         ShamCleaner(epochs.average()).fit(epochs)
+    with pytest.raises(ValueError, match="not a list.*concatenate_epochs"):
+        ShamCleaner([epochs, epochs]).fit(epochs)
+    with pytest.raises(ValueError, match="in 2 Epochs.*concatenate_epochs"):
+        ShamCleaner("TMS").fit([epochs, epochs])
     with pytest.raises(ValueError, match="Both are in seconds"):
         ShamCleaner(epochs, length=6, step=2).fit(epochs)
     with pytest.raises(ValueError, match="'matched', 'beamformer'"):
