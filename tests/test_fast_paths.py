@@ -71,6 +71,7 @@ def test_the_first_error_is_raised_and_the_threads_are_returned(two_threads):
     assert set(threading.enumerate()) <= before
 
 
+@pytest.mark.usefixtures("rough_fits")
 def test_threads_do_not_change_the_result(two_threads):
     epochs = simulate_tms_epochs(30, n_channels=32, sfreq=2000.0, tmin=-0.8, tmax=0.8)[0]
     with_two = make_tms_pipeline().fit_transform(epochs).get_data()

@@ -217,8 +217,10 @@ def compare_pipelines(
     Examples
     --------
     %(epochs)s
-    >>> from mne_sound.pipelines import compare_pipelines
-    >>> comparison = compare_pipelines(epochs, ["default", "mutanen"])
+    >>> from mne_sound import SOUND
+    >>> from mne_sound.pipelines import compare_pipelines, make_tms_pipeline
+    >>> pipelines = {"default": make_tms_pipeline(), "SOUND alone": SOUND()}
+    >>> comparison = compare_pipelines(epochs, pipelines, n_probes=1)
     >>> comparison.table()[0]["Trials removed"]
     0
     """

@@ -77,7 +77,7 @@ class ICACleaner(Step):
     >>> from mne_sound.preprocessing import ICACleaner
     >>> from mne_sound.simulation import simulate_tms_epochs
     >>> epochs, truth = simulate_tms_epochs(20, n_channels=19, artifacts=["blinks"])
-    >>> len(ICACleaner(["ocular"]).fit(epochs).ica_.exclude)
+    >>> len(ICACleaner(["ocular"], n_components=5).fit(epochs).ica_.exclude)
     1
     """
 
@@ -234,7 +234,8 @@ class DeferredICA(Step):
     >>> from mne_sound.preprocessing import DeferredICA, ICACleaner
     >>> from mne_sound.simulation import simulate_tms_epochs
     >>> epochs, truth = simulate_tms_epochs(20, n_channels=19, artifacts=["blinks"])
-    >>> len(DeferredICA(ICACleaner(["ocular"]), SOUND()).fit(epochs).steps_)
+    >>> ica = ICACleaner(["ocular"], n_components=5)
+    >>> len(DeferredICA(ica, SOUND()).fit(epochs).steps_)
     2
     """
 

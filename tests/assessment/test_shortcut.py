@@ -2,15 +2,14 @@
 
 import numpy as np
 import pytest
-from helpers import error
+from helpers import error, simulated
 
 from mne_sound import assess
 from mne_sound.assessment import recovery, shared_steps
 from mne_sound.assessment.shortcut import Shortcut
 from mne_sound.pipelines import make_tms_pipeline
-from mne_sound.simulation import simulate_tms_epochs
 
-ARTIFACTS = ["pulse", "muscle", "discharge", "recharge", "offsets", "mains"]
+ARTIFACTS = ("pulse", "muscle", "discharge", "recharge", "offsets", "mains")
 #: Without the outliers and the spikes, which the shortcut does not look for again.
 LINEAR = {"detrend__threshold": 1e9, "recharge": "passthrough"}
 
@@ -34,11 +33,11 @@ def with_zeros(epochs):
         (lambda epochs: epochs, {"pulse_times": (-0.1, 0.0)}, {}, 0.05),
     ],
 )
-@pytest.mark.usefixtures("coarse_head")
+@pytest.mark.usefixtures("rough_fits")
 def test_the_shortcut_gives_the_errors_of_a_whole_new_cleaning(
     change, options, steps, tolerance, monkeypatch
 ):
-    epochs = change(simulate_tms_epochs(24, n_channels=32, sfreq=2000.0, artifacts=ARTIFACTS)[0])
+    epochs = change(simulated(24, sfreq=2000.0, tmin=-0.5, tmax=0.5, artifacts=ARTIFACTS)[0])
     recipe, taken, with_probe = (
         make_tms_pipeline(**options).set_params(**steps),
         [],

@@ -14,6 +14,7 @@ from mne_sound.simulation import HARD_ARTIFACTS
 EARLY, LATE = (0.015, 0.06), (0.06, 0.3)
 USUAL = {"pulse": 6e-3, "offsets": 2e-2, "mains": 4e-6, "blinks": 1.2e-4, "channel_noise": 2e-7}
 TRIALS = {"n_channels": 64, "tmin": -0.6, "tmax": 0.7}
+SMALL_CAP = TRIALS | {"n_channels": 32}
 MOTOR = {"muscle": 6e-4, "discharge": 1.5e-4}
 RESTLESS = ("saccades", "pops", "movements", "failing_electrode", "tension")
 #: The steps up to the resampling, which take most of the time.
@@ -68,7 +69,8 @@ def motor():
 
 @cache
 def after_the_first_steps():
-    return make_tms_pipeline()[:N_FIRST].fit_transform(motor_recording()[0])
+    epochs, _, pipeline, _ = motor()
+    return pipeline[:N_FIRST].transform(epochs)
 
 
 @cache
@@ -129,7 +131,8 @@ def test_unseen_trials_are_cleaned_alone_as_among_others():
 
 
 def test_a_fitted_recipe_cleans_the_recording():
-    epochs, truth = recording(MOTOR | {"offsets": 0, "mains": 0}, tmin=-1.0, tmax=1.0)
+    artifacts = MOTOR | {"offsets": 0, "mains": 0}
+    epochs, truth = recording(artifacts, n_channels=32, tmin=-1.0, tmax=1.0)
     raw = make_tms_pipeline().fit(epochs).transform(as_raw(epochs))
     cut = mne.Epochs(raw, tmin=-0.2, tmax=0.4, baseline=None, preload=True)
     assert (np.array(errors(cut, truth)) < [0.5, 0.4, 0.5]).all()
@@ -137,10 +140,9 @@ def test_a_fitted_recipe_cleans_the_recording():
 
 def two_conditions(artifact_gain, added):
     """Return the cleaned difference of 15 trials from 45 others, and its truth."""
-    epochs, truth = recording(MOTOR | {"decay": 1e-4}, 60)
-    artifact = simulated(60, artifacts=MOTOR | {"decay": 1e-4}, ongoing=0, tep=0, **TRIALS)[
-        0
-    ].get_data()
+    artifacts = MOTOR | {"decay": 1e-4}
+    epochs = recording(artifacts, 60, **SMALL_CAP)[0]
+    artifact = simulated(60, artifacts=artifacts, ongoing=0, tep=0, **SMALL_CAP)[0].get_data()
     few = np.arange(60) % 4 == 0
     epochs.get_data(copy=False)[few] += (artifact_gain - 1) * artifact[few] + added
     epochs.events[few, 2], epochs.event_id = 2, {"many": 1, "few": 2}
@@ -152,7 +154,7 @@ def two_conditions(artifact_gain, added):
 
 
 def test_conditions_keep_a_real_difference_and_get_none_from_unequal_artifacts():
-    response = simulated(60, artifacts=(), ongoing=0, **TRIALS)[1].average()
+    response = simulated(60, artifacts=(), ongoing=0, **SMALL_CAP)[1].average()
     none, real = two_conditions(1.0, 0.0), two_conditions(1.0, 0.5 * response.data)
     false = two_conditions(2.0, 0.0) - none
     true = 0.5 * during(response, (0.015, 0.3))

@@ -29,7 +29,7 @@ def with_mep(raw, on, width):
     return with_channels(raw, emg, ["FDI"])
 
 
-@pytest.mark.usefixtures("no_assessment")
+@pytest.mark.usefixtures("no_assessment", "coarse_head")
 def test_the_reference_gives_the_same_tep_flat_restored_or_elsewhere(tmp_path):
     raw = laboratory(10, n_channels=32)[0]
     expected = cleaned(raw, tmp_path)[0]["TMS"]
@@ -162,10 +162,9 @@ def test_an_eog_of_pops_finds_no_eyes_and_a_true_one_guides_ica():
     epochs.rename_channels({"Fp1": "O1", "O1": "Fp1", "Fp2": "O2", "O2": "Fp2"}).set_montage(
         "colin27_1005"
     )
-    assert ICACleaner(["ocular"]).fit(epochs).ica_.exclude == []
-    assert (
-        len(ICACleaner(["ocular"]).fit(with_channels(epochs, eog, ["E"], "eog")).ica_.exclude) == 1
-    )
+    ica = ICACleaner(["ocular"], n_components=8)
+    assert ica.fit(epochs).ica_.exclude == []
+    assert len(ica.fit(with_channels(epochs, eog, ["E"], "eog")).ica_.exclude) == 1
 
 
 @pytest.mark.parametrize(("factor", "unit"), [(1e6, "uV"), (1e3, "mV"), (1e-6, "1e+06")])

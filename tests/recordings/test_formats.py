@@ -146,6 +146,7 @@ def test_info_takes_and_checks_the_options_of_clean(epochs, tmp_path, capsys):
         assert run("info", tmp_path / "a-epo.fif", *options) == 1
 
 
+@pytest.mark.usefixtures("rough_fits")
 def test_results_whose_record_lacks_newer_settings_still_count_as_done(epochs, tmp_path):
     epochs.save(tmp_path / "a-epo.fif")
     path = clean_files(tmp_path / "a-epo.fif", tmp_path, progress=False)[0].files["parameters"]

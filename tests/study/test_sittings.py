@@ -109,7 +109,7 @@ def test_names_and_folders_tell_the_sittings(names, sittings, tmp_path):
     assert all(one.is_sham == (one.path.stem == "sham") for job in jobs for one in job.members)
 
 
-@pytest.mark.usefixtures("rough_fits")
+@pytest.mark.usefixtures("rough_fits", "no_assessment")
 def test_sittings_are_a_subject_and_a_session_and_resume_as_one(tmp_path):
     root, out = tmp_path / "bids", tmp_path / "out"
     for seed, (session, task) in enumerate([("a", "m1"), ("a", "pfc"), ("b", "m1")]):
@@ -151,7 +151,7 @@ def with_sham():
     return raw, mne.Epochs(truth, tmin=-0.1, tmax=0.3, baseline=(-0.1, -0.01))["TMS"].average()
 
 
-@pytest.mark.usefixtures("no_assessment")
+@pytest.mark.usefixtures("no_assessment", "coarse_head")
 def test_a_sham_event_is_removed_from_a_copy(with_sham, tmp_path):
     raw, direct = with_sham
     raw.save(tmp_path / "a_raw.fif")
@@ -181,7 +181,7 @@ def test_a_sham_event_is_removed_from_a_copy(with_sham, tmp_path):
     assert len({row["channels"] for row in rows} - {"all"}) == 1
 
 
-@pytest.mark.usefixtures("no_assessment")
+@pytest.mark.usefixtures("no_assessment", "coarse_head")
 def test_a_sham_task_serves_its_own_sitting(with_sham, tmp_path):
     (raw, direct), root = with_sham, tmp_path / "bids"
     real, sham = (raw.annotations[raw.annotations.description == name] for name in ("TMS", "sham"))

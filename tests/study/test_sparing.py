@@ -17,9 +17,13 @@ from mne_sound.study import clean_files, one_file
 pytestmark = pytest.mark.usefixtures("no_drawings")
 
 
+@pytest.fixture(scope="module")
+def raw():
+    return simulate_tms_raw(10, n_channels=19, sfreq=2000.0)[0]
+
+
 @pytest.fixture
-def recording(tmp_path):
-    raw = simulate_tms_raw(10, n_channels=19, sfreq=2000.0)[0]
+def recording(raw, tmp_path):
     raw.save(tmp_path / "a_raw.fif")
     return tmp_path / "a_raw.fif"
 
@@ -65,8 +69,9 @@ def test_a_study_gains_reports_and_keeps_them(files, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "tolerance"), [("a_raw.fif", 1e-5), ("a.vhdr", 1e-3)])
-def test_trials_in_single_precision_give_what_doubles_do(name, tolerance, tmp_path):
-    raw, path = simulate_tms_raw(10, n_channels=19, sfreq=2000.0)[0], tmp_path / name
+@pytest.mark.usefixtures("rough_fits")
+def test_trials_in_single_precision_give_what_doubles_do(name, tolerance, raw, tmp_path):
+    path = tmp_path / name
     raw.save(path) if name.endswith("fif") else raw.export(path, verbose="error")
     assert run("clean", path, "--out", tmp_path, "--no-report") == 0
     found = mne.read_epochs(tmp_path / "a_clean-epo.fif", proj=False)

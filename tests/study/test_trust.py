@@ -95,6 +95,7 @@ def test_a_summary_says_what_was_not_assessed(files, tmp_path):
     assert "not checked for artifacts: 2" in page
 
 
+@pytest.mark.usefixtures("coarse_head")
 def test_a_sham_is_expected_to_lack_a_response_and_its_removal_has_no_interval(tmp_path):
     simulated(24, artifacts=(), ongoing=2e-6, sham=True)[0].save(tmp_path / "a-epo.fif")
     assert run("clean", tmp_path / "a-epo.fif", "--out", tmp_path, "--sham", "sham") == 0
