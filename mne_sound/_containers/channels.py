@@ -33,6 +33,15 @@ def channel_types(info: mne.Info) -> list[str]:
     return types
 
 
+def _are_plain_names(picks: Any, info: mne.Info) -> bool:
+    """Tell whether ``picks`` needs none of MNE's rules, which cost a copy of the info."""
+    if not (isinstance(picks, list) and picks and all(type(name) is str for name in picks)):
+        return False
+    # A name in lower case may also be a channel type.
+    names = {name for name in picks if not name.islower()}
+    return len(names.intersection(info.ch_names)) == len(picks)
+
+
 def pick_names(
     info: mne.Info, picks: Any, default_types: Collection[str] = SENSOR_TYPES
 ) -> list[str]:
@@ -40,6 +49,8 @@ def pick_names(
     # MNE would refuse a list of types if a channel is called "eog".
     if isinstance(picks, tuple) and picks and set(picks) <= set(SIGNAL_TYPES):
         picks, default_types = None, picks
+    if _are_plain_names(picks, info):
+        return list(picks)
     if picks is not None:
         blank = mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose="error")
         return list(blank.pick(picks, verbose="error").ch_names)
