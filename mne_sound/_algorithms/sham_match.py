@@ -94,7 +94,7 @@ class ShamMatcher:
     times : array, shape (n_samples,)
         Its times.
     deviations : list of array, shape (n_trials, n_channels, n_bins)
-        The trials of each condition around their average, the sham's last.
+        The trials of each dataset around their average, the sham's last.
     """
 
     def __init__(self, bins: EvenBins, sham: Array, times: Array, deviations: list[Array]) -> None:

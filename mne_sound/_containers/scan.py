@@ -21,6 +21,9 @@ _LARGE_OFFSET = 5.0
 #: Seconds from which a continuous mean is an offset as soon as it exceeds the signal.
 _LONG_BLOCK = 1.0
 _PROBE_SAMPLES = 2000
+#: The baseline ends here, in s.
+_BASELINE_END = -0.005
+_LEAST_BASELINE_SAMPLES = 10
 #: A channel is flat below this share of the usual range. Detrending leaves rounding errors in it.
 _ROUNDING = 1e-9
 
@@ -59,10 +62,15 @@ class Scan:
     n_varying: int
 
 
+def count_baseline(times: Array) -> int:
+    """Count the first samples that give the level before the pulse; 0 if they are too few."""
+    n_before = int(np.searchsorted(times, _BASELINE_END))
+    return n_before if n_before >= _LEAST_BASELINE_SAMPLES else 0
+
+
 def offsets(block: Array, times: Array) -> Array:
     """Return each trial's level before the pulse, or overall if there is no before."""
-    n_before = int(np.searchsorted(times, -0.005))
-    return block[..., : n_before if n_before >= 10 else None].mean(axis=-1, keepdims=True)
+    return block[..., : count_baseline(times) or None].mean(axis=-1, keepdims=True)
 
 
 def has_large_offsets(block: Array, times: Array, limit: float = _LARGE_OFFSET) -> bool:

@@ -24,12 +24,9 @@ class Effect:
     def on(cls, data: FitData, space: SignalSpace, index: int, solved: SpatialFilter) -> "Effect":
         """Pass one dataset's average through a filter in the common unit."""
         dataset, before = data.datasets[index], space.reduce(data.average(index))
-        positions, after = solved.positions(dataset.times), before.copy()
-        for sample in np.flatnonzero(positions):
-            first = min(int(positions[sample]), len(solved.operators) - 2)
-            share = positions[sample] - first
-            outputs = solved.operators[first : first + 2] @ before[:, sample]
-            after[:, sample] = ((1 - share) * outputs[0] + share * outputs[1])[space.good]
+        after = before.copy()
+        for sample in np.flatnonzero(solved.positions(dataset.times)):
+            after[:, sample] = (solved.at(dataset.times[sample]) @ before[:, sample])[space.good]
         level = before @ baseline_weights(dataset)
         return cls(dataset.times, before - level, space.reduce(after) - level)
 

@@ -7,7 +7,8 @@ import numpy as np
 from ..._algorithms.sham_match import EvenBins, Match, ShamMatcher
 from ..._algorithms.space import SignalSpace
 from ..._containers.datasets import Dataset
-from ..._containers.fit_data import MIN_SAMPLES, FitData
+from ..._containers.fit_data import FitData
+from ..._containers.scan import count_baseline
 from ..._types import Array, Pair
 
 #: Before this time, in s, the sham is matched apart: its artifacts there are its own, and the
@@ -23,8 +24,6 @@ _LEAST_BINS = 4
 #: The sham may come this much earlier or later, in s.
 MOST_DELAY = 0.04
 _DELAYS = np.linspace(-MOST_DELAY, MOST_DELAY, 41)
-#: The baseline ends here, in s.
-_BASELINE_END = -0.005
 
 
 @dataclass(frozen=True)
@@ -141,7 +140,7 @@ def _read(data: FitData, space: SignalSpace, index: int, bins: list[EvenBins]) -
 
 def baseline_weights(dataset: Dataset) -> Array:
     """Return the column that gives the level before the pulse, or zeros if none is needed."""
-    before = dataset.times < _BASELINE_END
-    if getattr(dataset.inst, "baseline", None) is not None or before.sum() < MIN_SAMPLES:
-        return np.zeros((dataset.n_samples, 1))
-    return before[:, None] / before.sum()
+    weights, n_before = np.zeros((dataset.n_samples, 1)), count_baseline(dataset.times)
+    if n_before and getattr(dataset.inst, "baseline", None) is None:
+        weights[:n_before] = 1 / n_before
+    return weights
