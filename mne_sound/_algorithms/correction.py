@@ -5,6 +5,7 @@ many times the response. That leak has the artifact's time course, so a regressi
 response resembles any course somewhat, so only what exceeds such a chance fit is taken.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,9 +44,8 @@ class Shown:
     #: Its samples that may hold the artifact, and those that show the response's size.
     searched: Array
     responding: Array
-    #: The summed products of the trials around the average, without and with the artifact.
-    quiet: Array
-    loud: Array
+    #: Reads the trials, and sums their products around the average, without and with the artifact.
+    trial_products: Callable[[], tuple[Array, Array]]
 
 
 def steady_filters(basis: Array, model: Array) -> tuple[Array, Array]:
@@ -74,11 +74,12 @@ def corrected_basis(basis: Array, shown: Shown, model: Array) -> tuple[Array, fl
     courses = (unmixing.T @ outputs)[strong] * present
     slopes = rest @ courses.T / (courses**2).sum(axis=1)
     response = second_moment((rest - slopes @ courses)[:, responding])
-    ongoing = mix_covariances([(1.0, shown.quiet), (_MODEL_WEIGHT, model)])
+    quiet, loud = shown.trial_products()
+    ongoing = mix_covariances([(1.0, quiet), (_MODEL_WEIGHT, model)])
     errors = _beyond_chance(slopes, courses, response, ongoing, filters)
     added, angles = [], [0.0]
     for index, error in zip(strong, errors):
-        if _trials_object(shown, basis, filters, unmixing[:, index], error):
+        if _trials_object(quiet, loud, basis, filters, unmixing[:, index], error):
             continue
         pattern = patterns[:, index] + error
         inside = np.linalg.norm(basis.T @ pattern) / np.linalg.norm(pattern)
@@ -91,16 +92,18 @@ def corrected_basis(basis: Array, shown: Shown, model: Array) -> tuple[Array, fl
     return orthonormalize(np.column_stack([patterns, *added])), max(angles)
 
 
-def _trials_object(shown: Shown, basis: Array, filters: Array, mix: Array, error: Array) -> bool:
+def _trials_object(
+    quiet: Array, loud: Array, basis: Array, filters: Array, mix: Array, error: Array
+) -> bool:
     """Tell whether the artifact varies between trials, and would leak more there if corrected.
 
     Another artifact at the same time misleads the average, but does not vary along with this one.
     """
     own = filters @ mix
-    power = own @ shown.loud @ own
-    if power <= own @ shown.quiet @ own:
+    power = own @ loud @ own
+    if power <= own @ quiet @ own:
         return False
-    cross = shown.loud @ own
+    cross = loud @ own
     slope = (cross - basis @ (filters.T @ cross)) / power
     return bool(np.linalg.norm(slope - error) > np.linalg.norm(slope))
 

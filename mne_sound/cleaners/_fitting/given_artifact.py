@@ -31,9 +31,12 @@ def corrected(
     responding = in_windows(times, [_RESPONSE])
     if responding.sum() < MIN_SAMPLES:
         responding[:] = True
-    quiet, loud, _ = _split_products(data, basis, model, Span())
-    quiet, loud = (project_covariance(space.ignored, one) for one in (quiet, loud))
-    shown = Shown(average, Span(windows).mask(times), responding, quiet, loud)
+
+    def trial_products() -> tuple[Array, Array]:
+        quiet, loud, _ = _split_products(data, basis, model, Span())
+        return project_covariance(space.ignored, quiet), project_covariance(space.ignored, loud)
+
+    shown = Shown(average, Span(windows).mask(times), responding, trial_products)
     return corrected_basis(basis, shown, model)
 
 
