@@ -159,33 +159,29 @@ def study(run: Run, setup: Setup) -> None:
 
 def causes(run: Run, n_trials: int) -> None:
     """Write the paper's example, with one thing changed at a time."""
-    sample, combined = VARIANTS["truncate, sample"], VARIANTS["truncate, combined"]
-    ridged = [{"cov": one["cov"], "reg": 1.0} for one in (sample, combined)]
-    changes = {
-        "Nothing": (Setup(n_trials), [sample, combined]),
-        "A rotation mixes the topographies": (Setup(n_trials, rotated=True), [sample, combined]),
-        "The artifact is the same in each trial": (Setup(n_trials, varying=0), [sample, combined]),
-        "Both of these": (Setup(n_trials, varying=0, rotated=True), [sample, combined]),
-        "The EEG is twice as large": (
-            Setup(n_trials, tep=16e-6, ongoing=12e-6),
-            [sample, combined],
-        ),
-        "And the response eight times": (
-            Setup(n_trials, tep=64e-6, ongoing=12e-6),
-            [sample, combined],
-        ),
-        "1 µV of electrode noise": (Setup(n_trials, noise=1e-6), [sample, combined]),
-        "1001 trials": (Setup(run.pick(40, 1001)), [sample, combined]),
-        "Rank 20": (Setup(n_trials, rank=20), [sample, combined]),
-        "Rank 60": (Setup(n_trials, rank=60), [sample, combined]),
-        "A ridge of 1 in place of the rank": (Setup(n_trials), ridged),
+    covariances = ("sample", "combined", "model")
+    truncated = [VARIANTS[f"truncate, {cov}"] for cov in covariances]
+    setups = {
+        "Nothing": Setup(n_trials),
+        "A rotation mixes the topographies": Setup(n_trials, rotated=True),
+        "The artifact is the same in each trial": Setup(n_trials, varying=0),
+        "Both of these": Setup(n_trials, varying=0, rotated=True),
+        "The EEG is twice as large": Setup(n_trials, tep=16e-6, ongoing=12e-6),
+        "And the response eight times": Setup(n_trials, tep=64e-6, ongoing=12e-6),
+        "1 µV of electrode noise": Setup(n_trials, noise=1e-6),
+        "1001 trials": Setup(run.pick(40, 1001)),
+        "Rank 20": Setup(n_trials, rank=20),
+        "Rank 60": Setup(n_trials, rank=60),
     }
+    changes = {name: (setup, truncated) for name, setup in setups.items()}
+    ridged = [{"cov": cov, "reg": 1.0} for cov in covariances]
+    changes["A ridge of 1 in place of the rank"] = Setup(n_trials), ridged
     rows, draws = [], run.pick((1, 1), (3, 3))
     for name, (setup, variants) in changes.items():
         found, missed = errors(setup, *EXAMPLE, variants, draws)
         slighter = errors(setup, 0.02, EXAMPLE[1], variants[:1], draws)[0]
         rows.append((name, missed, *found[::-1], *slighter))
-    header = ["Changed", "Missed", "Combined", "Sample", "Sample, at 2 %"]
+    header = ["Changed", "Missed", "Model", "Combined", "Sample", "Sample, at 2 %"]
     run.table("beamforming_causes", header, rows)
 
 

@@ -59,6 +59,8 @@ class Artifact:
     spread: float = 0.15
     #: How much deeper the first of the nine lies than the last, in radii of the head.
     depths: float = 0.0
+    #: The wavelet begins so long before the pulse, in s.
+    lead: float = 0.0
 
 
 @cache
@@ -129,12 +131,12 @@ def daubechies_wavelet(order: int = 4, scale: int = 4) -> np.ndarray:
     return wavelet / np.ptp(wavelet)
 
 
-def time_courses(variability: float, rng: np.random.Generator) -> np.ndarray:
+def time_courses(variability: float, lead: float, rng: np.random.Generator) -> np.ndarray:
     """Return Eq. 13: a fixed wavelet mixed with one of random sign and delay."""
     wavelet = daubechies_wavelet()
 
     def later(delay: float) -> np.ndarray:
-        return np.interp(TIMES - delay, np.arange(len(wavelet)) / SFREQ, wavelet, 0, 0)
+        return np.interp(TIMES + lead - delay, np.arange(len(wavelet)) / SFREQ, wavelet, 0, 0)
 
     varying = [rng.choice([-1, 1]) * later(rng.uniform(0, 0.01)) for _ in range(N_TRIALS)]
     return (1 - variability) * later(0) + variability * np.array(varying)
@@ -186,10 +188,12 @@ def fast_ica(data: np.ndarray, pattern: np.ndarray, n_components: int = N_CHANNE
     return data - mixing[:, best, None] * (unmixing[best] @ data)[:, None]
 
 
-def ssp_sir(data: np.ndarray, pattern: np.ndarray, rank: int | None = None) -> np.ndarray:
+def ssp_sir(
+    data: np.ndarray, pattern: np.ndarray, rank: int | None = None, stop: float = 0.03
+) -> np.ndarray:
     """Clean each trial on its own. The artifact is all that the high-pass leaves of it."""
     info = as_epochs(data[:1]).info
-    cleaner = SSPSIR(n_components=1, window=(-0.01, 0.03), rank=rank, info=info, tmin=TIMES[0])
+    cleaner = SSPSIR(n_components=1, window=(-0.01, stop), rank=rank, info=info, tmin=TIMES[0])
     return np.array([cleaner.fit_transform(trial) for trial in data])
 
 
@@ -217,7 +221,9 @@ def errors(brain: Brain, artifact: Artifact, methods: Sequence[Method]) -> np.nd
     mne.set_log_level("error")
     truth = true_trials(brain)
     pattern = topography(artifact.skull_ratio, artifact.source, artifact.spread, artifact.depths)
-    courses = time_courses(artifact.variability, np.random.default_rng(artifact.source))
+    courses = time_courses(
+        artifact.variability, artifact.lead, np.random.default_rng(artifact.source)
+    )
     courses *= 1e-6 * artifact.microvolts / np.ptp(courses, axis=1).max()
     data, true = truth + pattern[:, None] * courses[:, None], truth[..., SCORED]
     found = []

@@ -31,6 +31,8 @@ from simulation_setup import (
 SKULL_RATIOS, VARIABILITIES = [1, 1 / 60, 1 / 140, 1 / 200], [0, 0.25, 0.5, 0.75, 1]
 PAPER_RATIOS = [1, *(1 / contrast for contrast in range(20, 201, 20))]
 WIDE_SPREAD, DEPTHS = 0.8, 0.28
+#: This puts the wavelet's peak at 6 ms, where the paper sees its residue.
+LEAD = 0.005
 #: Table 1 of the paper: the shares of variance due to variability and to topography.
 PAPER = {
     ("FastICA", 50): (0.652, 0.002),
@@ -149,6 +151,23 @@ def causes(run: Run) -> None:
     run.table("simulation_causes", ["Changed", "Prominence", "FastICA", "SSP–SIR"], rows)
 
 
+def edge(run: Run) -> None:
+    """Write why SSP-SIR minds the variability of a large artifact, one change at a time."""
+    changes = {
+        "Nothing": (ssp_sir, 0.0),
+        "The window ends at 40 ms": (partial(ssp_sir, stop=0.04), 0.0),
+        "The wavelet peaks at 6 ms": (ssp_sir, LEAD),
+    }
+    rows, sources = [], range(run.pick(1, 9))
+    for name in run.pick(["The wavelet peaks at 6 ms"], changes):
+        method, lead = changes[name]
+        found = errors_over(Brain(), [method], [1000], [1 / 60], [0, 1], sources, lead=lead)
+        least, most = ends(found[0, ..., 0, SAMPLES], axis=1)
+        rows.append((name, ends(found[0, ..., 0, TRIALS], axis=1), most / least))
+    header = ["Changed", "Trials, least / most variable", "Eq. 14, most over least variable"]
+    run.table("simulation_edge", header, rows)
+
+
 def scatter(run: Run) -> None:
     """Write what brings the shares of variance towards the paper's, each on top of the last."""
     ratios = run.pick(SKULL_RATIOS, PAPER_RATIOS)
@@ -187,4 +206,5 @@ if __name__ == "__main__":
     run = start(__doc__.splitlines()[0])
     study(run)
     causes(run)
+    edge(run)
     scatter(run)
