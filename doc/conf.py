@@ -29,7 +29,7 @@ html_theme = "pydata_sphinx_theme"
 html_title = project
 html_theme_options = {"header_links_before_dropdown": 5}
 html_context = {"default_mode": "light"}
-html_sidebars = {"benchmarks": [], "tesa": []}
+html_sidebars = {"benchmarks": [], "choosing": [], "studies": [], "tesa": []}
 # The browser sets MathML by itself, so no script is fetched for the equations.
 html_math_renderer = "mathml"
 
