@@ -271,3 +271,38 @@ def test_unusual_trials_are_matched(kind):
 def test_a_sham_alone_is_removed_from_itself(method):
     sham = sham_of(2)
     assert ShamCleaner("TMS", method=method).fit(sham).share_removed_ > 0.8
+
+
+def test_long_trials_are_matched_as_well_as_short_ones():
+    def lengthened(epochs, seed):
+        """Add seconds of noise at the end, and lower the rate."""
+        noise = trials(direct=0, sensory=0, seed=seed)[0].get_data()[..., ::4]
+        pieces = [np.roll(noise, shift, axis=0) for shift in range(1, 9)]
+        given = epochs.copy().decimate(4, verbose="error")
+        data = np.concatenate([given.get_data(), *pieces], axis=-1)
+        return mne.EpochsArray(data, given.info, tmin=given.tmin, baseline=(None, -0.005))
+
+    real, sham = lengthened(trials()[0], 2), lengthened(sham_of(1.5), 3)
+    assert real.tmax > 3.5
+    long, short = (
+        ShamCleaner(sham.copy().crop(None, stop)).fit(real.copy().crop(None, stop))
+        for stop in (None, 1.0)
+    )
+    first = [one.transform(real.average()).get_data(tmax=0.9) for one in (long, short)]
+    assert error(*first) < 0.05
+    assert long.scale_ == pytest.approx(1 / 1.5, rel=0.15)
+
+
+def test_a_response_after_the_first_second_goes_too():
+    (real, direct), sham = trials(), sham_of(1.5)
+
+    def thrice(epochs):
+        data = epochs.get_data()[..., :-1]
+        data = np.concatenate([np.roll(data, shift, axis=0) for shift in range(3)], axis=-1)
+        return mne.EpochsArray(data, epochs.info, tmin=epochs.tmin, baseline=(None, -0.005))
+
+    average = thrice(real).average()
+    cleaned = ShamCleaner(thrice(sham)).fit(thrice(real)).transform(average)
+    truth = direct.data[:, :-1]
+    before, after = (error(one.data[:, -truth.shape[1] :], truth) for one in (average, cleaned))
+    assert after < 0.5 * before

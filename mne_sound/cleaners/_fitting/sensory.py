@@ -14,11 +14,13 @@ from ..._types import Array, Pair
 #: Before this time, in s, the sham is matched apart: its artifacts there are its own, and the
 #: direct response must not pay for a match that only the late waves support.
 EARLY_END = 0.06
-#: The two matches are blended for so long on either side of it.
+#: What follows this time is matched apart too, or long trials would blur the N100 and the P200.
+_LATE_END = 1.0
+#: Two matches are blended for so long on either side of their border.
 _BLEND = 0.005
 _EARLY_WIDTH = 0.004
 _LATE_WIDTH = 0.015
-#: Long trials get wider bins, and a span with fewer than the least is not matched.
+#: A long span gets wider bins, and one with fewer than the least is not matched.
 _MOST_BINS = 60
 _LEAST_BINS = 4
 #: The sham may come this much earlier or later, in s.
@@ -60,18 +62,18 @@ class SensoryResponse:
             n_trials = sham.n_trials
         self._matches: dict[str, Match] = {}
         delays = _DELAYS if "late" in self._bins else np.zeros(1)
-        for index, (stage, bins) in reversed([*enumerate(self._bins.items())]):
+        for index, (stage, bins) in enumerate(self._bins.items()):
             deviations = [one.deviations[index] for one in every]
             matcher = ShamMatcher(bins, sham.average - sham.level, sham.times, deviations)
             binned = [(one.average - one.level) @ bins.weights(one.times) for one in self._real]
             real = np.average(binned, axis=0, weights=self._weights)
             match = matcher.match(real, n_trials, delays, is_expected=stage == "late")
-            if not self._matches:
+            self._matches[stage] = match
+            if index == 0:
                 #: These two are of the late span, if the data have one.
                 self.match, self.sham_has_response = match, matcher.has_response
-            self._matches[stage] = match
-            # A free search would also find the sham's N100 in an early peak.
-            delays = np.linspace(0.0, match.delay, 5)
+                # A free search would also find the sham's N100 in an early peak.
+                delays = np.linspace(0.0, match.delay, 5)
 
     def real_at(self, times: Array) -> Array:
         """Return the real average, as (channels, times)."""
@@ -94,8 +96,9 @@ class SensoryResponse:
         return float(np.linalg.norm(self._found_at(times)) / whole) if whole else 0.0
 
     def _found_at(self, times: Array) -> Array:
-        early = np.interp(times, (EARLY_END - _BLEND, EARLY_END + _BLEND), (1.0, 0.0))
-        shares = {"early": early if "late" in self._bins else 1.0, "late": 1.0 - early}
+        early = 1.0 - _fade_in(times, EARLY_END) if "late" in self._bins else 1.0
+        tail = _fade_in(times, _LATE_END) if "tail" in self._bins else 0.0
+        shares = {"early": early, "late": 1.0 - early - tail, "tail": tail}
         sensory = sum(
             shares[stage] * self._bins[stage].at(match.response, times)
             for stage, match in self._matches.items()
@@ -103,12 +106,20 @@ class SensoryResponse:
         return sensory * (times >= 0)
 
 
+def _fade_in(times: Array, border: float) -> Array:
+    return np.interp(times, (border - _BLEND, border + _BLEND), (0.0, 1.0))
+
+
 def _stages(span: Pair, sfreq: float) -> dict[str, EvenBins]:
-    """Return the bins of the early and the late span, where the data hold enough of them."""
-    late = _bins(max(span[0], EARLY_END - _BLEND), span[1], max(_LATE_WIDTH, 1 / sfreq))
+    """Return the bins of each span that the data hold enough of. The first sets the delay."""
+    width, late_start = max(_LATE_WIDTH, 1 / sfreq), max(span[0], EARLY_END - _BLEND)
+    starts_in_time = _bins(late_start, _LATE_END, width) is not None
+    tail = _bins(_LATE_END - _BLEND, span[1], width) if starts_in_time else None
+    late = _bins(late_start, _LATE_END + _BLEND if tail else span[1], width)
     early_stop = EARLY_END + _BLEND if late else span[1]
     early = _bins(max(span[0], 0.0), early_stop, max(_EARLY_WIDTH, 1 / sfreq))
-    stages = {stage: bins for stage, bins in (("early", early), ("late", late)) if bins}
+    every = {"late": late, "early": early, "tail": tail}
+    stages = {stage: bins for stage, bins in every.items() if bins}
     if not stages:
         raise ValueError(
             f"Too few samples: the real and the sham trials share only {span[0]:g} to "
