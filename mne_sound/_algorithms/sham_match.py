@@ -106,12 +106,22 @@ class ShamMatcher:
             self._white(pooled).std() * _largest_white(pooled.shape[1:]),
             self._sham_noise * np.sqrt(len(deviations[-1])),
         )
+        #: The variance that the sham's average has in each bin, summed over the channels.
+        self._sham_variance = deviations[-1].var(axis=0, ddof=1).sum(axis=0) / len(deviations[-1])
         self._templates: dict[float, Array] = {}
 
     @property
     def has_response(self) -> bool:
         """Whether anything in the sham exceeds its noise."""
         return bool(self._template(0.0).any())
+
+    def is_under_noise(self, stop: float) -> bool:
+        """Tell whether the sham's response up to ``stop`` is smaller than its average's noise."""
+        template, used = self._template(0.0), self.bins.centres < stop
+        if not template.any():
+            return True
+        response = self._coloured(template) * self._presence(template)
+        return bool(np.sum(response[:, used] ** 2) < self._sham_variance[used].sum())
 
     def match(self, average: Array, n_trials: int, delays: Array, is_expected: bool) -> Match:
         """Return the sham's response in a binned average, at the best of the ``delays``.

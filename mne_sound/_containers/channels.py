@@ -135,7 +135,8 @@ def check_enough_channels(n_good: int, least: int = MIN_CHANNELS) -> None:
     if n_good < least:
         raise ValueError(
             f"Too few channels: {n_good} are neither bad nor flat, and a spatial "
-            f"filter needs at least {least}. Pick more, or check info['bads']."
+            f"filter needs at least {least}. Pick more, or check info['bads'] and the signal of "
+            "all data that are given, such as a sham."
         )
 
 

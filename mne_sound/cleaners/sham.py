@@ -15,15 +15,15 @@ from .._containers.scan import Span
 from .._containers.sliding import SlidingWindows
 from .._containers.windows import parse_window
 from .._docs import fill_doc
-from .._types import Array, Instance, Verbose, Window
+from .._types import Array, Instance, Pair, Verbose, Window
 from ._fitting import sham_notes
 from ._fitting.effect import Effect, joined, share_removed
-from ._fitting.sensory import EARLY_END, SensoryResponse
+from ._fitting.sensory import EARLY_END, WAVES_END, SensoryResponse
 from ._fitting.sham_filters import beamformer_matrices, matched_matrices
 from .base import BaseCleaner
 
 #: The spans over which the shares are taken, in s.
-_EARLY, _LATE = (0.0, EARLY_END), (EARLY_END, 0.3)
+_EARLY, _LATE = (0.0, EARLY_END), (EARLY_END, WAVES_END)
 _ONE_SHAM = (
     "A cleaner has one sham: fit one for each, or join the trials with mne.concatenate_epochs."
 )
@@ -132,7 +132,7 @@ class ShamCleaner(BaseCleaner):
     def _solve(self, data: FitData, space: SignalSpace) -> SpatialFilter:
         windows = self._windows(data.datasets)
         self.times_, self.scale_, self.delay_ = windows.centres, np.nan, np.nan
-        self.notes_ = sham_notes.about_the_data(data, self._wanted_stop(data))
+        self.notes_ = sham_notes.about_the_data(data, self._wanted_span(data))
         if self.method == "matched":
             found = SensoryResponse(data, space, spares_early=self.window is None)
             self.scale_ = found.match.scale
@@ -155,12 +155,12 @@ class ShamCleaner(BaseCleaner):
         gmfp = self.real_gmfp_ if self.method == "matched" else self.sham_gmfp_
         return replace(solved, strongest=1 + int((gmfp[0] - gmfp[1]).argmax()))
 
-    def _wanted_stop(self, data: FitData) -> float:
-        """Return the time up to which the user will expect the real trials to be cleaned."""
+    def _wanted_span(self, data: FitData) -> Pair:
+        """Return the times at which the user will expect the real trials to be cleaned."""
         if self.window is None:
-            return _LATE[1]
-        stop = parse_window(self.window, common_span(data.datasets[:-1]), data.sfreq)[1]
-        return min(stop, _LATE[1])
+            return _LATE
+        start, stop = parse_window(self.window, common_span(data.datasets[:-1]), data.sfreq)
+        return max(start, 0.0), min(stop, WAVES_END)
 
     def _measure(
         self, data: FitData, space: SignalSpace, windows: SlidingWindows, solved: SpatialFilter

@@ -306,3 +306,19 @@ def test_a_response_after_the_first_second_goes_too():
     truth = direct.data[:, :-1]
     before, after = (error(one.data[:, -truth.shape[1] :], truth) for one in (average, cleaned))
     assert after < 0.5 * before
+
+
+@pytest.mark.parametrize(("size", "is_weak"), [(0.25, True), (1.0, False)])
+def test_a_sham_under_its_noise_gets_a_note(size, is_weak):
+    (real, direct), sham = trials(), sham_of(size)
+    cleaner, average = ShamCleaner(sham).fit(real), real.average()
+    left = late_error(cleaner.transform(average), direct) / late_error(average, direct)
+    assert cleaner.scale_ > 0
+    assert (left > 0.5) == is_weak
+    assert ("smaller than the noise" in " ".join(cleaner.notes_)) == is_weak
+
+
+def test_a_sham_that_starts_late_gets_that_note_alone():
+    sham = sham_of(2).crop(0.15, None, verbose="error")
+    (note,) = ShamCleaner(sham).fit(trials()[0]).notes_
+    assert "start at 150 ms" in note

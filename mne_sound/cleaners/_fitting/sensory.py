@@ -14,6 +14,8 @@ from ..._types import Array, Pair
 #: Before this time, in s, the sham is matched apart: its artifacts there are its own, and the
 #: direct response must not pay for a match that only the late waves support.
 EARLY_END = 0.06
+#: The N100 and the P200 are over by this time.
+WAVES_END = 0.3
 #: What follows this time is matched apart too, or long trials would blur the N100 and the P200.
 _LATE_END = 1.0
 #: Two matches are blended for so long on either side of their border.
@@ -70,8 +72,9 @@ class SensoryResponse:
             match = matcher.match(real, n_trials, delays, is_expected=stage == "late")
             self._matches[stage] = match
             if index == 0:
-                #: These two are of the late span, if the data have one.
+                #: These three are of the late span, if the data have one.
                 self.match, self.sham_has_response = match, matcher.has_response
+                self.sham_is_weak = matcher.is_under_noise(WAVES_END)
                 # A free search would also find the sham's N100 in an early peak.
                 delays = np.linspace(0.0, match.delay, 5)
 
@@ -88,7 +91,7 @@ class SensoryResponse:
 
     def early_share_spared(self) -> float:
         """Return the norm of what is found in the early span and stays, over the average's."""
-        if not self._spares_early:
+        if not self._spares_early or "early" not in self._bins:
             return 0.0
         times = np.linspace(0.0, EARLY_END, _MOST_BINS)
         level = np.average([one.level for one in self._real], axis=0, weights=self._weights)

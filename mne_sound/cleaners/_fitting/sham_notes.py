@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._checks import listing
 from ..._containers.fit_data import FitData
-from ..._types import Array
+from ..._types import Array, Pair
 from .effect import share_removed
 from .sensory import MOST_DELAY, SensoryResponse
 
@@ -26,12 +26,19 @@ def about_the_match(found: SensoryResponse) -> list[str]:
             "The sham shows no response above its noise, so any sensory response stays in the "
             "real trials. Record more sham trials, or a stronger sham."
         ]
+    notes = []
+    if found.sham_is_weak:
+        notes.append(
+            "The sham's response is smaller than the noise of its average, so half or more of a "
+            "sensory response may stay, and the scale and the delay are unsure. Record more sham "
+            "trials, or a stronger sham."
+        )
     if not match.scale:
         return [
+            *notes,
             "The sham's response was not found in the real trials. They hold none above their "
-            "noise, or one that the sham does not resemble."
+            "noise, or one that the sham does not resemble.",
         ]
-    notes = []
     if match.strength < _FULL_STRENGTH:
         notes.append(
             "The real trials hold the sham's response too weakly to tell it from a direct one "
@@ -56,7 +63,7 @@ def about_the_early_span(found: SensoryResponse) -> list[str]:
     ]
 
 
-def about_the_data(data: FitData, wanted_stop: float) -> list[str]:
+def about_the_data(data: FitData, wanted: Pair) -> list[str]:
     """Say which channels and times of the real trials the sham leaves uncleaned."""
     *real, sham = data.datasets
     notes = []
@@ -67,7 +74,12 @@ def about_the_data(data: FitData, wanted_stop: float) -> list[str]:
             f"Channels that are bad in the sham keep their sensory response: {listing(unmarked)}. "
             "Rebuild them in the sham first, or mark them as bad in the real trials too."
         )
-    if sham.span[1] < min(wanted_stop, max(one.span[1] for one in real)) - 1 / sham.sfreq:
+    if sham.span[0] > max(wanted[0], min(one.span[0] for one in real)) + 1 / sham.sfreq:
+        notes.append(
+            f"The sham trials start at {1e3 * sham.span[0]:.0f} ms, so any earlier sensory "
+            "response stays. Cut them as long as the real ones."
+        )
+    if sham.span[1] < min(wanted[1], max(one.span[1] for one in real)) - 1 / sham.sfreq:
         notes.append(
             f"The sham trials end at {1e3 * sham.span[1]:.0f} ms, so any later sensory response "
             "stays. Cut them as long as the real ones."
