@@ -229,6 +229,11 @@ def _rebuilt(stage: Stage) -> list[str]:
 
 
 def _sham(step: Any, stage: Stage) -> str:
+    if step.scale_ == 0:
+        return (
+            "The response to a sham was looked for in the real trials and not found; the filter "
+            f"{step._summary()}"
+        )
     if step.method == "beamformer":
         how = "removed with a sliding beamformer (Metsomaa et al. 2024)"
     else:

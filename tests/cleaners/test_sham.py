@@ -230,6 +230,12 @@ def test_the_assessment_says_what_its_band_lacks():
     assert "matched in size and latency" in assessment.describe()
 
 
+def test_the_methods_paragraph_claims_no_match_where_there_is_none():
+    paragraph = assess(ShamCleaner(sham_of(0)), trials()[0], n_probes=0, progress=False).describe()
+    assert "not found" in paragraph
+    assert "matched" not in paragraph
+
+
 @pytest.mark.parametrize("is_shared", [False, True])
 def test_an_early_peak_of_the_sham_goes_only_on_request_and_if_the_real_trials_hold_it(is_shared):
     (real, direct), sham = trials(), sham_of()
