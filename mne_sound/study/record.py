@@ -51,6 +51,7 @@ def make_record(cleaning: Cleaning, warned: list[str]) -> dict[str, Any]:
         },
         "verdict": overcorrection.verdict(),
         "assessment": as_record(cleaning.assessments) if cleaning.assessments else None,
+        "sham_removal": cleaning.sham_removal.as_json() if cleaning.sham_removal else None,
         "steps": [
             {
                 "name": name,

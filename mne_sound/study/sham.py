@@ -27,6 +27,15 @@ class ShamRemoval:
     cleaned: mne.BaseEpochs
     n_sham_trials: int
 
+    def as_json(self) -> dict[str, Any]:
+        """Return what a paper should report, with None for what was not measured."""
+        found = {
+            name: float(getattr(self.cleaner, f"{name}_"))
+            for name in ("share_removed", "early_share_removed", "scale", "delay")
+        }
+        known = {name: None if np.isnan(value) else value for name, value in found.items()}
+        return {**known, "notes": list(self.cleaner.notes_)}
+
 
 def without_sham_name(condition: str) -> str:
     """Return the name of a condition once the sham's response is removed."""

@@ -36,6 +36,7 @@ _COLUMNS = (
     "Findings",
     "Can be read from (ms)",
 )
+_SHAM_COLUMNS = ("Share removed as sensory", "Sensory response over the sham's")
 #: These findings leave an average noisy or hard to interpret. The others make it wrong.
 _MILD = ("few trials", "noise", "bad trials", "sensory")
 #: A recording needs a look if it keeps less than this share of its trials, or if more than the
@@ -63,6 +64,8 @@ def write_summary(
     failed = [stem for stem, one in zip(stems, outcomes) if one.status == "failed"]
     if failed:
         notes = [f"Left out, having failed: {listing(failed, 30)}.", *notes]
+    if doubtful := [stem for stem, one in zip(stems, outcomes) if _sham_removal(one).get("notes")]:
+        notes = [*notes, f"The removal of the sham is in doubt for {listing(doubtful, 30)}."]
     files = FileSet(out, "study-summary", STUDY_FILE)
     with mne.use_log_level("error"), files.reserved():
         group = Group(out, list_entries(out, stems, outcomes), has_roi=bool(settings.roi))
@@ -91,6 +94,7 @@ def _record(
         "notes": findings.notes,
         "files": sorted(path.name for path in folder.iterdir()),
         "recordings": [asdict(one) for one in group.entries],
+        "sham_removal": [_sham_removal(one) or None for one in outcomes if one.files],
         "code_checksum": code_checksum(),
         "input_checksums": [one.record.get("input_checksum") for one in outcomes if one.files],
     }
@@ -114,7 +118,11 @@ def _write_pages(
 ) -> None:
     order = sorted(range(len(outcomes)), key=lambda index: _rank(outcomes[index], concerns[index]))
     rows = {index: _row(outcomes[index], concerns[index]) for index in order}
-    write_table(folder / "summary.csv", _COLUMNS, [(stems[at], *row) for at, row in rows.items()])
+    columns: tuple[str, ...] = _COLUMNS
+    if any(map(_sham_removal, outcomes)):
+        columns += _SHAM_COLUMNS
+        rows = {index: (*row, *_sham_cells(outcomes[index])) for index, row in rows.items()}
+    write_table(folder / "summary.csv", columns, [(stems[at], *row) for at, row in rows.items()])
     links = [
         Link(stem, one.files["report"].relative_to(out).as_posix())
         if "report" in one.files
@@ -140,7 +148,7 @@ def _write_pages(
     section.add_html(
         "Recordings",
         paragraph(lead),
-        table(_COLUMNS, [(links[index], *row) for index, row in rows.items()]),
+        table(columns, [(links[index], *row) for index, row in rows.items()]),
     )
     report.save(folder / "summary.html", open_browser=False)
 
@@ -159,6 +167,15 @@ def _row(outcome: Outcome, concerns: list[str]) -> tuple[Any, ...]:
         "not assessed" if is_unassessed(outcome) else ", ".join(_kinds(outcome)),
         "never" if start == np.inf else start,
     )
+
+
+def _sham_removal(outcome: Outcome) -> dict[str, Any]:
+    return outcome.record.get("sham_removal") or {}
+
+
+def _sham_cells(outcome: Outcome) -> tuple[float | None, float | None]:
+    removal = _sham_removal(outcome)
+    return removal.get("share_removed"), removal.get("scale")
 
 
 def _concerns(outcome: Outcome, has_stimulated_task: bool, is_unlike: bool) -> list[str]:
@@ -185,6 +202,7 @@ def _concerns(outcome: Outcome, has_stimulated_task: bool, is_unlike: bool) -> l
     if record["median_overcorrection"]["relative_error"] >= LARGE:
         concerns.append("the overcorrection is large")
     concerns += record["warnings"]
+    concerns += _sham_removal(outcome).get("notes", [])
     if is_unlike:
         concerns.append("its response is unlike the others'")
     return concerns

@@ -276,3 +276,23 @@ def test_a_sham_that_is_cut_at_an_unknown_marker_is_a_concern(tmp_path):
     )
     sham = clean_files(tmp_path / "*.fif", tmp_path, sham="sham", event="TMS", progress=False)[1]
     assert any("cut at 'button'" in text for text in sham.concerns)
+
+
+@pytest.mark.usefixtures("no_assessment", "rough_fits")
+def test_a_sham_that_removes_nothing_is_a_concern(tmp_path):
+    for name, size in (("good", 3e-5), ("silent", 0.0)):
+        epochs = simulated(30, sham=True, artifacts={"sensory": size})[0]
+        epochs.save(tmp_path / f"{name}-epo.fif")
+    options = {"sham": "sham", "overrides": {"sham__window": [0, None]}, "progress": False}
+    good, silent = clean_files(tmp_path / "*.fif", tmp_path / "out", **options)
+    assert not any("sham" in text for text in good.concerns)
+    assert any("sham shows no response" in text for text in silent.concerns)
+    before, after = (
+        average(good, kind).set_eeg_reference().get_data(tmin=0.06)
+        for kind in ("average", "sham_removed_average")
+    )
+    rows = read_table(tmp_path / "out" / "summary.csv")
+    shares = {row["Recording"]: float(row["Share removed as sensory"]) for row in rows}
+    assert shares == pytest.approx({"good": error(after, before), "silent": 0.0}, abs=0.02)
+    page = (tmp_path / "out" / "group" / "report.html").read_text(encoding="utf-8")
+    assert "sham is in doubt for silent." in page
