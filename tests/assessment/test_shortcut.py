@@ -33,7 +33,6 @@ def with_zeros(epochs):
         (lambda epochs: epochs, {"pulse_times": (-0.1, 0.0)}, {}, 0.05),
     ],
 )
-@pytest.mark.usefixtures("rough_fits")
 def test_the_shortcut_gives_the_errors_of_a_whole_new_cleaning(
     change, options, steps, tolerance, monkeypatch
 ):
