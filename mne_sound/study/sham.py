@@ -33,7 +33,9 @@ class ShamRemoval:
             name: float(getattr(self.cleaner, f"{name}_"))
             for name in ("share_removed", "early_share_removed", "scale", "delay")
         }
-        known = {name: None if np.isnan(value) else value for name, value in found.items()}
+        known = {
+            name: None if np.isnan(value) else round(value, 6) for name, value in found.items()
+        }
         return {**known, "notes": list(self.cleaner.notes_)}
 
 
