@@ -10,7 +10,7 @@ from .._checks import listing
 from .._version import __version__
 from .destination import Destination
 from .origin import checksum, code_checksum
-from .settings import FORMAT, FORMAT_VERSION, Settings
+from .settings import FORMAT, FORMAT_VERSION, Settings, as_recorded
 
 _MOST_NAMES = 4
 _UNKNOWN = "have a parameters file that this mne-sound does not know"
@@ -81,7 +81,10 @@ class EarlierRun:
 
 
 def _objection(content: dict[str, Any], origin: dict[str, Any], settings: Settings) -> str:
-    then, now = Settings(**content["settings"]).as_json(), settings.as_json()
+    earlier_settings = Settings(**content["settings"])
+    then, now = earlier_settings.as_json(), settings.as_json()
+    if as_recorded(earlier_settings, content["record"]).as_json()["overrides"] == now["overrides"]:
+        then["overrides"] = now["overrides"]
     if set(then["export"]) <= set(now["export"]):
         then["export"] = now["export"]
     # A report or an assessment changes no data, so results without one may simply gain it.

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -186,7 +186,14 @@ def read_settings(fname: PathName) -> Settings:
         raise ValueError(
             f"Unknown settings in {fname}: {listing(unknown)}. Known are {listing(known)}."
         )
-    return Settings(**given)
+    return as_recorded(Settings(**given), content.get("record"))
+
+
+def as_recorded(settings: Settings, record: Any) -> Settings:
+    """Name the sham's method where a record stems from a release that had only the beamformer."""
+    if not (settings.sham and isinstance(record, dict) and record) or "sham_removal" in record:
+        return settings
+    return replace(settings, overrides={"sham__method": "beamformer", **settings.overrides})
 
 
 def read_parameters(fname: PathName) -> dict[str, Any]:

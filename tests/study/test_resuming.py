@@ -10,7 +10,7 @@ import pytest
 from helpers import DATA, at_rest, contents, run, simulated, small_recording, write_bids
 from scipy.io import loadmat, savemat
 
-from mne_sound.study import clean_files, cleaning, resuming, trust
+from mne_sound.study import clean_files, cleaning, read_settings, resuming, trust
 
 pytestmark = pytest.mark.usefixtures("no_drawings", "rough_fits", "no_assessment")
 
@@ -174,6 +174,24 @@ def test_parameters_of_the_first_release_repeat_and_resume(name, tmp_path, capsy
     assert np.array_equal(repeated.data, direct.data)
     shutil.copy(tmp_path / name, place["parameters"])
     assert "an earlier mne-sound" in clean(source, out, **content["settings"]).message
+
+
+def test_a_record_without_a_sham_method_is_repeated_with_the_beamformer(tmp_path):
+    source, out = tmp_path / "a-epo.fif", tmp_path / "out"
+    simulated(8, sham=True)[0].save(source)
+    own = clean(source, out, sham="sham").files["parameters"]
+    for config in (out / "group" / "study.json", own):
+        assert read_settings(config).overrides == {}
+        content = json.loads(config.read_text())
+        del content["record"]["sham_removal"]
+        content["record"]["code_checksum"] = "earlier"
+        config.write_text(json.dumps(content))
+        assert read_settings(config).overrides == {"sham__method": "beamformer"}
+    # Neither the earlier call nor its configuration needs overwrite=True.
+    for overrides, method in (({}, "matched"), (read_settings(own).overrides, "beamformer")):
+        own.write_text(json.dumps(content))
+        outcome = clean(source, out, sham="sham", overrides=overrides)
+        assert outcome.record["steps"][-1]["parameters"]["method"] == method
 
 
 def test_a_repeat_says_when_it_cannot_be_exact(files, tmp_path, capsys):
