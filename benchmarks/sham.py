@@ -34,6 +34,7 @@ class Case:
 CASES = {
     "An equal sham": Case(),
     "Half as strong": Case(sham=0.5),
+    "A quarter as strong": Case(sham=0.25),
     "1.5 times as strong": Case(sham=1.5),
     "0.6 times, 8 ms later": Case(sham=0.6, delay=0.008),
     "The same, 30 trials": Case(sham=0.6, delay=0.008, n_trials=30),
