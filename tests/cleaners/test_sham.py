@@ -294,7 +294,7 @@ def test_long_trials_are_matched_as_well_as_short_ones():
         ShamCleaner(sham.copy().crop(None, stop)).fit(real.copy().crop(None, stop))
         for stop in (None, 1.0)
     )
-    first = [one.transform(real.average()).get_data(tmax=0.9) for one in (long, short)]
+    first = [one.transform(real.average()).get_data(tmax=0.7) for one in (long, short)]
     assert error(*first) < 0.05
     assert long.scale_ == pytest.approx(1 / 1.5, rel=0.15)
 
@@ -328,3 +328,22 @@ def test_a_sham_that_starts_late_gets_that_note_alone():
     sham = sham_of(2).crop(0.15, None, verbose="error")
     (note,) = ShamCleaner(sham).fit(trials()[0]).notes_
     assert "start at 150 ms" in note
+
+
+def test_a_slow_wave_gets_no_edge_where_two_matches_meet():
+    pattern = centred(np.random.default_rng(0).normal(size=(32, 1)))
+
+    def with_slow_wave(epochs, seed):
+        noise = trials(direct=0, sensory=0, seed=seed)[0].get_data()[..., :-1:4]
+        data = np.concatenate([epochs.get_data()[..., :-1:4], noise, noise[::-1]], axis=-1)
+        times = epochs.tmin + np.arange(data.shape[-1]) / 250
+        data += 1e-6 * pattern * np.exp(-(((times - 0.8) / 0.3) ** 2))
+        info = mne.create_info(epochs.ch_names, 250.0, "eeg")
+        return mne.EpochsArray(data, info, tmin=epochs.tmin, baseline=(None, -0.005))
+
+    real, sham = with_slow_wave(trials()[0], 2), with_slow_wave(sham_of(), 3)
+    average = real.average()
+    removed = average.data - ShamCleaner(sham).fit(real).transform(average).data
+    course = (pattern.T @ removed / np.sum(pattern**2))[0, average.times > 0.6]
+    assert course.max() == pytest.approx(1e-6, rel=0.3)
+    assert np.abs(np.diff(course)).max() < 0.1 * course.max()

@@ -16,10 +16,11 @@ from ..._types import Array, Pair
 EARLY_END = 0.06
 #: The N100 and the P200 are over by this time.
 WAVES_END = 0.3
-#: What follows this time is matched apart too, or long trials would blur the N100 and the P200.
-_LATE_END = 1.0
-#: Two matches are blended for so long on either side of their border.
+#: The early and the late match are blended for so long on either side of their border.
 _BLEND = 0.005
+#: Long trials would blur the N100 and the P200, so their tail is matched apart too. It takes over
+#: slowly, between these times, so that a slow wave gets no edge.
+_HANDOVER = (0.7, 1.0)
 _EARLY_WIDTH = 0.004
 _LATE_WIDTH = 0.015
 #: A long span gets wider bins, and one with fewer than the least is not matched.
@@ -69,7 +70,7 @@ class SensoryResponse:
             matcher = ShamMatcher(bins, sham.average - sham.level, sham.times, deviations)
             binned = [(one.average - one.level) @ bins.weights(one.times) for one in self._real]
             real = np.average(binned, axis=0, weights=self._weights)
-            match = matcher.match(real, n_trials, delays, is_expected=stage == "late")
+            match = matcher.match(real, n_trials, delays, is_expected=stage != "early")
             self._matches[stage] = match
             if index == 0:
                 #: These three are of the late span, if the data have one.
@@ -99,8 +100,9 @@ class SensoryResponse:
         return float(np.linalg.norm(self._found_at(times)) / whole) if whole else 0.0
 
     def _found_at(self, times: Array) -> Array:
-        early = 1.0 - _fade_in(times, EARLY_END) if "late" in self._bins else 1.0
-        tail = _fade_in(times, _LATE_END) if "tail" in self._bins else 0.0
+        border = (EARLY_END - _BLEND, EARLY_END + _BLEND)
+        early = np.interp(times, border, (1.0, 0.0)) if "late" in self._bins else 1.0
+        tail = np.interp(times, _HANDOVER, (0.0, 1.0)) if "tail" in self._bins else 0.0
         shares = {"early": early, "late": 1.0 - early - tail, "tail": tail}
         sensory = sum(
             shares[stage] * self._bins[stage].at(match.response, times)
@@ -109,16 +111,12 @@ class SensoryResponse:
         return sensory * (times >= 0)
 
 
-def _fade_in(times: Array, border: float) -> Array:
-    return np.interp(times, (border - _BLEND, border + _BLEND), (0.0, 1.0))
-
-
 def _stages(span: Pair, sfreq: float) -> dict[str, EvenBins]:
     """Return the bins of each span that the data hold enough of. The first sets the delay."""
     width, late_start = max(_LATE_WIDTH, 1 / sfreq), max(span[0], EARLY_END - _BLEND)
-    starts_in_time = _bins(late_start, _LATE_END, width) is not None
-    tail = _bins(_LATE_END - _BLEND, span[1], width) if starts_in_time else None
-    late = _bins(late_start, _LATE_END + _BLEND if tail else span[1], width)
+    is_long = late_start < _HANDOVER[0] and span[1] > _HANDOVER[1] + _LEAST_BINS * width
+    tail = _bins(_HANDOVER[0], span[1], width) if is_long else None
+    late = _bins(late_start, _HANDOVER[1] if tail else span[1], width)
     early_stop = EARLY_END + _BLEND if late else span[1]
     early = _bins(max(span[0], 0.0), early_stop, max(_EARLY_WIDTH, 1 / sfreq))
     every = {"late": late, "early": early, "tail": tail}
