@@ -171,7 +171,14 @@ class ShamCleaner(BaseCleaner):
         self.real_gmfp_ = np.sqrt(np.mean([one.window_powers(windows) for one in real], axis=0))
         self.early_share_removed_ = share_removed(*joined(real, _EARLY))
         self.share_removed_ = share_removed(*joined(real, _LATE))
+        # A study fits several recordings at once, and reports each by itself.
+        self._own_shares = [
+            (share_removed(*joined([one], _EARLY)), share_removed(*joined([one], _LATE)))
+            for one in real
+        ]
         self.notes_ += sham_notes.about_the_result(data.good_names, *joined(real, _LATE))
+        if self.method == "beamformer" and self.window is None:
+            self.notes_ += sham_notes.about_the_share(self.share_removed_)
 
     def _summary(self) -> str:
         if np.isnan(self.share_removed_):

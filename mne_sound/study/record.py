@@ -27,13 +27,13 @@ def make_record(cleaning: Cleaning, warned: list[str]) -> dict[str, Any]:
             f"at {cleaning.emg.info['sfreq']:g} Hz in a file of its own. Measure MEPs there."
         )
     steps = [(name, step) for name, step in pipeline.steps if step != "passthrough"]
-    if cleaning.sham_removal is not None:
-        sham = cleaning.sham_removal.cleaner
+    if (removal := cleaning.sham_removal) is not None:
+        sham = removal.cleaner
         steps.append(("sham", sham))
         notes.append(
-            f"The response of {cleaning.sham_removal.n_sham_trials} sham trials is removed from a "
-            f"copy of the results: {sham.share_removed_:.0%} of the average from 60 to 300 ms, and "
-            f"{sham.early_share_removed_:.0%} before. The assessment and the overcorrection are of "
+            f"The response of {removal.n_sham_trials} sham trials is removed from a "
+            f"copy of the results: {removal.share:.0%} of the average from 60 to 300 ms, and "
+            f"{removal.early_share:.0%} before. The assessment and the overcorrection are of "
             "the cleaning without this step."
         )
         notes += sham.notes_
@@ -51,7 +51,7 @@ def make_record(cleaning: Cleaning, warned: list[str]) -> dict[str, Any]:
         },
         "verdict": overcorrection.verdict(),
         "assessment": as_record(cleaning.assessments) if cleaning.assessments else None,
-        "sham_removal": cleaning.sham_removal.as_json() if cleaning.sham_removal else None,
+        "sham_removal": removal.as_json() if removal else None,
         "steps": [
             {
                 "name": name,

@@ -26,16 +26,19 @@ class ShamRemoval:
     before: mne.Evoked
     cleaned: mne.BaseEpochs
     n_sham_trials: int
+    #: The shares of this recording's average that went before 60 ms, and from 60 to 300 ms.
+    early_share: float
+    share: float
 
     def as_json(self) -> dict[str, Any]:
         """Return what a paper should report, with None for what was not measured."""
         found = {
-            name: float(getattr(self.cleaner, f"{name}_"))
-            for name in ("share_removed", "early_share_removed", "scale", "delay")
+            "share_removed": self.share,
+            "early_share_removed": self.early_share,
+            "scale": float(self.cleaner.scale_),
+            "delay": float(self.cleaner.delay_),
         }
-        known = {
-            name: None if np.isnan(value) else round(value, 6) for name, value in found.items()
-        }
+        known = {name: None if np.isnan(one) else round(one, 6) for name, one in found.items()}
         return {**known, "notes": list(self.cleaner.notes_)}
 
 
@@ -82,12 +85,12 @@ def remove_sham(
         sham = _joined([recordings[index][masks[index]] for index in sources])
         real = [recordings[index][~masks[index]] for index in indices]
         fitted = clone(cleaner).set_params(sham=sham).fit(real)
-        for index, epochs in zip(indices, real):
+        for index, epochs, shares in zip(indices, real, fitted._own_shares):
             before, cleaned = epochs.average(), fitted.transform(epochs)
             cleaned.event_id = {
                 without_sham_name(name): code for name, code in cleaned.event_id.items()
             }
-            removals[index] = ShamRemoval(fitted, before, cleaned, len(sham))
+            removals[index] = ShamRemoval(fitted, before, cleaned, len(sham), *shares)
     return removals
 
 

@@ -67,8 +67,9 @@ def test_a_sham_of_noise_removes_next_to_nothing(method):
         simulated(artifacts=("channel_noise",))[0],
         simulated(20, artifacts=("channel_noise",), tep=0, seed=3)[0],
     )
-    cleaned = ShamCleaner(sham, method=method).fit_transform(epochs)
-    assert error(cleaned.get_data(), centred(epochs.get_data())) < 0.1
+    cleaner = ShamCleaner(sham, method=method)
+    assert error(cleaner.fit_transform(epochs).get_data(), centred(epochs.get_data())) < 0.1
+    assert "Record more sham trials" in cleaner.notes_[0] or "Next to nothing" in cleaner.notes_[0]
 
 
 def test_the_size_of_the_sham_response_does_not_matter_to_the_beamformer():
@@ -337,7 +338,7 @@ def test_a_slow_wave_gets_no_edge_where_two_matches_meet():
         noise = trials(direct=0, sensory=0, seed=seed)[0].get_data()[..., :-1:4]
         data = np.concatenate([epochs.get_data()[..., :-1:4], noise, noise[::-1]], axis=-1)
         times = epochs.tmin + np.arange(data.shape[-1]) / 250
-        data += 1e-6 * pattern * np.exp(-(((times - 0.8) / 0.3) ** 2))
+        data += 6e-7 * pattern * np.exp(-(((times - 0.8) / 0.3) ** 2))
         info = mne.create_info(epochs.ch_names, 250.0, "eeg")
         return mne.EpochsArray(data, info, tmin=epochs.tmin, baseline=(None, -0.005))
 
@@ -345,5 +346,5 @@ def test_a_slow_wave_gets_no_edge_where_two_matches_meet():
     average = real.average()
     removed = average.data - ShamCleaner(sham).fit(real).transform(average).data
     course = (pattern.T @ removed / np.sum(pattern**2))[0, average.times > 0.6]
-    assert course.max() == pytest.approx(1e-6, rel=0.3)
+    assert course.max() == pytest.approx(6e-7, rel=0.3)
     assert np.abs(np.diff(course)).max() < 0.1 * course.max()

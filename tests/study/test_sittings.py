@@ -296,3 +296,20 @@ def test_a_sham_that_removes_nothing_is_a_concern(tmp_path):
     assert shares == pytest.approx({"good": error(after, before), "silent": 0.0}, abs=0.02)
     page = (tmp_path / "out" / "group" / "report.html").read_text(encoding="utf-8")
     assert "sham is in doubt for silent." in page
+
+
+@pytest.mark.usefixtures("no_assessment", "rough_fits")
+def test_recordings_with_one_sham_have_their_own_shares(tmp_path):
+    sensory = {"artifacts": {"sensory": 3e-5}}
+    tasks = {"a": sensory, "b": {"artifacts": ()}, "sham": sensory | {"tep": 0}}
+    for seed, (task, options) in enumerate(tasks.items()):
+        simulated(30, seed=seed, **options)[0].save(tmp_path / f"sub-1_task-{task}-epo.fif")
+    outcomes = clean_files(tmp_path / "*.fif", tmp_path / "out", sham="sham", progress=False)[:2]
+    shares = [one.record["sham_removal"]["share_removed"] for one in outcomes]
+    for outcome, share in zip(outcomes, shares):
+        after, before = (
+            average(outcome, kind).apply_baseline((None, -0.005))
+            for kind in ("sham_removed_average", "average")
+        )
+        assert share == pytest.approx(relative_error(after, before, window=(0.06, 0.3)), abs=0.03)
+    assert shares[0] > shares[1] + 0.1

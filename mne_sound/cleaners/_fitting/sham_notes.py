@@ -16,6 +16,8 @@ _NOTED_SHARE = 0.1
 _GAINED, _STANDS_OUT = 1.5, 2.0
 #: More than this share can go only if something is turned over.
 _MOST_SHARE = 1.2
+#: The beamformer takes less than this share if the sham is only noise.
+_LEAST_SHARE = 0.05
 
 
 def about_the_match(found: SensoryResponse) -> list[str]:
@@ -85,6 +87,16 @@ def about_the_data(data: FitData, wanted: Pair) -> list[str]:
             "stays. Cut them as long as the real ones."
         )
     return notes
+
+
+def about_the_share(share: float) -> list[str]:
+    """Say if the beamformer, which has no match to judge, removed next to nothing."""
+    if share >= _LEAST_SHARE:
+        return []
+    return [
+        "Next to nothing is removed from 60 to 300 ms. The real trials hold no sensory response, "
+        "or the sham shows none above its noise. Look at its average."
+    ]
 
 
 def about_the_result(names: list[str], before: Array, after: Array) -> list[str]:
