@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import mne
@@ -26,8 +26,11 @@ SFREQ, N_CHANNELS, N_TRIALS = 5000.0, 60, 173
 TIMES = np.arange(-250, 750) / SFREQ
 SCORED = (TIMES >= 0) & (TIMES <= 0.05)
 N_SOURCES = 120
-#: The errors: the mean of each trial's, the average's, and Eq. 14 read sample by sample.
-TRIALS, AVERAGE, SAMPLES = range(3)
+#: The errors: the mean of each trial's, the average's, and draws of Eq. 14 read sample by sample.
+TRIALS, AVERAGE, SAMPLES = 0, 1, slice(2, None)
+#: Eq. 14 divides by each true sample, so the few nearest zero decide it, and rounding decides which
+#: those are. It is therefore drawn so many times, with the divisors moved by about so many V.
+N_DRAWS, ROUNDING = 21, 1e-9
 #: FastICA is fitted on every so many samples, which differ from trial to trial.
 ICA_STRIDE, ICA_ROUNDS = 7, 100
 
@@ -216,6 +219,16 @@ METHODS: dict[str, Method] = {
 }
 
 
+@lru_cache(maxsize=1)
+def sample_weights(brain: Brain) -> np.ndarray:
+    """Return Eq. 14's weights of the squared errors, as (draws, samples)."""
+    true, rng = true_trials(brain)[..., SCORED].ravel(), np.random.default_rng(0)
+    weights = np.empty((N_DRAWS, len(true)))
+    for row in weights:
+        row[:] = 1 / (true + rng.normal(0, ROUNDING, len(true))) ** 2 / len(true)
+    return weights
+
+
 def errors(brain: Brain, artifact: Artifact, methods: Sequence[Method]) -> np.ndarray:
     """Return each method's errors, in the order of ``TRIALS``, ``AVERAGE`` and ``SAMPLES``."""
     mne.set_log_level("error")
@@ -231,5 +244,5 @@ def errors(brain: Brain, artifact: Artifact, methods: Sequence[Method]) -> np.nd
         wrong = centred(method(data, pattern)[..., SCORED]) - true
         each = np.linalg.norm(wrong, axis=(1, 2)) / np.linalg.norm(true, axis=(1, 2))
         of_average = np.linalg.norm(wrong.mean(axis=0)) / np.linalg.norm(true.mean(axis=0))
-        found.append([each.mean(), of_average, np.mean((wrong / true) ** 2)])
+        found.append([each.mean(), of_average, *sample_weights(brain) @ wrong.ravel() ** 2])
     return np.array(found)

@@ -30,6 +30,7 @@ from simulation_setup import (
 
 SKULL_RATIOS, VARIABILITIES = [1, 1 / 60, 1 / 140, 1 / 200], [0, 0.25, 0.5, 0.75, 1]
 PAPER_RATIOS = [1, *(1 / contrast for contrast in range(20, 201, 20))]
+PAPER_VARIABILITIES = [step / 10 for step in range(11)]
 WIDE_SPREAD, DEPTHS = 0.8, 0.28
 #: This puts the wavelet's peak at 6 ms, where the paper sees its residue.
 LEAD = 0.005
@@ -50,13 +51,24 @@ def errors_over(
     """Return (microvolts, skull ratios, variabilities, sources, methods, errors)."""
     cells = (Artifact(*values, **more) for values in itertools.product(*axes))
     found = Parallel(n_jobs=-1)(delayed(errors)(brain, cell, methods) for cell in cells)
-    return np.reshape(found, (*map(len, axes), len(methods), 3))
+    return np.reshape(found, (*map(len, axes), len(methods), -1))
 
 
 def explained_shares(found: np.ndarray) -> tuple[float, ...]:
     """Return η² of variability and topography, from errors (ratios, variabilities, sources)."""
     logs = np.log(found)
     return logs.mean(axis=(0, 2)).var() / logs.var(), logs.mean(axis=(1, 2)).var() / logs.var()
+
+
+def over_draws(values: Sequence[float]) -> str:
+    """Return the median of Eq. 14's draws, and their range."""
+    return f"{np.median(values):.2f} ({min(values):.2f}–{max(values):.2f})"
+
+
+def drawn_shares(found: np.ndarray) -> list[str]:
+    """Return both η² over the draws, from errors (ratios, variabilities, sources, draws)."""
+    shares = [explained_shares(draw) for draw in np.moveaxis(found, -1, 0)]
+    return [over_draws(values) for values in zip(*shares)]
 
 
 def paper_shares(method: str, microvolts: int) -> str:
@@ -162,8 +174,9 @@ def edge(run: Run) -> None:
     for name in run.pick(["The wavelet peaks at 6 ms"], changes):
         method, lead = changes[name]
         found = errors_over(Brain(), [method], [1000], [1 / 60], [0, 1], sources, lead=lead)
-        least, most = ends(found[0, ..., 0, SAMPLES], axis=1)
-        rows.append((name, ends(found[0, ..., 0, TRIALS], axis=1), most / least))
+        draws = [ends(draw, axis=1) for draw in np.moveaxis(found[0, ..., 0, SAMPLES], -1, 0)]
+        rise = over_draws([most / least for least, most in draws])
+        rows.append((name, ends(found[0, ..., 0, TRIALS], axis=1), rise))
     header = ["Changed", "Trials, least / most variable", "Eq. 14, most over least variable"]
     run.table("simulation_edge", header, rows)
 
@@ -178,12 +191,14 @@ def scatter(run: Run) -> None:
     stages = {
         "Sources all over the hemisphere": found[np.isin(ratios, SKULL_RATIOS)][..., TRIALS],
         "And all eleven skulls": found[..., TRIALS],
-        "And Eq. 14 sample by sample": found[..., SAMPLES],
     }
     rows = [
         (name, *(explained_shares(own[..., m]) for m in range(2))) for name, own in stages.items()
     ]
+    by_samples = (tuple(drawn_shares(found[..., m, SAMPLES])) for m in range(2))
+    rows.append(("And Eq. 14 sample by sample", *by_samples))
     rows += topography_scatter(ratios, sources)
+    rows.append(on_the_papers_grid(ratios, run.pick([0, 1], PAPER_VARIABILITIES), sources))
     rows.append(("The paper", *(paper_shares(name, 250) for name in ("FastICA", "SSP–SIR"))))
     run.table("simulation_scatter", ["Changed", "FastICA", "SSP–SIR"], rows)
 
@@ -197,9 +212,16 @@ def topography_scatter(ratios: list[float], sources: range) -> list[tuple]:
     placing = {"spread": WIDE_SPREAD, "depths": DEPTHS}
     found = errors_over(Brain(), [*methods.values()], [250], ratios, [0], sources, **placing)[0]
     return [
-        (name, "–", ("–", explained_shares(found[..., m, SAMPLES])[1]))
+        (name, "–", ("–", drawn_shares(found[..., m, SAMPLES])[1]))
         for m, name in enumerate(methods)
     ]
+
+
+def on_the_papers_grid(ratios: list[float], variabilities: list[float], sources: range) -> tuple:
+    """Return a further row for ICA alone."""
+    placing = {"spread": WIDE_SPREAD, "depths": DEPTHS}
+    found = errors_over(Brain(), [fast_ica], [250], ratios, variabilities, sources, **placing)[0]
+    return "And all eleven mixtures", tuple(drawn_shares(found[..., 0, SAMPLES])), "–"
 
 
 if __name__ == "__main__":
