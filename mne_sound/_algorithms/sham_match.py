@@ -117,9 +117,9 @@ class ShamMatcher:
 
     def is_under_noise(self, stop: float) -> bool:
         """Tell whether the sham's response up to ``stop`` is smaller than its average's noise."""
-        template, used = self._template(0.0), self.bins.centres < stop
-        if not template.any():
+        if not self.has_response:
             return True
+        template, used = self._template(0.0), self.bins.centres < stop
         response = self._coloured(template) * self._presence(template)
         return bool(np.sum(response[:, used] ** 2) < self._sham_variance[used].sum())
 

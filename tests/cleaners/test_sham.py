@@ -69,7 +69,8 @@ def test_a_sham_of_noise_removes_next_to_nothing(method):
     )
     cleaner = ShamCleaner(sham, method=method)
     assert error(cleaner.fit_transform(epochs).get_data(), centred(epochs.get_data())) < 0.1
-    assert "Record more sham trials" in cleaner.notes_[0] or "Next to nothing" in cleaner.notes_[0]
+    said = {"matched": "Record more sham trials", "beamformer": "Next to nothing"}
+    assert said[method] in cleaner.notes_[0]
 
 
 def test_the_size_of_the_sham_response_does_not_matter_to_the_beamformer():
@@ -280,16 +281,17 @@ def test_a_sham_alone_is_removed_from_itself(method):
     assert ShamCleaner("TMS", method=method).fit(sham).share_removed_ > 0.8
 
 
-def test_long_trials_are_matched_as_well_as_short_ones():
-    def lengthened(epochs, seed):
-        """Add seconds of noise at the end, and lower the rate."""
-        noise = trials(direct=0, sensory=0, seed=seed)[0].get_data()[..., ::4]
-        pieces = [np.roll(noise, shift, axis=0) for shift in range(1, 9)]
-        given = epochs.copy().decimate(4, verbose="error")
-        data = np.concatenate([given.get_data(), *pieces], axis=-1)
-        return mne.EpochsArray(data, given.info, tmin=given.tmin, baseline=(None, -0.005))
+def lengthened(epochs, seed, n_pieces):
+    """Add pieces of noise at the end, each as long as the trials, and lower the rate."""
+    noise = trials(direct=0, sensory=0, seed=seed)[0].get_data()[..., ::4]
+    pieces = [np.roll(noise, 1 + piece, axis=0) for piece in range(n_pieces)]
+    given = epochs.copy().decimate(4, verbose="error")
+    data = np.concatenate([given.get_data(), *pieces], axis=-1)
+    return mne.EpochsArray(data, given.info, tmin=given.tmin, baseline=(None, -0.005))
 
-    real, sham = lengthened(trials()[0], 2), lengthened(sham_of(1.5), 3)
+
+def test_long_trials_are_matched_as_well_as_short_ones():
+    real, sham = lengthened(trials()[0], 2, 8), lengthened(sham_of(1.5), 3, 8)
     assert real.tmax > 3.5
     long, short = (
         ShamCleaner(sham.copy().crop(None, stop)).fit(real.copy().crop(None, stop))
@@ -335,12 +337,9 @@ def test_a_slow_wave_gets_no_edge_where_two_matches_meet():
     pattern = centred(np.random.default_rng(0).normal(size=(32, 1)))
 
     def with_slow_wave(epochs, seed):
-        noise = trials(direct=0, sensory=0, seed=seed)[0].get_data()[..., :-1:4]
-        data = np.concatenate([epochs.get_data()[..., :-1:4], noise, noise[::-1]], axis=-1)
-        times = epochs.tmin + np.arange(data.shape[-1]) / 250
-        data += 6e-7 * pattern * np.exp(-(((times - 0.8) / 0.3) ** 2))
-        info = mne.create_info(epochs.ch_names, 250.0, "eeg")
-        return mne.EpochsArray(data, info, tmin=epochs.tmin, baseline=(None, -0.005))
+        long = lengthened(epochs, seed, 2)
+        wave = 6e-7 * pattern * np.exp(-(((long.times - 0.8) / 0.3) ** 2))
+        return with_data(long, long.get_data() + wave).apply_baseline((None, -0.005))
 
     real, sham = with_slow_wave(trials()[0], 2), with_slow_wave(sham_of(), 3)
     average = real.average()
