@@ -46,6 +46,7 @@ LAYERS = [
     {"simulation", "measures"},
     {"cleaners"},
     {"preprocessing"},
+    {"quality"},
     {"diagnostics", "realtime"},
     {"assessment"},
     {"report"},

@@ -38,6 +38,7 @@ _CLAIMS = (
     "is_linear",
     "linearized",
     "describe",
+    "corrected_faults",
     "_refitter",
 )
 #: Attributes that are no part of a fit: ours, and those that scikit-learn sets.
@@ -135,6 +136,10 @@ class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type
 
     def interpolated_windows(self, span: Pair) -> list[Pair]:
         """Return the times within ``span`` whose samples are replaced in all of the EEG."""
+        return []
+
+    def corrected_faults(self) -> list[str]:
+        """Return the kinds of :doc:`fault </faults>` that the fit has put right in full."""
         return []
 
     def summary(self) -> str:

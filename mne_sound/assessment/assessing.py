@@ -20,6 +20,7 @@ from .._steps.refit import fresh_copy
 from .._steps.runner import Batch, named_steps
 from .._types import Instance
 from ..head.model import open_forward
+from ..quality.fault import Fault
 from .curves import centred
 from .evidence import LATER, LEAST_TRIALS, Evidence, average_with_noise
 from .injection import InjectedResponse, make_injected_responses
@@ -157,12 +158,14 @@ def assess_sharing(
         injection = replace(injection, n_jobs=None)
     batch, watch = shared.fit(fitted, will_inject=injection.n_probes > 0)
     bar.update(1)
+    (run,) = watch.runs(fitted, batch, pulses)
     (assessment,) = assess_cleaned(
-        watch.runs(fitted, batch, pulses),
+        [run],
         Repeat.of(pipeline, fitted, batch, partial(_copy_of, epochs), watch.shortcut),
         injection,
         rois=[() if picks is None else picks],
         shams=[()],
+        faults=[shared.faults(run.pulse_times)],
         advance=lambda n_done: bar.update(1 + n_done),
     )
     assessment.notes[:0] = [*notes, *_about_plain_pipeline(pipeline, batch, watch.stages[0])]
@@ -178,25 +181,34 @@ def assess_cleaned(
     *,
     rois: Sequence[Sequence[str]],
     shams: Sequence[Collection[str]],
+    faults: Sequence[Sequence[Fault]],
     advance: Callable[[int], None] = lambda n_done: None,
 ) -> list[Assessment]:
     """Assess datasets that were cleaned together, by cleaning them all again.
 
-    Each has its ROI, which is empty if it is to be found, and the names of its sham conditions.
+    Each has its ROI, which is empty if it is to be found, the names of its sham conditions,
+    and the faults of its recording.
     """
     local = list(map(_roi_of, runs, rois))
     notes: list[str] = []
     responses = _responses_to_inject(runs, local, injection, notes)
     recoveries = measure_recovery(runs, repeat, responses, injection.n_jobs, advance, notes)
     assessments = []
-    for run, roi, named_shams, recovery in zip(runs, local, shams, recoveries):
+    for run, roi, named_shams, recovery, found in zip(runs, local, shams, recoveries, faults):
         told = [*dict.fromkeys(notes), *([_WITHOUT_LOSS] if recovery is None else [])]
         codes = run.sham_codes
         learned_from = {name for name, code in run.recorded.event_id.items() if code in codes}
         own_shams = {*named_shams, *learned_from}
-        basis = Basis(run, roi, recovery, told + _limits_of(run), own_shams, injection.forward)
+        told += _limits_of(run)
+        left = _uncorrected(found, run)
+        basis = Basis(run, roi, recovery, told, own_shams, injection.forward, left)
         assessments.append(Assessment(basis))
     return assessments
+
+
+def _uncorrected(faults: Sequence[Fault], run: Run) -> list[Fault]:
+    corrected = {kind for step in run.all_steps for kind in step.corrected_faults()}
+    return [one for one in faults if not one.is_corrected and one.kind not in corrected]
 
 
 def _check_types(pipeline: Any, epochs: Any) -> None:

@@ -18,6 +18,7 @@ from .._checks import counted, in_milliseconds, listing
 from .._types import Array, Pair
 from ..head.sphere import channel_directions, frontal_channels
 from ..measures import PEAKS
+from ..quality.fault import Fault
 from .curves import centred, waves_of
 from .evidence import Evidence
 from .residuals import Residual
@@ -91,7 +92,7 @@ _ARTIFACTS = {
     ),
 }
 
-#: Each kind of finding, as a methods paragraph names it.
+#: Each kind of finding, as a methods paragraph names it. A fault's kind serves as it is.
 KIND_IN_WORDS = {
     "offset": "a baseline offset",
     "pulse": "a residual pulse artifact",
@@ -122,7 +123,8 @@ class Finding:
         ``"muscle"``, ``"decay"``, ``"eyes"``, ``"recharge"``, ``"pulse"``, ``"large"``,
         ``"offset"``, ``"drift"``, ``"interference"``, ``"ringing"``, ``"noise"``,
         ``"bad trials"``, ``"response lost"``, ``"no response"``, ``"sensory"`` or
-        ``"few trials"``.
+        ``"few trials"``; or the kind of a :doc:`fault of the recording </faults>` that no step has
+        corrected.
     channels : list of str
         Where it shows, the worst first.
     window : pair
@@ -186,6 +188,12 @@ def list_findings(
         span = _span(evidence, np.ones(len(evidence.times), dtype=bool))
         found.append(Finding("few trials", evidence.names, span, evidence.n_trials, message))
     return found
+
+
+def about_fault(evidence: Evidence, fault: Fault) -> Finding:
+    """Return a fault of the recording as a finding, which is of all conditions."""
+    window = fault.window or _span(evidence, np.ones(len(evidence.times), dtype=bool))
+    return Finding(fault.kind, fault.channels or evidence.names, window, fault.size, fault.message)
 
 
 def spans_in_words(times: Array, marked: Array) -> str:

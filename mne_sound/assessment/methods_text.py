@@ -171,7 +171,8 @@ def _about_the_recovery(run: Run, outcomes: Sequence[Outcome], n_injected: int) 
 def _about_the_findings(run: Run, outcomes: Sequence[Outcome]) -> str:
     found = []
     for outcome in outcomes:
-        if kinds := list(dict.fromkeys(KIND_IN_WORDS[one.kind] for one in outcome.findings)):
+        in_words = (KIND_IN_WORDS.get(one.kind, one.kind) for one in outcome.findings)
+        if kinds := list(dict.fromkeys(in_words)):
             where = f" for {outcome.name!r}" if _has_conditions(run) else ""
             found.append(_enumerated(kinds) + where)
     return f"Automatic checks of the result found {'; and '.join(found)}." if found else ""

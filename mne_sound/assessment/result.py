@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from .._algorithms.times import RESPONSE_END
+from .._algorithms.times import RESPONSE_END, in_windows
 from .._checks import counted, listing
 from .._citations import Citation
 from .._containers.datasets import open_dataset
@@ -18,10 +18,11 @@ from ..cleaners._fitting.chain import Chain
 from ..diagnostics import Overcorrection, compute_overcorrection
 from ..measures import find_peaks
 from ..measures.intervals import power_with_margin
+from ..quality.fault import Fault
 from .curves import centred
 from .estimate import Band, Difference, Estimate, band_of
 from .evidence import Evidence, average_with_noise, outlier_trials
-from .findings import Finding, list_findings, spans_in_words
+from .findings import Finding, about_fault, list_findings, spans_in_words
 from .methods_text import Outcome, methods_paragraph
 from .recovery import Recovery
 from .residuals import find_residuals
@@ -49,6 +50,8 @@ class Basis:
     shams: Collection[str]
     #: The sources that the user gave, if any.
     forward: Any
+    #: The faults of the recording that no step has corrected.
+    faults: Sequence[Fault] = ()
 
     @cached_property
     def codes(self) -> dict[str, int]:
@@ -88,8 +91,8 @@ class Assessment(Estimate):
         For each of ``evoked.times``, the relative error with which injected responses are recovered
         from the whole refitted pipeline: 0 is intact and 1 is lost. NaN if it was not measured.
     reliable : array of bool, shape (n_times,)
-        The times that are not interpolated, show no residual artifact, and have a recovery error
-        of 0.5 at most.
+        The times that are not interpolated, show no residual artifact and no fault of the
+        recording, and have a recovery error of 0.5 at most.
     reliable_from : float or None
         The start in s of the first 30 ms after the pulse that are all reliable; None if never.
     findings : list of Finding
@@ -119,11 +122,16 @@ class Assessment(Estimate):
         self.pipeline, self.notes = run.pipeline, basis.notes
         self.recovery_error: Array = evidence.recovery_error.copy()
         self.reliable = reliable_times(evidence, self._residuals)
+        self.reliable &= ~in_windows(
+            evoked.times, [one.window for one in basis.faults if one.window]
+        )
+        of_recording = [about_fault(evidence, one) for one in basis.faults]
         self._by_condition: dict[str, Assessment] = {}
         if condition is None and len(basis.codes) > 1:
             self._by_condition = {name: Assessment(basis, name) for name in basis.codes}
             own = self._by_condition.values()
-            self.findings: list[Finding] = [found for one in own for found in one.findings]
+            of_conditions = [found for one in own for found in one.findings if found.condition]
+            self.findings: list[Finding] = [*of_recording, *of_conditions]
             self.reliable &= np.all([one.reliable for one in own], axis=0)
         else:
             is_sham = (condition or next(iter(basis.codes), None)) in basis.shams
@@ -132,7 +140,7 @@ class Assessment(Estimate):
             eeg = open_dataset(run.cleaned).rows(evidence.names)
             outliers = outlier_trials(run, code, eeg, evidence.later)
             found = list_findings(evidence, self._residuals, outliers, is_sham, is_counted)
-            self.findings = [replace(one, condition=condition) for one in found]
+            self.findings = [*of_recording, *(replace(one, condition=condition) for one in found)]
         self.reliable_from = reliable_from(evidence, self.reliable)
         self._unreliable = (
             ~self.reliable & ~evidence.interpolated & np.isfinite(self.recovery_error)

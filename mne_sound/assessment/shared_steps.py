@@ -1,7 +1,7 @@
 """The first steps of several pipelines, fitted only once where they are the same."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -10,10 +10,13 @@ import joblib
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._containers.datasets import open_dataset
+from .._containers.datasets import loaded, open_dataset
 from .._steps.foreign import as_step, is_own_step
 from .._steps.runner import Batch, fit_steps, is_skipped, named_steps, option_of
 from .._types import Instance
+from ..quality.checks import run_checks
+from ..quality.fault import Fault
+from ..quality.unprocessed import Unprocessed
 from .run import Watch
 from .shortcut import count_shortcut_steps
 
@@ -46,6 +49,14 @@ class SharedSteps:
         self.epochs = epochs
         self._waiting = Counter(one for pipeline in pipelines for one in _beginnings(pipeline))
         self._kept: dict[Beginning, Progress] = {}
+        self._faults: list[Fault] | None = None
+
+    def faults(self, pulse_times: Sequence[float]) -> list[Fault]:
+        """Return what the checks find in the unprocessed trials."""
+        if self._faults is None:
+            dataset = open_dataset(loaded(self.epochs, copy=not self.epochs.preload))
+            self._faults = run_checks(Unprocessed(dataset, pulse_times)).faults
+        return self._faults
 
     def fit(self, pipeline: Any, will_inject: bool) -> Progress:
         """Fit a fresh pipeline in place. It may get copies of steps that are fitted already."""

@@ -44,6 +44,7 @@ def _describe(
                 if is_study
                 else open_for_cleaning(member.read(), settings, summary)
             )
+            opened[-1].load()
             lines = choose_pipeline(opened[-1:], with_trial_numbers(settings, opened))[1]
         except UnstimulatedError as error:
             lines = [f"Skipped: {error}"]

@@ -10,11 +10,13 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._checks import counted
+from .._checks import counted, warn
 from .._containers.datasets import loaded, open_dataset
 from .._docs import fill_doc
 from .._types import Array, Instance, PathName
 from ..head.reference import add_reference, load_with_reference
+from ..quality.checks import run_checks
+from ..quality.unprocessed import Stored, Unprocessed
 from .channels import prepare, settle_reference
 from .event_names import events_named, match_events, offer
 from .options import ReadingOptions
@@ -105,6 +107,8 @@ class Recording:
         #: The numbers of the trials that ``load`` gives.
         self.numbers: list[int] = []
         self._take: Callable[[], Instance] = lambda: inst
+        self._stored = Stored(open_dataset(parts[0]))
+        self._is_checked = False
         if isinstance(inst, list):
             self._plan_averages(parts, options)
         elif not whole:
@@ -112,6 +116,10 @@ class Recording:
             self.pulse_times, self.contains_pulses = plan.pulse_times, plan.timeline.has_pulses
             self.rests_on_markers = not plan.timeline.shows_pulses
             self._take, self.shape = plan.cut, plan.shape
+            timeline = plan.timeline
+            self._stored = Stored(
+                timeline.stimulation.dataset, timeline.pulses.samples, timeline.markers.events
+            )
             self.numbering = np.arange(len(plan.stimuli)) if self.is_raw else _selection_of(inst)
             self.numbers = plan.numbers_of(sorted(plan.names))
 
@@ -121,7 +129,10 @@ class Recording:
         return self._reference.name
 
     def load(self) -> Trials:
-        """Return the trials, the averages or the whole recording: in volts, with the reference."""
+        """Return the trials, the averages or the whole recording: in volts, with the reference.
+
+        The first call checks them, and enters the result in the summary.
+        """
         with mne.use_log_level("error"):
             data = self._take()
         name, position = self._reference.name, self._reference.position
@@ -133,7 +144,17 @@ class Recording:
                 apply_scale(loaded(one, copy=False), self._scale)
             if name is not None and position is not None:
                 add_reference(one, name, position)
+        if not self._is_checked:
+            self._check(data[0] if isinstance(data, list) else data)
         return Trials(data, self.pulse_times, self.summary.lines(), self.summary, name)
+
+    def _check(self, inst: Instance) -> None:
+        checked = run_checks(Unprocessed(open_dataset(inst), self.pulse_times, self._stored))
+        self.summary.faults, self.summary.passed = checked.faults, checked.passed
+        self.summary.not_checked, self._is_checked = checked.not_checked, True
+        for fault in checked.faults:
+            if not fault.is_corrected:
+                warn(fault.message)
 
     def _set_up_channels(self, parts: list[Instance], options: ReadingOptions) -> None:
         summary, first = self.summary, parts[0]
@@ -221,7 +242,7 @@ def describe_recording(source: PathName | Instance, **options: Any) -> Recording
     Returns
     -------
     summary : RecordingSummary
-        Channels, reference, unit, pulses, triggers, conditions, and what is left out.
+        Channels, reference, unit, pulses, triggers, conditions, what is left out, and any faults.
 
     Examples
     --------
@@ -230,7 +251,7 @@ def describe_recording(source: PathName | Instance, **options: Any) -> Recording
     >>> describe_recording(raw).trials
     '4 from -1 to 1 s'
     """
-    return Recording(_opened(source), ReadingOptions(**options), RecordingSummary()).summary
+    return read_trials(source, **options).summary
 
 
 def _opened(source: PathName | Instance) -> Instance:

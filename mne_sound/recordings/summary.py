@@ -6,6 +6,7 @@ from typing import Any
 
 from .._checks import counted, listing
 from .._docs import fill_doc
+from ..quality.fault import Fault
 
 _TYPE_NAMES = {"mag": "magnetometer", "grad": "gradiometer", "misc": "other", "stim": "trigger"}
 _MOST_NAMES, _MOST_PLACES = 300, 6
@@ -82,6 +83,12 @@ class RecordingSummary:
         file of epochs, or among all trials of a continuous recording.
     shams : list of str
         The conditions that are the sham.
+    faults : list of Fault
+        What the :doc:`checks of the recording </faults>` have found.
+    passed : list of str
+        The checks that found nothing.
+    not_checked : dict
+        The checks that these data do not allow, each with the reason.
 
     Examples
     --------
@@ -103,6 +110,9 @@ class RecordingSummary:
     conditions: dict[str, int] = field(default_factory=dict)
     left_out: list[Omission] = field(default_factory=list)
     shams: list[str] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    passed: list[str] = field(default_factory=list)
+    not_checked: dict[str, str] = field(default_factory=dict)
 
     def rows(self) -> list[tuple[str, str]]:
         """Return a heading and a text for each thing that is known."""
@@ -127,7 +137,17 @@ class RecordingSummary:
         ]
         if self.conditions and not self.left_out:
             rows.append(("Left out", "none"))
-        return [row for row in rows if row[1]]
+        return [row for row in [*rows, *self._rows_of_checks()] if row[1]]
+
+    def _rows_of_checks(self) -> list[tuple[str, str]]:
+        rows = [("Checks passed", ", ".join(self.passed))]
+        for reason in dict.fromkeys(self.not_checked.values()):
+            kinds = [kind for kind, why in self.not_checked.items() if why == reason]
+            rows.append(("Not checked", f"{', '.join(kinds)} ({reason})"))
+        for fault in self.faults:
+            heading = "Corrected" if fault.is_corrected else "Fault"
+            rows.append((heading, f"{fault.kind}. {fault.message}"))
+        return rows
 
     def lines(self) -> list[str]:
         """Return the rows as lines of text."""

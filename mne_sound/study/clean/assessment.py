@@ -20,6 +20,7 @@ from ...assessment.recovery import Repeat
 from ...assessment.result import evidence_of
 from ...assessment.run import Watch
 from ...assessment.shortcut import count_shortcut_steps
+from ...recordings import RecordingSummary
 
 
 def can_assess(parts: Sequence[Instance]) -> bool:
@@ -51,9 +52,13 @@ class Assessor:
         return cls(clone(pipeline), load, Watch(batch, n_shortcut))
 
     def assess(
-        self, fitted: Pipeline, batch: Batch, local: list[list[str]], shams: list[list[str]]
+        self,
+        fitted: Pipeline,
+        batch: Batch,
+        local: list[list[str]],
+        summaries: list[RecordingSummary],
     ) -> list[Assessment]:
-        """Clean all again with injected responses. Each dataset has its ROI and its shams."""
+        """Clean all again with injected responses. Each dataset has its ROI and its summary."""
         runs = self.watch.runs(fitted, batch)
         rois = [
             [name for name in names if name in good_eeg(run.cleaned.info)]
@@ -61,7 +66,8 @@ class Assessor:
         ]
         repeat = Repeat.of(self.unfitted, fitted, batch, self.load, self.watch.shortcut)
         injection = Injection(assessing.N_PROBES)
-        return assess_cleaned(runs, repeat, injection, rois=rois, shams=shams)
+        shams, faults = [one.shams for one in summaries], [one.faults for one in summaries]
+        return assess_cleaned(runs, repeat, injection, rois=rois, shams=shams, faults=faults)
 
 
 def each_condition(assessments: Sequence[Assessment]) -> list[Assessment]:

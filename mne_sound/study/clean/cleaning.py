@@ -133,8 +133,8 @@ def clean_recordings(
     _choose_rois(cleanings, labels)
     if assessor is not None:
         owners = [one for one, own in zip(cleanings, members) for _ in own]
-        local, own_shams = [one.local for one in owners], [one.account.shams for one in owners]
-        for one, assessment in zip(owners, assessor.assess(pipeline, batch, local, own_shams)):
+        local, summaries = [one.local for one in owners], [one.account for one in owners]
+        for one, assessment in zip(owners, assessor.assess(pipeline, batch, local, summaries)):
             one.assessments.append(assessment)
     if settings.sham:
         for one, removal in zip(cleanings, remove_sham(sham_cleaner, results, shams, labels)):

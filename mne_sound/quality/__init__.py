@@ -1,0 +1,1 @@
+"""Checks of an unprocessed recording for what the amplifier, the cap or the file did to it."""

@@ -1,0 +1,91 @@
+"""The data as the checks see them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import mne
+import numpy as np
+
+from .._algorithms.threads import trial_sum
+from .._containers.background import Background, read_background
+from .._containers.channels import good_eeg
+from .._containers.datasets import Dataset
+from .._types import Array
+from .fault import CannotCheckError
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What a file contains before its trials are cut."""
+
+    #: The continuous recording, or all trials of the file. It need not be loaded.
+    dataset: Dataset
+    #: The samples of the pulses, and those of each kind of marker.
+    pulses: Array = field(default_factory=lambda: np.empty(0, dtype=int))
+    markers: Mapping[str, Array] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Unprocessed:
+    """Loaded trials, an average or a whole recording, and what several checks need of them.
+
+    A check changes nothing. What the data cannot give raises ``CannotCheckError``.
+    """
+
+    dataset: Dataset
+    pulse_times: Sequence[float] = (0.0,)
+    #: None for data that the user has read and cut.
+    stored: Stored | None = None
+
+    @property
+    def info(self) -> mne.Info:
+        """The measurement info."""
+        return self.dataset.info
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The good EEG channels, which are the rows of every array here."""
+        names = good_eeg(self.info)
+        if not names:
+            raise CannotCheckError("there is no EEG")
+        return names
+
+    @cached_property
+    def rows(self) -> Array:
+        """Where those channels are in the dataset."""
+        return self.dataset.rows(self.names)
+
+    @property
+    def trials(self) -> Dataset:
+        """The dataset, if it has single trials."""
+        if self.dataset.continuous:
+            raise CannotCheckError("the recording is not cut into trials")
+        if isinstance(self.dataset.inst, mne.Evoked):
+            raise CannotCheckError("these are averages")
+        return self.dataset
+
+    @property
+    def file(self) -> Stored:
+        """What the file contains, if we have read it."""
+        if self.stored is None:
+            raise CannotCheckError("the trials were cut elsewhere")
+        return self.stored
+
+    @cached_property
+    def average(self) -> Array:
+        """The average of all trials, (channels, samples)."""
+        if self.dataset.array is None:
+            raise CannotCheckError("the recording is not cut into trials")
+        with np.errstate(invalid="ignore"):
+            return trial_sum(self.dataset.array)[self.rows] / self.dataset.n_trials
+
+    @cached_property
+    def background(self) -> Background:
+        """Pieces of the ongoing EEG, from all over the data."""
+        if isinstance(self.dataset.inst, mne.Evoked):
+            raise CannotCheckError("these are averages")
+        background = read_background(self.dataset, self.rows, self.pulse_times)
+        if background is None:
+            raise CannotCheckError("the trials have too little time away from the pulses")
+        return background
