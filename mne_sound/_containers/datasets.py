@@ -178,14 +178,18 @@ class Dataset:
         whole = [(slice(None), slice(0, self.n_samples))]
         self.update(lambda block, trials: change(block), rows, whole if self.continuous else None)
 
-    def subtract(self, rows: Array, weights: Array, curves: Array) -> None:
-        """Subtract (trials, rows, curves) times (curves, samples) from loaded trials."""
+    def subtract(self, rows: Array, weights: Array, curves: Array | Sequence[Array]) -> None:
+        """Subtract (trials, rows, curves) times (curves, samples) from loaded trials.
+
+        The curves are one array for all trials, or a sequence with those of each.
+        """
+        each = [curves] * len(weights) if isinstance(curves, np.ndarray) else curves
 
         def from_block(block: Array, trials: slice) -> None:
-            for trial, own in zip(block, weights[trials]):
+            for trial, own, own_curves in zip(block, weights[trials], each[trials]):
                 for start in range(0, len(rows), _ROWS_IN_CACHE):
                     some = slice(start, start + _ROWS_IN_CACHE)
-                    trial[some] -= own[some] @ curves
+                    trial[some] -= own[some] @ own_curves
 
         self.update(from_block, rows)
 

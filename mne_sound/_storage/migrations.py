@@ -146,8 +146,9 @@ def _with_new_names(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _added_parameters(name: str) -> dict[str, Any]:
-    """Return the values that version 1 implies for parameters that it lacks."""
-    return {"method": "beamformer"} if name == "ShamCleaner" else {}
+    """Return the values that version 1 or a pickle implies for parameters that it lacks."""
+    added: dict[str, dict[str, Any]] = {"ShamCleaner": {"method": "beamformer"}, "LineNoiseRemover": {"follow": False}}
+    return added.get(name, {})
 
 
 def _added_attributes(name: str, fitted: Mapping[str, Any]) -> dict[str, Any]:

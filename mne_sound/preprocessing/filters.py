@@ -7,11 +7,11 @@ import joblib
 from .._algorithms.threads import count_threads
 from .._checks import check_count, check_option, check_positive
 from .._containers.datasets import Dataset, open_dataset
+from .._containers.line_frequency import LineNoise
 from .._docs import fill_doc
 from .._steps.outline import Outline
 from .._types import Array, Instance
 from .base import LinearStep, PreprocessingStep, picked_rows
-from .line_noise import line_frequency
 
 
 @fill_doc
@@ -131,6 +131,10 @@ class NotchFilter(PreprocessingStep):
         """Tell whether the frequency is given, so that no data decide on it."""
         return self.line_freq is not None
 
+    def corrected_faults(self) -> list[str]:
+        """Return the header's wrong frequency, if the data have decided."""
+        return [] if self.line_freq else ["line frequency"]
+
     def describe(self, before: Outline, after: Outline) -> str:
         """Give the stop band."""
         low, high = self.line_freq_ - self.width / 2, self.line_freq_ + self.width / 2
@@ -142,7 +146,7 @@ class NotchFilter(PreprocessingStep):
         )
 
     def _learn(self, datasets: list[Dataset], events: Array | None) -> None:
-        self.line_freq_ = line_frequency(datasets[0], self.line_freq)
+        self.line_freq_ = self.line_freq or LineNoise(datasets[0]).nominal
 
     def _check_parameters(self) -> None:
         check_positive("line_freq", self.line_freq, also=[None])
@@ -150,7 +154,7 @@ class NotchFilter(PreprocessingStep):
         check_count("order", self.order)
 
     def _apply(self, inst: Instance, events: Array | None) -> Instance:
-        frequency = line_frequency(open_dataset(inst), self.line_freq)
+        frequency = self.line_freq or LineNoise(open_dataset(inst)).nominal
         low, high = frequency - self.width / 2, frequency + self.width / 2
         if high >= inst.info["sfreq"] / 2:
             return inst

@@ -41,7 +41,7 @@ PARAMETERS = {
 }
 #: Those whose traits depend on their parameters, with the other ones.
 VARIANTS = {
-    "LineNoiseRemover, told": ("LineNoiseRemover", {"line_freq": 50.0}),
+    "LineNoiseRemover, told": ("LineNoiseRemover", {"line_freq": 50.0, "follow": False}),
     "NotchFilter, told": ("NotchFilter", {"line_freq": 50.0}),
     "PulseInterpolator, autoregressive": ("PulseInterpolator", {"method": "autoregressive"}),
 }
