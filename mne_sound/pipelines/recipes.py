@@ -30,6 +30,7 @@ from ..preprocessing import (
     DecayRemover,
     DeferredICA,
     Filter,
+    FilterArtifactRemover,
     GapFiller,
     ICACleaner,
     LineNoiseRemover,
@@ -138,6 +139,7 @@ def _default(options: _Options) -> Steps:
     )
     noise_windows = [(None, first - _BASELINE_MARGIN), (last + MUSCLE_PEAK_END, None)]
     return [
+        ("filter_artifacts", FilterArtifactRemover(options.pulse_times)),
         ("detrend", detrend),
         ("recharge", RechargeRemover(exclude=no_recharge)),
         ("mains", line_noise),

@@ -7,6 +7,7 @@ from .baseline_crop import Baseline, Cropper
 from .blinks.step import BlinkRemover
 from .decay.step import DecayRemover
 from .detrend import RobustDetrender
+from .filter_artifacts import FilterArtifactRemover
 from .filters import Filter, NotchFilter
 from .ica import DeferredICA, ICACleaner
 from .interpolation import GapFiller, PulseInterpolator
@@ -29,6 +30,7 @@ __all__ = [
     "DecayRemover",
     "DeferredICA",
     "Filter",
+    "FilterArtifactRemover",
     "GapFiller",
     "ICACleaner",
     "LineNoiseRemover",

@@ -3,11 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from .amplifier import line_frequency, online_highpass, online_notch
 from .fault import CannotCheckError, Fault
 from .unprocessed import Unprocessed
 
 #: A check returns None if it finds nothing. Its name, with spaces, is the kind of its fault.
-CHECKS: tuple[Callable[[Unprocessed], Fault | None], ...] = ()
+CHECKS: tuple[Callable[[Unprocessed], Fault | None], ...] = (
+    online_notch,
+    online_highpass,
+    line_frequency,
+)
 
 
 @dataclass(frozen=True)

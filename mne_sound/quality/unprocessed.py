@@ -7,6 +7,8 @@ from functools import cached_property
 import mne
 import numpy as np
 
+from .._algorithms.artifacts.filter_search import Average, find_filters
+from .._algorithms.artifacts.online_filters import OnlineFilter
 from .._algorithms.threads import trial_sum
 from .._containers.background import Background, read_background
 from .._containers.channels import good_eeg
@@ -73,12 +75,20 @@ class Unprocessed:
         return self.stored
 
     @cached_property
-    def average(self) -> Array:
-        """The average of all trials, (channels, samples)."""
-        if self.dataset.array is None:
+    def evoked(self) -> Average:
+        """The average of all trials."""
+        dataset = self.dataset
+        if dataset.array is None:
             raise CannotCheckError("the recording is not cut into trials")
         with np.errstate(invalid="ignore"):
-            return trial_sum(self.dataset.array)[self.rows] / self.dataset.n_trials
+            mean = trial_sum(dataset.array)[self.rows] / dataset.n_trials
+        mean[~np.isfinite(mean)] = np.nan
+        return Average(mean, dataset.times, self.pulse_times, dataset.sfreq)
+
+    @cached_property
+    def online_filters(self) -> tuple[list[OnlineFilter], Average]:
+        """The filters whose artifacts the average shows, and the average without those."""
+        return find_filters(self.evoked, self.info["highpass"])
 
     @cached_property
     def background(self) -> Background:

@@ -1,0 +1,251 @@
+"""Recognising an online filter in the average, by what it has made of the pulse."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+from scipy.fft import dct
+from scipy.optimize import minimize, minimize_scalar
+
+from ..._types import Array, Pair
+from ..linalg import add_to_diagonal, median_variance, orthonormalize, second_moment, whitener
+from ..times import MUSCLE_PEAK_END, MUSCLE_TAIL_END, PULSE_MARGIN, in_windows
+from ..trends import bin_means
+from .online_filters import HIGHPASS, LEAD, NOTCH, OnlineFilter
+
+_GRIDS, _N_HARMONICS = (50.0, 60.0), 3
+#: The orders, and the widths and corners in Hz, that are tried.
+_ORDERS, _WIDTHS, _CORNERS = (1, 2, 3, 4), np.geomspace(0.2, 15, 11), np.geomspace(0.01, 6, 10)
+#: No brain response reaches this within 15 ms, in V. Without such an artifact, nothing rings.
+_LEAST_PULSE = 1e-4
+#: A filter's artifact is compared with the data until this time in s, at about this rate in Hz,
+#: and only if that gives so many samples.
+_COMPARED_UNTIL, _RATE, _LEAST_SAMPLES = 0.65, 600.0, 50
+#: It must explain this share of their power, or the second if the header names the filter.
+_EXPLAINED, _EXPLAINED_IF_STATED = 0.5, 0.15
+#: The header's corner counts unless another leaves less than this share of its residual.
+_BETTER_THAN_STATED = 0.5
+#: A lower order is preferred if it leaves at most so many times the least residual.
+_NEARLY_AS_GOOD = 1.2
+#: A polynomial of this degree follows the tail of a high-pass, and not the response.
+_SLOW_DEGREE = 4
+#: The search uses so many topographies of the artifact.
+_N_TOPOGRAPHIES = 4
+#: The channels' own noise, as a share of the median variance of the baseline.
+_RIDGE = 0.1
+#: Ringing is told from the waves that are this much slower, in Hz.
+_APART = 20.0
+#: An artifact counts from this size in V, and lasts until it is half that.
+LEAST_ARTIFACT = 1e-6
+#: Windows in s, each with the amplitude in V that no brain response has there at 50 or 60 Hz.
+_RINGING = (((0.05, 0.15), 4e-6), ((0.1, 0.4), LEAST_ARTIFACT))
+#: Ringing is so many times what other frequencies have, and what the baseline has.
+_STANDS_OUT = 3.0
+
+
+@dataclass(frozen=True)
+class Average:
+    """An unprocessed average (channels, samples), with the times of its pulses."""
+
+    data: Array
+    times: Array
+    pulses: Sequence[float]
+    sfreq: float
+
+    @property
+    def has_pulse(self) -> bool:
+        """Whether the artifacts are still there, with a baseline before them and no NaN."""
+        first, last = min(self.pulses), max(self.pulses)
+        early = self.data[:, in_windows(self.times, [(first - LEAD, last + MUSCLE_PEAK_END)])]
+        if self.times[0] > first - LEAD or not early.size or not np.isfinite(self.data).all():
+            return False
+        return bool(np.ptp(early - early.mean(axis=0), axis=1).max() > _LEAST_PULSE)
+
+    def artifact_of(self, form: OnlineFilter) -> Array:
+        """Return what a filter would have added."""
+        return form.artifact(self.data, self.times, self.pulses, self.sfreq)
+
+    def extent(self, form: OnlineFilter) -> tuple[Array, Pair]:
+        """Return the largest artifact of a filter in each channel, and when it matters."""
+        artifact = self.artifact_of(form)
+        sizes = np.abs(artifact - artifact.mean(axis=0))[:, self.times > max(self.pulses)]
+        lasting = self.times[-sizes.shape[1] :][sizes.max(axis=0) > LEAST_ARTIFACT / 2]
+        after_pulse = sizes[:, round(MUSCLE_PEAK_END * self.sfreq) :]
+        return after_pulse.max(axis=1, initial=0), (min(self.pulses), lasting.max(initial=0.0))
+
+
+def find_filters(average: Average, stated_corner: float) -> tuple[list[OnlineFilter], Average]:
+    """Return the filters whose artifacts the average shows, and the average without those."""
+    found: list[OnlineFilter] = []
+    waiting = [OnlineFilter(NOTCH, one, width=2.0) for one in _GRIDS]
+    waiting.append(OnlineFilter(HIGHPASS, stated_corner or 0.3))
+    while waiting and average.has_pulse:
+        first_guess = waiting.pop(0)
+        form = _fitted(first_guess, average, first_guess.kind == HIGHPASS and bool(stated_corner))
+        if form is None or average.extent(form)[0].max() < LEAST_ARTIFACT:
+            continue
+        found.append(form)
+        average = replace(average, data=average.data - average.artifact_of(form))
+        if first_guess.kind == NOTCH and first_guess.frequency in _GRIDS:
+            harmonics = first_guess.frequency * np.arange(2, _N_HARMONICS + 1)
+            waiting[:0] = [replace(first_guess, frequency=float(one)) for one in harmonics]
+    return found, average
+
+
+def find_ringing(average: Average) -> tuple[float, Array, Pair] | None:
+    """Return the frequency, sizes and times of a line-frequency wave that starts at the pulse."""
+    first, last, found = min(average.pulses), max(average.pulses), None
+    for (start, stop), least in _RINGING:
+        baseline = first - PULSE_MARGIN - (stop - start), first - PULSE_MARGIN
+        for line in _GRIDS:
+            frequencies = line + np.array([0, -_APART, _APART])
+            after = _amplitudes(average, (last + start, last + stop), frequencies)
+            before = _amplitudes(average, baseline, frequencies)
+            worst = after[:, 0].argmax()
+            rivals = _STANDS_OUT * max(*after[worst, 1:], before[worst, 0])
+            if after[worst, 0] > max(least, rivals) and (
+                found is None or found[2][1] < last + stop or after[worst, 0] > found[1].max()
+            ):
+                found = line, after[:, 0], (first, last + stop)
+    return found
+
+
+def _amplitudes(average: Average, window: Pair, frequencies: Array) -> Array:
+    """Return (channels, frequencies); NaN if too little of the window is there."""
+    inside = in_windows(average.times, [window])
+    if inside.sum() < 0.3 * (window[1] - window[0]) * average.sfreq:
+        return np.full((len(average.data), len(frequencies)), np.nan)
+    data, times = average.data[:, inside], average.times[inside]
+    slow = orthonormalize(legvander(np.linspace(-1, 1, len(times)), 3))
+    data = data - data.mean(axis=0)
+    taper = np.hanning(len(times))
+    waves = taper[:, None] * np.exp(2j * np.pi * np.outer(times, frequencies))
+    return 2 * np.abs((data - data @ slow @ slow.T) @ waves) / taper.sum()
+
+
+def _fitted(guess: OnlineFilter, average: Average, is_stated: bool) -> OnlineFilter | None:
+    """Return the filter of the guess's kind that explains the average, if there is one."""
+    whole = _Comparison.of(guess, average)
+    needed = _EXPLAINED_IF_STATED if is_stated else _EXPLAINED
+    few = whole and whole.reduced(guess, needed)
+    if whole is None or few is None:
+        return None
+    orders = _ORDERS if guess.kind == NOTCH else _ORDERS[:2]
+    best = few.simplest([few.best_of(replace(guess, order=one)) for one in orders])
+    if is_stated:
+        stated = few.simplest([replace(guess, order=one) for one in _ORDERS])
+        left = whole.residual(stated)
+        if left < min(1 - needed, whole.residual(best) / _BETTER_THAN_STATED):
+            return stated
+    if whole.residual(best) > 1 - _EXPLAINED:
+        return None
+    if best.kind == NOTCH:
+        return few.tuned(best)
+    # A faster tail is the muscle artifact's own.
+    return best if best.frequency < _CORNERS[-2] else None
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """A whitened average, and the part of it that a filter's artifact must explain."""
+
+    average: Average
+    compared: Array
+    bin_size: int
+    #: Marks the cosine transform's frequencies that are compared.
+    band: Array
+    #: What decays, drifts and lasting line noise add to those, in orthonormal columns.
+    others: Array
+
+    @classmethod
+    def of(cls, guess: OnlineFilter, average: Average) -> "_Comparison | None":
+        first, last = min(average.pulses), max(average.pulses)
+        size = max(int(average.sfreq // _RATE), 1)
+        needed = in_windows(average.times, [(first - 2 * LEAD, last + _COMPARED_UNTIL)])
+        times = average.times[needed]
+        compared = times > last + MUSCLE_TAIL_END
+        since = bin_means(times[compared] - last, size)
+        if len(since) < _LEAST_SAMPLES or guess.frequency + _APART >= average.sfreq / size / 2:
+            return None
+        data = average.data - average.data.mean(axis=0)
+        baseline = bin_means(data[:, average.times < first - PULSE_MARGIN], size)
+        level = baseline.mean(axis=1, keepdims=True)
+        data = data[:, needed] - level
+        covariance = second_moment(baseline - level)
+        frequencies = np.arange(len(since)) * average.sfreq / size / len(since) / 2
+        if guess.kind == NOTCH:
+            band = np.abs(frequencies - guess.frequency) < _APART
+            phases = 2 * np.pi * guess.frequency * since
+            others = [since**-1.5, since, since**2, np.cos(phases), np.sin(phases)]
+        else:
+            band, others = frequencies < _APART, [since**-1.5]
+            # The response's waves show its topographies, which then count for little.
+            slow = orthonormalize(legvander(np.linspace(-1, 1, len(since)), _SLOW_DEGREE))
+            response = bin_means(data[:, compared], size)
+            covariance += second_moment(response - response @ slow @ slow.T)
+        if noise := _RIDGE * median_variance(covariance):
+            data = whitener(add_to_diagonal(covariance, noise)) @ data
+        others = [_in_band(one / np.linalg.norm(one), band) for one in others]
+        others = np.linalg.qr(np.transpose(others))[0]
+        return cls(replace(average, data=data, times=times), compared, size, band, others)
+
+    def view(self, data: Array) -> Array:
+        seen = _in_band(bin_means(data[:, self.compared], self.bin_size), self.band)
+        return seen - seen @ self.others @ self.others.T
+
+    def reduced(self, guess: OnlineFilter, needed: float) -> "_Comparison | None":
+        """Keep the topographies of a filter's artifact; None if they have too small a share."""
+        artifact, seen = self.view(self.average.artifact_of(guess)), self.view(self.average.data)
+        topographies = np.linalg.eigh(artifact @ artifact.T)[1][:, -_N_TOPOGRAPHIES:].T
+        if np.sum((topographies @ seen) ** 2) <= needed * np.sum(seen**2):
+            return None
+        return replace(self, average=replace(self.average, data=topographies @ self.average.data))
+
+    def simplest(self, forms: list[OnlineFilter]) -> OnlineFilter:
+        """Return the first filter that is nearly as good as the best."""
+        residuals = np.array([self.residual(one) for one in forms])
+        return forms[int(np.argmax(residuals <= _NEARLY_AS_GOOD * residuals.min()))]
+
+    def residual(self, form: OnlineFilter) -> float:
+        """Return the share of the power that a filter leaves unexplained."""
+        data = self.average.data
+        left = self.view(data - self.average.artifact_of(form))
+        return float(np.sum(left**2) / np.sum(self.view(data) ** 2))
+
+    def best_of(self, form: OnlineFilter) -> OnlineFilter:
+        """Return the filter with the best width or corner."""
+        name, values = ("width", _WIDTHS) if form.kind == NOTCH else ("frequency", _CORNERS)
+
+        def with_value(value: float) -> OnlineFilter:
+            return replace(form, **{name: float(value)})  # type: ignore[arg-type]
+
+        at = int(np.argmin([self.residual(with_value(one)) for one in values]))
+        bounds = values[max(at - 1, 0)], values[min(at + 1, len(values) - 1)]
+        found = minimize_scalar(
+            lambda value: self.residual(with_value(value)),
+            bounds=bounds,
+            options={"xatol": 0.01 * values[at]},
+        )
+        return with_value(found.x)
+
+    def tuned(self, notch: OnlineFilter) -> OnlineFilter:
+        """Adjust a notch's width and centre together: an analogue one is never exact."""
+
+        def moved(by: Array) -> OnlineFilter:
+            centre, width = notch.frequency + notch.width * by[0], notch.width * np.exp(by[1])
+            return replace(notch, frequency=float(centre), width=float(width))
+
+        options = {"initial_simplex": [[0, 0], [0.02, 0], [0, 0.02]], "xatol": 2e-4, "fatol": 1}
+        found = minimize(
+            lambda by: self.residual(moved(by)),
+            [0.0, 0.0],
+            method="Nelder-Mead",
+            bounds=[(-0.5, 0.5)] * 2,
+            options=options,
+        )
+        return moved(found.x)
+
+
+def _in_band(data: Array, band: Array) -> Array:
+    return dct(data, norm="ortho")[..., band]

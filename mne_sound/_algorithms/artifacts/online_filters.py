@@ -1,0 +1,76 @@
+"""What a causal notch or high-pass filter makes of the pulse.
+
+The filter is undone over the brief time of the pulse and muscle artifacts, which is stable for any
+order. That gives the artifacts as they went in, and the filter's answer to them follows.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.signal import butter, sosfilt
+
+from ..._types import Array, Pair
+from ..times import MUSCLE_END, PULSE_MARGIN
+
+NOTCH, HIGHPASS = "notch", "high-pass"
+#: The filter fades back in between these times after a pulse, in s. A decay that was cut off at
+#: once would ring itself.
+_FADE = (MUSCLE_END, 0.08)
+#: A channel's level is read from this long before the pulse, in s: over a cycle of line noise.
+LEAD = PULSE_MARGIN + 0.02
+
+
+@dataclass(frozen=True)
+class OnlineFilter:
+    """A Butterworth filter that ran forwards. Of order 1, it is the usual notch or RC circuit."""
+
+    kind: str
+    #: The centre of a notch or the corner of a high-pass, and the width of a notch, in Hz.
+    frequency: float
+    order: int = 1
+    width: float = 0.0
+
+    def __str__(self) -> str:
+        if self.kind == NOTCH:
+            return f"notch filter at {self.frequency:.0f} Hz, {self.width:.2g} Hz wide"
+        return f"high-pass filter at {self.frequency:.2g} Hz, of order {self.order}"
+
+    def artifact(self, data: Array, times: Array, pulses: Sequence[float], sfreq: float) -> Array:
+        """Return what the filter has added to (..., samples) in answer to the pulses."""
+        forwards, backwards = _sections(self, sfreq)
+        added = np.zeros(data.shape)
+        for first, last in _groups(pulses):
+            edges = [first - LEAD, first - PULSE_MARGIN, last + _FADE[1]]
+            before, start, stop = np.searchsorted(times, edges).tolist()
+            if not before < start < stop:
+                continue
+            near = data[..., before:stop] - added[..., before:stop]
+            near = near[..., start - before :] - near[..., : start - before].mean(-1, keepdims=True)
+            fade = np.cos(np.interp(times[start:stop] - last, _FADE, (0, np.pi / 2))) ** 2
+            went_in = np.zeros((*data.shape[:-1], len(times) - start))
+            went_in[..., : stop - start] = fade * sosfilt(backwards, near)
+            added[..., start:] += sosfilt(forwards, went_in) - went_in
+        return added
+
+
+def _groups(pulses: Sequence[float]) -> list[Pair]:
+    """Return the first and last of each run of pulses whose artifacts overlap."""
+    ordered = np.sort(pulses)
+    gaps = np.flatnonzero(np.diff(ordered) > _FADE[1] + PULSE_MARGIN)
+    return [(float(one[0]), float(one[-1])) for one in np.split(ordered, gaps + 1)]
+
+
+@lru_cache(maxsize=8)
+def _sections(form: OnlineFilter, sfreq: float) -> tuple[Array, Array]:
+    """Return the second-order sections of a filter, and those of its inverse."""
+    if form.kind == NOTCH:
+        # The edges lie so that the zero is exactly at the centre.
+        centre, half = np.pi * form.frequency / sfreq, np.pi * form.width / sfreq / 2
+        middle = np.arccos(np.cos(2 * centre) * np.cos(2 * half)) / 2
+        edges = np.array([middle - half, middle + half]) * sfreq / np.pi
+        sections = butter(form.order, edges, "bandstop", fs=sfreq, output="sos")
+    else:
+        sections = butter(form.order, form.frequency, "highpass", fs=sfreq, output="sos")
+    return sections, np.roll(sections, 3, axis=1) / sections[:, :1]
