@@ -7,7 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from ._types import PathName
@@ -28,6 +28,11 @@ def existing_path(fname: PathName, what: str) -> Path:
     if not path.exists():
         raise FileNotFoundError(f"The {what} {path} does not exist. Check the path.")
     return path
+
+
+def is_system_file(path: PurePath) -> bool:
+    """Tell what macOS and Windows put into folders, such as ``._NAME`` beside each file."""
+    return path.name.startswith("._") or path.name in (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 def folder_above(paths: Sequence[Path]) -> Path:

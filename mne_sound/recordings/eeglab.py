@@ -9,8 +9,10 @@ import numpy as np
 
 from .._containers.events import is_break
 from .._types import Array
+from .cut_off import check_length, check_size
 
-_HEADER = ("event", "trials", "pnts", "srate", "xmin")
+_HEADER = ("event", "trials", "pnts", "nbchan", "srate", "xmin")
+_BYTES_A_SAMPLE = 4
 
 
 def read_eeglab(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
@@ -18,13 +20,18 @@ def read_eeglab(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
     header = _read_fields(path, _HEADER)
     if "pnts" not in header:
         raise ValueError("it is a MATLAB file, but contains no EEGLAB dataset")
-    if int(header.get("trials", 1)) <= 1:
+    n_trials = max(int(header.get("trials", 1)), 1)
+    if (data_file := data_file_of(path)) is not None and data_file.is_file():
+        n_values = n_trials * int(header["pnts"]) * int(header["nbchan"])
+        check_size(path, _BYTES_A_SAMPLE * n_values, data_file)
+    if n_trials == 1:
         return mne.io.read_raw_eeglab(path)
     return _read_trials(path, header)
 
 
 def count_trials(path: Path) -> int:
     """Return the number of trials; 1 for a continuous recording."""
+    check_length(path)
     return int(_read_fields(path, ("trials",)).get("trials", 1))
 
 
@@ -33,7 +40,10 @@ def data_file_of(path: Path) -> Path | None:
     if not any(one.suffix.lower() == ".fdt" for one in path.parent.iterdir()):
         return None
     data = _read_fields(path, ("data",)).get("data")
-    return path.parent / data if isinstance(data, str) else None
+    if not isinstance(data, str):
+        return None
+    # MNE reads a pair of files that were renamed, too.
+    return path.parent / data if (path.parent / data).exists() else path.with_suffix(".fdt")
 
 
 def _read_fields(path: Path, names: tuple[str, ...]) -> dict[str, Any]:

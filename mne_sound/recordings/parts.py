@@ -4,9 +4,9 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-import mne
-
+from .._files import is_system_file
 from .eeglab import data_file_of
+from .fif_tags import fif_parts, is_fif
 
 _CURRY = (".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo", ".dap", ".rs3", ".cef", ".ceo")
 #: What MNE's readers open beside a file, under the same stem.
@@ -22,7 +22,6 @@ _BESIDE = {
     ".vhdr": (".vmrk", ".eeg"),
 }
 _NAMED_IN_HEADER = re.compile(rb"^\s*(?:DataFile|MarkerFile|File)\s*=(.+)$", re.I | re.M)
-_NAMED_IN_FIF = re.compile(r"FIFF_REF_FILE_NAME .*? = (.+) \.\.\. str len")
 _LIKE_A_PART = re.compile(r"(-\d+\.fif|split-\d+.*\.fif)(\.gz)?$|\.(eeg|dat|vmrk|fdt)$", re.I)
 _SHORTEST_SAMPLE, _FLOAT_SAMPLE = 2, 4
 
@@ -30,7 +29,7 @@ _SHORTEST_SAMPLE, _FLOAT_SAMPLE = 2, 4
 def files_of(path: Path) -> list[Path]:
     """Return ``path`` and every other file that is read with it and exists."""
     if path.is_dir():
-        return sorted(one for one in path.rglob("*") if one.is_file())
+        return sorted(one for one in path.rglob("*") if one.is_file() and not is_system_file(one))
     ending = path.suffix.lower()
     others = [
         path.with_name(path.stem + spelling)
@@ -68,8 +67,8 @@ def count_samples(path: Path) -> int:
 
 def _named_inside(path: Path) -> list[Path]:
     name = path.name.lower()
-    if name.endswith((".fif", ".fif.gz")):
-        return _later_parts(path)
+    if is_fif(path):
+        return [part.path for part in fif_parts(path)[1:]]
     if name.endswith((".vhdr", ".ahdr", ".lay")):
         named = [one.strip() for one in _NAMED_IN_HEADER.findall(path.read_bytes())]
         # Older headers are in a code page.
@@ -77,26 +76,3 @@ def _named_inside(path: Path) -> list[Path]:
         return [path.parent / text for text in texts]
     data_file = data_file_of(path) if name.endswith(".set") else None
     return [] if data_file is None else [data_file]
-
-
-def _later_parts(path: Path) -> list[Path]:
-    try:
-        raw = mne.io.read_raw_fif(
-            path, allow_maxshield=True, on_split_missing="ignore", verbose="error"
-        )
-    except ValueError:
-        return _later_parts_of_epochs(path)
-    return [Path(one) for one in raw.filenames[1:]]
-
-
-def _later_parts_of_epochs(path: Path) -> list[Path]:
-    """Epochs do not tell their parts, but each file names the next."""
-    parts = [path]
-    while parts[-1].is_file():
-        tags = mne.io.show_fiff(parts[-1], read_limit=4096, max_str=4096, verbose="error")
-        named = [path.parent / name for name in _NAMED_IN_FIF.findall(tags)]
-        following = [one for one in named if one not in parts]
-        if not following:
-            break
-        parts.append(following[0])
-    return parts[1:]
