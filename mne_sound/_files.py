@@ -3,13 +3,14 @@
 import codecs
 import json
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
+from ._portable import check_path, patiently
 from ._types import PathName
 
 #: What stands for a character of a legacy code page.
@@ -28,11 +29,6 @@ def existing_path(fname: PathName, what: str) -> Path:
     if not path.exists():
         raise FileNotFoundError(f"The {what} {path} does not exist. Check the path.")
     return path
-
-
-def is_system_file(path: PurePath) -> bool:
-    """Tell what macOS and Windows put into folders, such as ``._NAME`` beside each file."""
-    return path.name.startswith("._") or path.name in (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 def folder_above(paths: Sequence[Path]) -> Path:
@@ -79,13 +75,16 @@ def unknown_encoding(path: Path, line: int) -> ValueError:
 def replacing(fname: PathName, overwrite: bool) -> Iterator[Path]:
     """Yield a temporary path that takes the place of ``fname`` once it is written."""
     path = Path(fname).expanduser()
+    # Not tempfile's, whose files only their owner may read on Windows, even after a move.
+    folder = path.parent / f".writing-{secrets.token_hex(4)}"
+    check_path(folder / path.name)
     if path.exists() and not overwrite:
         raise FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it.")
-    folder = Path(tempfile.mkdtemp(prefix=".writing-", dir=path.parent))
+    folder.mkdir()
     try:
         yield folder / path.name
-        os.replace(folder / path.name, path)
+        patiently(os.replace, folder / path.name, path)
     finally:
         shutil.rmtree(folder, ignore_errors=True)

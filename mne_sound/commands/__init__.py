@@ -8,9 +8,9 @@ from contextlib import contextmanager, suppress
 from typing import NoReturn
 
 from .._algorithms.threads import using_threads
-from .._checks import one_line
 from .._version import __version__
 from ..report.pictures import drawing_in_forks
+from ..study.inputs.memory import explain
 from . import clean, compare, demo, group, info, stream
 from .options import fail
 
@@ -53,7 +53,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print("mne-sound: interrupted", file=sys.stderr)
             return 130
         except Exception as error:
-            fail(one_line(error))
+            fail(explain(error))
             return 1
 
 

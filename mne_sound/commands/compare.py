@@ -78,6 +78,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     """Compare the recipes, and write the report and its tables."""
     paths = [options.out / name for name in _RESULTS]
+    files = FileSet(options.out, "comparison-results")
+    files.check_paths(_RESULTS)
     for path in paths:
         if path.exists() and not options.overwrite:
             raise FileExistsError(
@@ -118,7 +120,6 @@ def run(options: Namespace) -> int:
         [row | {"subject": stems[row["subject"]]} for row in comparison.table()],
         comparison.statistics(),
     )
-    files = FileSet(options.out, "comparison-results")
     with tidy_on_sigterm(), files.reserved(), files.replacing(paths) as folder:
         report.save(folder / _RESULTS[0], open_browser=False, verbose="error")
         for name, rows in zip(_RESULTS[1:], tables):

@@ -2,17 +2,20 @@
 
 import os
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 from pathlib import Path
 
-from .._checks import one_line
 from ..recordings import RecordingSummary
 from ..recordings.recording import Recording
 from ..study import Settings
 from ..study.clean.recipe import choose_pipeline
 from ..study.inputs.jobs import Job, Member, UnstimulatedError, open_for_cleaning, plan_jobs
+from ..study.inputs.memory import Load, Use, bytes_needed, explain, reachable_memory
 from ..study.messages import collected_warnings
 from ..study.settings import with_trial_numbers
 from .options import add_cleaning, add_reading, chosen_plan, chosen_settings, fail, is_a_study, warn
+
+_ALL_CHECKS = "all faults of the amplifier, the cap and the file"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -44,14 +47,27 @@ def _describe(
                 if is_study
                 else open_for_cleaning(member.read(), settings, summary)
             )
-            opened[-1].load()
+            _check(opened[-1], settings)
             lines = choose_pipeline(opened[-1:], with_trial_numbers(settings, opened))[1]
         except UnstimulatedError as error:
             lines = [f"Skipped: {error}"]
-        except (ValueError, OSError) as error:
-            refusal = one_line(error)
+        except (ValueError, OSError, MemoryError) as error:
+            refusal = explain(error)
     print(f"File: {member.path}", *summary.lines(), *lines, "", sep="\n", flush=True)
     warn(warned)
     if refusal:
         fail(refusal)
     return not refusal
+
+
+def _check(recording: Recording, settings: Settings) -> None:
+    """Load the trials for their checks, or enter in the summary that memory does not allow it."""
+    use = Use.CONTINUOUS if settings.continuous else Use.CHECKED
+    needed, free = bytes_needed([Load.of(recording)], use), max(reachable_memory(), 0)
+    reason = f"the data need about {needed / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free"
+    if needed <= free:
+        with suppress(MemoryError):
+            recording.load()
+            return
+        reason = "it ran out"
+    recording.summary.not_checked = {_ALL_CHECKS: f"not enough memory: {reason}"}

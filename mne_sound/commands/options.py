@@ -1,6 +1,7 @@
 """Options and messages that several subcommands share."""
 
 import json
+import os
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Iterable
@@ -193,7 +194,7 @@ def warn(texts: Iterable[str]) -> None:
 
 def _folder(text: str) -> Path:
     path = Path(text).expanduser()
-    blocking = [one for one in (path, *path.parents) if one.is_file()]
+    blocking = [one for one in (path, *path.parents) if os.path.isfile(one)]
     if blocking:
         raise ArgumentTypeError(f"{blocking[0]} is a file, not a folder")
     return path

@@ -11,9 +11,10 @@ import numpy as np
 from .._checks import check_positive
 from ..realtime import OnlineSOUND
 from ..realtime.lsl import connect, republish
+from ..realtime.monitor import Monitor
 from ..recordings.channels import prepare
 from ..study import Settings
-from .options import add_head, given_settings
+from .options import add_head, given_settings, warn
 
 _POLL_SECONDS = 0.1
 
@@ -56,14 +57,18 @@ def run(options: Namespace) -> int:
 
 
 def _watch(stream: Any, sound: OnlineSOUND, end: float) -> None:
-    reported = -1.0
-    with suppress(KeyboardInterrupt):
-        while time.monotonic() < end:
-            time.sleep(_POLL_SECONDS)
-            if not stream.connected:
-                raise ConnectionError(
-                    "The input stream was lost. Start it again, then this command."
-                )
-            changes = [(at, name) for at, name in sound.sudden_changes_ if at > reported]
-            for reported, name in changes:
-                print(f"{reported:.1f} s: the noise in {name} changed suddenly", flush=True)
+    monitor = Monitor(sound, time.monotonic())
+    stream.add_callback(monitor.note_samples)
+    try:
+        with suppress(KeyboardInterrupt):
+            while time.monotonic() < end:
+                time.sleep(_POLL_SECONDS)
+                if not stream.connected:
+                    raise ConnectionError(
+                        "The input stream was lost. Start it again, then this command."
+                    )
+                for line in monitor.sudden_changes():
+                    print(line, flush=True)
+                warn(monitor.troubles(time.monotonic()))
+    finally:
+        warn(monitor.totals())

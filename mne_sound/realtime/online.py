@@ -20,6 +20,7 @@ from .._docs import fill_doc
 from .._types import Array, Pair
 from ..head.model import Head
 from .filters import Affine, ChainedFilters, Fader
+from .losses import LossCounter
 from .tracker import Tracker
 from .updater import Ring, Updater, Worker
 
@@ -157,6 +158,7 @@ class OnlineSOUND:
         )
         self._active_until, self._last_stim = -1, 0.0
         self._held = np.zeros(len(self.ch_names_))
+        self._losses, self._n_uncleaned = LossCounter(sfreq), 0
         self._updates_itself = synchronous
         worker = None if synchronous else Worker(self._updater.update, self._updater.is_due)
         self._stop = None if worker is None else weakref.finalize(self, worker.stop)
@@ -218,10 +220,12 @@ class OnlineSOUND:
         def clean(data: Array, timestamps: Array, info: mne.Info) -> tuple[Array, Array]:
             # An exception here would disconnect the stream.
             try:
+                self._losses.add(timestamps)
                 result = data.copy()
                 self._clean_in_place(result.T, rows, stim_row)
             except Exception as error:
                 self._updater.last_error = error
+                self._n_uncleaned += len(data)
                 return data, timestamps
             return result, timestamps
 
@@ -258,8 +262,23 @@ class OnlineSOUND:
         return self._updater.n_updates
 
     @property
+    def n_failed_updates_(self) -> int:
+        """The number of updates that failed, and left the filter as it was."""
+        return self._updater.n_failed
+
+    @property
+    def n_uncleaned_samples_(self) -> int:
+        """The number of an attached stream's samples that passed as they were, after an error."""
+        return self._n_uncleaned
+
+    @property
+    def n_lost_samples_(self) -> int:
+        """The number of samples that an attached stream has lost, by its timestamps."""
+        return self._losses.n_lost
+
+    @property
     def last_error_(self) -> Exception | None:
-        """Why the latest failed update failed; None if none has."""
+        """Why an update or the cleaning of a chunk last failed; None if none has."""
         return self._updater.last_error
 
     def __enter__(self) -> Self:

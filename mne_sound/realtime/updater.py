@@ -79,6 +79,7 @@ class Updater:
     #: The factor by which a level must change between updates to be flagged.
     alarm: float
     n_updates: int = 0
+    n_failed: int = 0
     last_error: Exception | None = None
 
     def __post_init__(self) -> None:
@@ -98,6 +99,7 @@ class Updater:
                 self._update()
         except Exception as error:
             self.last_error = error
+            self.n_failed += 1
 
     def _update(self) -> None:
         # The newest samples wait, in case a pulse turns out to follow them.

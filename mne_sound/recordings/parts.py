@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from .._files import is_system_file
+from .._portable import is_system_file
 from .eeglab import data_file_of
 from .fif_tags import fif_parts, is_fif
 

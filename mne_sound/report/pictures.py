@@ -21,6 +21,7 @@ from typing import Any
 import mne
 
 from .._algorithms.threads import count_threads
+from .._portable import patiently
 
 #: A helper that takes this much longer than all our own drawing is given up, in s.
 _PATIENCE = 10.0
@@ -53,7 +54,7 @@ class Picture:
                 dpi = min(dpi, self.report.img_max_width / figure.get_figwidth())
             unfinished = path.with_suffix(".part")
             figure.savefig(unfinished, format="png", dpi=dpi, facecolor="white")
-        unfinished.replace(path)
+        patiently(unfinished.replace, path)
 
 
 @contextmanager

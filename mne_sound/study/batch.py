@@ -18,10 +18,10 @@ from .execution.job import Opened, clean_together, run_job
 from .execution.sigterm import tidy_on_sigterm
 from .execution.workers import run_in_processes, run_on_cluster
 from .file_set import check_writable
-from .group.summary import write_summary
+from .group.summary import check_summary_paths, write_summary
 from .inputs.bids import root_of
 from .inputs.checksums import describe_inputs, origins_of
-from .inputs.destination import Destination, find_parameters
+from .inputs.destination import Destination, check_distinct_anywhere, find_parameters
 from .inputs.discovery import Plan, plan_files
 from .inputs.entities import Labels, labels_of
 from .inputs.jobs import Job, Member, open_for_cleaning, plan_jobs
@@ -111,6 +111,10 @@ def clean_plan(
         raise ValueError(
             f"n_jobs={n_jobs!r} is not valid. Give the number of files to clean at once, or -1."
         )
+    for place in plan.values():
+        place.check_paths(settings.export)
+    check_distinct_anywhere(place.path("parameters") for place in plan.values())
+    check_summary_paths(out)
     check_writable(out)
     check_writers(settings.export)
     jobs, work = plan_jobs(plan, settings), partial(run_job, settings=settings, overwrite=overwrite)
@@ -172,6 +176,7 @@ def clean_file(
 
 def check_destination(destination: Destination, settings: Settings, overwrite: bool) -> None:
     """Refuse a place for results before any work is done for it."""
+    destination.check_paths(settings.export)
     check_writable(destination.folder)
     destination.file_set.tidy()
     if not overwrite:

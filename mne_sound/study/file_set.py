@@ -2,12 +2,16 @@
 
 The new files are written to ``.NAME.writing``. Then the old ones move to ``.NAME.replaced``,
 ``.NAME.writing`` is renamed ``.NAME.written``, and its files move into place. After a kill, the
-next holder of the lock goes back if that rename had not happened, and on if it had.
+next holder of the lock goes back if that rename had not happened, and on if it had. A long
+NAME gives way to its checksum there, since Windows allows a path only 260 characters.
 """
 
 import errno
+import hashlib
 import os
+import secrets
 import shutil
+import stat
 import sys
 import tempfile
 import time
@@ -18,10 +22,15 @@ from pathlib import Path
 
 import mne
 
-_STATES = ("lock", "writing", "written", "replaced")
+from .._portable import check_path, is_system_file, is_windows, patiently
+
+_STATES = ("writing", "written", "replaced")
+_LONGEST_LABEL = 12
+#: So often a lock file may vanish under our hands before we believe that it cannot be made.
+_MOST_ATTEMPTS = 100
 _POLL_SECONDS = 0.05
 #: What a file system answers if it has no locks.
-_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP)
 
 
 @dataclass(frozen=True)
@@ -33,11 +42,20 @@ class FileSet:
     #: The file that leaves first and arrives last, so that it vouches for the others.
     seal: str = ""
 
+    def check_paths(self, names: Iterable[str]) -> None:
+        """Refuse files that could not be made here, or in the hidden folders on their way."""
+        for name in sorted(names, key=len, reverse=True):
+            check_path(self.longest_path(name))
+
+    def longest_path(self, name: str) -> Path:
+        """Return the longest path that a file of the set ever has."""
+        return self._hidden(max(_STATES, key=len)) / name
+
     @contextmanager
     def reserved(self) -> Iterator[None]:
         """Keep other runs away, and settle what a killed one left."""
         try:
-            with locked(self._hidden("lock")):
+            with locked(self._lock):
                 self._settle()
                 yield
         # An interruption may have come in the middle of the tidying.
@@ -48,8 +66,9 @@ class FileSet:
 
     def tidy(self) -> None:
         """Settle what a killed run left, unless another run is at work."""
-        if any(self._hidden(state).exists() for state in _STATES):
-            with suppress(BlockingIOError), locked(self._hidden("lock"), wait=False):
+        folders = [self._hidden(state, label) for label in self._labels for state in _STATES]
+        if any(map(os.path.exists, (self._lock, *folders))):
+            with suppress(BlockingIOError), locked(self._lock, wait=False):
                 self._settle()
 
     @contextmanager
@@ -73,7 +92,7 @@ class FileSet:
         return new
 
     def _bring_in(self, new: list[Path]) -> None:
-        self._hidden("writing").rename(self._hidden("written"))
+        patiently(self._hidden("writing").rename, self._hidden("written"))
         for name in new:
             _move(name, self._hidden("written"), self.folder)
 
@@ -83,26 +102,40 @@ class FileSet:
             for name in reversed(new):
                 if not (written / name).exists():
                     _move(name, self.folder, written)
-            written.rename(self._hidden("writing"))
+            patiently(written.rename, self._hidden("writing"))
 
     def _settle(self) -> None:
-        writing, written, replaced = map(self._hidden, ("writing", "written", "replaced"))
-        source = replaced if writing.exists() and not written.exists() else written
-        for name in self._files_in(source):
-            _move(name, source, self.folder)
-        for folder in (replaced, written, writing):
-            if folder.exists():
-                shutil.rmtree(folder)
+        for label in self._labels:
+            writing, written, replaced = (self._hidden(state, label) for state in _STATES)
+            present = [one for one in (replaced, written, writing) if os.path.exists(one)]
+            source = replaced if writing in present and written not in present else written
+            for name in self._files_in(source) if source in present else ():
+                _move(name, source, self.folder)
+            for folder in present:
+                patiently(_remove, folder)
 
     def _files_in(self, folder: Path) -> list[Path]:
         paths = [path for path in folder.rglob("*") if path.is_symlink() or path.is_file()]
-        return self._seal_last(path.relative_to(folder) for path in paths)
+        own = [path for path in paths if not is_system_file(path)]
+        return self._seal_last(path.relative_to(folder) for path in own)
 
     def _seal_last(self, names: Iterable[Path]) -> list[Path]:
         return sorted(names, key=lambda name: (name.name == self.seal, name))
 
-    def _hidden(self, state: str) -> Path:
-        return self.folder / f".{self.name}.{state}"
+    def _hidden(self, state: str, label: str | None = None) -> Path:
+        return self.folder / f".{label or self._labels[0]}.{state}"
+
+    @property
+    def _lock(self) -> Path:
+        # With the name itself, so that the file system decides which names are the same.
+        return self._hidden("lock", self.name)
+
+    @property
+    def _labels(self) -> list[str]:
+        """What the hidden folders are named for: first by this version, then by earlier ones."""
+        if len(self.name) <= _LONGEST_LABEL:
+            return [self.name]
+        return [hashlib.sha256(os.fsencode(self.name)).hexdigest()[:_LONGEST_LABEL], self.name]
 
 
 @contextmanager
@@ -139,18 +172,39 @@ def check_writable(folder: Path) -> None:
         nearest = next(one for one in (folder, *folder.absolute().parents) if os.path.lexists(one))
         with suppress(FileNotFoundError):
             folder.stat()
-        with tempfile.TemporaryFile(dir=nearest, prefix=".") as file:
-            file.write(b"0")
+        _write_a_byte(nearest)
     except OSError as error:
         raise OSError(
             f"Nothing can be written to {folder} ({error.strerror}). Use another --out."
         ) from error
 
 
+def _write_a_byte(folder: Path) -> None:
+    if not is_windows():
+        with tempfile.TemporaryFile(dir=folder, prefix=".") as file:
+            file.write(b"0")
+        return
+    # There, tempfile takes a refusal for a name in use, and tries billions of others.
+    probe = folder / f".{secrets.token_hex(4)}"
+    try:
+        probe.write_bytes(b"0")
+    finally:
+        with suppress(OSError):
+            patiently(probe.unlink)
+
+
+def _remove(folder: Path) -> None:
+    # Windows removes no file that is marked as read-only.
+    for path in folder.rglob("*") if is_windows() else ():
+        if path.is_file() and not path.is_symlink():
+            path.chmod(stat.S_IREAD | stat.S_IWRITE)
+    shutil.rmtree(folder)
+
+
 def _move(name: Path, source: Path, target: Path) -> None:
     try:
         (target / name).parent.mkdir(parents=True, exist_ok=True)
-        os.replace(source / name, target / name)
+        patiently(os.replace, source / name, target / name)
     except OSError as error:
         raise OSError(
             f"{name} cannot be replaced ({error.strerror}). Close any program that has it open, "
@@ -186,11 +240,12 @@ def locked(path: Path, wait: bool = True) -> Iterator[None]:
 
 def _acquire(path: Path) -> int | None:
     """Return the open lock file, or None if another holds it."""
-    while True:
+    for _ in range(_MOST_ATTEMPTS):
         # The last holder removes the file and its folder, maybe just now.
         with suppress(FileNotFoundError):
             path.parent.mkdir(parents=True, exist_ok=True)
-            descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+            # Windows refuses a file while its removal is under way.
+            descriptor = patiently(os.open, path, os.O_RDWR | os.O_CREAT, 0o666)
             is_mine = False
             try:
                 if not _try_lock(descriptor):
@@ -201,6 +256,7 @@ def _acquire(path: Path) -> int | None:
             finally:
                 if not is_mine:
                     os.close(descriptor)
+    raise OSError(f"The lock file {path} cannot be made. Remove it, or use another --out.")
 
 
 def _try_lock(descriptor: int) -> bool:
@@ -222,7 +278,7 @@ def _try_lock(descriptor: int) -> bool:
 
 
 def _release(path: Path, descriptor: int) -> None:
-    if sys.platform == "win32":
+    if is_windows():
         # Windows removes only a file that nobody has open, which is just as safe.
         os.close(descriptor)
         with suppress(OSError):

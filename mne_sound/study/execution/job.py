@@ -6,7 +6,6 @@ from typing import Any
 
 import mne
 
-from ..._checks import one_line
 from ..._types import Instance
 from ...recordings import RecordingSummary
 from ...recordings.recording import Recording
@@ -16,7 +15,7 @@ from ..inputs.checksums import checksum_of_all, origins_of
 from ..inputs.destination import Destination
 from ..inputs.entities import Entities
 from ..inputs.jobs import Job, Member, UnstimulatedError
-from ..inputs.memory import check_before_loading
+from ..inputs.memory import check_before_loading, explain
 from ..messages import collected_warnings
 from ..outputs.outcome import Outcome, with_results
 from ..outputs.results import make_record, write_results
@@ -45,7 +44,7 @@ def run_job(job: Job, settings: Settings, overwrite: bool) -> list[Outcome]:
                 locks.enter_context(member.place.file_set.reserved())
             return _resume(job, settings, overwrite)
     except Exception as error:
-        return failures(job, one_line(error))
+        return failures(job, explain(error))
 
 
 def failures(job: Job, message: str) -> list[Outcome]:
@@ -134,7 +133,7 @@ def _open(
         except Exception as error:
             if len(job.members) == 1:
                 raise
-            raise ValueError(f"{member.path.name}, of this session: {one_line(error)}") from error
+            raise ValueError(f"{member.path.name}, of this session: {explain(error)}") from error
     return opened, unstimulated
 
 

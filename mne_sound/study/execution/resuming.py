@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._checks import listing
+from ..._portable import is_system_file
 from ..._types import PathName
 from ..inputs.bids import is_bids_root
 from ..inputs.checksums import checksum, code_checksum, made_by
@@ -172,7 +173,7 @@ def _changed_inputs(earlier: dict[str, Any], origin: dict[str, Any]) -> dict[str
     if "checksums" not in earlier:
         is_same = all(earlier[key] == origin[key] for key in ("bytes", "modified"))
         return {"changed in size or date": [] if is_same else [Path(origin["path"]).name]}
-    then, now = earlier["checksums"], origin["checksums"]
+    then, now = _without_system_files(earlier["checksums"]), origin["checksums"]
     return {
         "changed": [name for name in now if name in then and then[name] != now[name]],
         "new": [name for name in now if name not in then],
@@ -180,8 +181,12 @@ def _changed_inputs(earlier: dict[str, Any], origin: dict[str, Any]) -> dict[str
     }
 
 
+def _without_system_files(checksums: dict[str, str]) -> dict[str, str]:
+    return {name: one for name, one in checksums.items() if not is_system_file(Path(name))}
+
+
 def _changed_results(place: Destination, record: dict[str, Any]) -> dict[str, list[str]]:
-    written = record.get("checksums", {})
+    written = _without_system_files(record.get("checksums", {}))
     names = list(written) or [place.path(kind).name for kind in record["files"]]
     present = [name for name in written if (place.folder / name).is_file()]
     return {

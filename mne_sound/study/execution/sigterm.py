@@ -6,6 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+#: Beside ``kill``: closing the terminal, and Windows' Ctrl-Break.
+_SIGNALS = [
+    getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+]
+
 
 class _Terminated(BaseException):
     """Like ``KeyboardInterrupt``, no handler of errors catches it."""
@@ -13,9 +18,9 @@ class _Terminated(BaseException):
 
 @contextmanager
 def tidy_on_sigterm() -> Iterator[None]:
-    """Let SIGTERM unwind the block as Ctrl-C does, and only then end the process."""
-    is_ours = signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-    if not is_ours or threading.current_thread() is not threading.main_thread():
+    """Let SIGTERM and its like unwind the block as Ctrl-C does, and only then end the process."""
+    ours = [number for number in _SIGNALS if signal.getsignal(number) == signal.SIG_DFL]
+    if threading.current_thread() is not threading.main_thread():
         yield
         return
     received = []
@@ -26,10 +31,12 @@ def tidy_on_sigterm() -> Iterator[None]:
         if len(received) == 1:
             raise _Terminated
 
-    signal.signal(signal.SIGTERM, unwind)
+    for number in ours:
+        signal.signal(number, unwind)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        for number in ours:
+            signal.signal(number, signal.SIG_DFL)
         if received:
-            signal.raise_signal(signal.SIGTERM)
+            signal.raise_signal(received[0])

@@ -2,12 +2,15 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 
 import joblib
 import mne
@@ -62,19 +65,36 @@ def run_in_processes(work: Work, jobs: list[Job], n_jobs: int, receive: Receiver
                     idle.append(started[-1])
                 worker = idle.pop()
                 try:
-                    future = worker.submit(_on_all_threads, work, job)
+                    with _holding_back_ctrl_c():
+                        future = worker.submit(_on_all_threads, work, job)
                     running[future] = _Running(job, worker, memory)
                 # It was killed between two jobs.
                 except BrokenExecutor:
                     continue
                 waiting.popleft()
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            # On Windows, Ctrl-C does not end a wait that has no time limit.
+            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
                 one = running.pop(future)
                 receive(_outcomes(future, one.job, BrokenExecutor))
                 idle.append(one.worker)
     finally:
         for worker in started:
             worker.shutdown(kill_workers=worker not in idle)
+
+
+@contextmanager
+def _holding_back_ctrl_c() -> Iterator[None]:
+    """Let a worker that starts meanwhile inherit this, or Ctrl-C would end it amid its imports."""
+    if sys.platform == "win32":
+        yield
+        return
+    # The first worker would start it, and its start lets Ctrl-C through again.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _on_all_threads(work: Work, job: Job) -> list[Outcome]:

@@ -9,6 +9,7 @@ from typing import Any
 import mne
 
 from ..._checks import counted, listing
+from ..._portable import spare_characters
 from ...assessment.tep_summary import measure_rows
 from ...diagnostics.outliers import LEAST_SUBJECTS
 from ...report.html import Link, Section, paragraph, table
@@ -20,6 +21,8 @@ from .response import CONFIDENCE, Group, GroupResponse, Pool, drawing_arguments,
 
 MEASURES, REPORT = "measures.csv", "report.html"
 _LONGEST_NAME = 80
+#: There must be room for this name. A condition's own is shortened where its path is too long.
+SHORTEST_AVERAGE = "condition_99-ave.fif"
 #: More curves than this in one figure cannot be told apart.
 _MOST_CURVES = 7
 
@@ -90,7 +93,9 @@ def _tidy_table(group: Group) -> tuple[list[str], Iterator[list[Any]]]:
 
 def _free_name(folder: Path, condition: str) -> Path:
     """Return a name that any file system takes, even one that ignores letter case."""
-    base = re.sub(r"[^A-Za-z0-9-]+", "_", condition).strip("_-")[:_LONGEST_NAME] or "condition"
+    # The folder in which it will be replaced has one character more.
+    room = min(_LONGEST_NAME, spare_characters(folder / "_99-ave.fif") - 1)
+    base = re.sub(r"[^A-Za-z0-9-]+", "_", condition).strip("_-")[:room] or "condition"
     taken = {path.name.casefold() for path in folder.iterdir()}
     name, number = f"{base}-ave.fif", 1
     while name.casefold() in taken:

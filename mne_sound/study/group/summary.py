@@ -32,7 +32,7 @@ from ..outputs.tables import write_table
 from ..settings import Settings, read_parameters, read_settings, write_parameters
 from .entries import list_entries
 from .response import Group
-from .results import MEASURES, REPORT, GroupFindings, write_group
+from .results import MEASURES, REPORT, SHORTEST_AVERAGE, GroupFindings, write_group
 
 _COLUMNS = (
     "Recording",
@@ -59,6 +59,15 @@ def write_overview(out: Path, stems: Sequence[str], outcomes: Sequence[Outcome])
     return [list(one.concerns) for one in write_summary(out, stems, outcomes, Settings(), {})]
 
 
+def check_summary_paths(out: Path) -> None:
+    """Refuse a folder whose path leaves no room for the group's results."""
+    _file_set(out).check_paths([f"{FOLDER}/{SHORTEST_AVERAGE}"])
+
+
+def _file_set(out: Path) -> FileSet:
+    return FileSet(out, "study-summary", STUDY_FILE)
+
+
 def write_summary(
     out: Path,
     stems: Sequence[str],
@@ -75,7 +84,7 @@ def write_summary(
         notes = [*notes, f"The removal of the sham is in doubt for {listing(doubtful, 30)}."]
     warnings = _mixed_versions(stems, outcomes)
     notes = [*warnings, *notes]
-    files = FileSet(out, "study-summary", STUDY_FILE)
+    files = _file_set(out)
     with mne.use_log_level("error"), files.reserved():
         group = Group(out, list_entries(out, stems, outcomes), has_roi=bool(settings.roi))
         # A run that was refused has changed no results, and so the group is still valid.
@@ -301,6 +310,7 @@ def gather_results(
     paths = find_parameters(out)
     if not paths:
         raise FileNotFoundError(f"{out} contains no results. Give the --out of mne-sound clean.")
+    check_summary_paths(out)
     check_writable(out)
     paths = select(paths, {"subject": subject, "session": session, "task": task, "run": run})
     places = [Destination.of_parameters(path, bids=path.parent != out) for path in paths]

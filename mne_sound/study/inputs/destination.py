@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..._portable import folded, is_system_file
 from ..file_set import FileSet
 from .entities import entities_of
 
@@ -32,6 +33,7 @@ _EXPORTS = {
     "sham_removed_eeglab": ("_shamremoved.set", "shamremovedEEGLAB", "eeg.set"),
     "sham_removed_brainvision": ("_shamremoved.vhdr", "shamremovedBrainVision", "eeg.vhdr"),
 }
+_PART_NUMBER = re.compile(r"-\d+(?=\.fif$)")
 
 
 @dataclass(frozen=True)
@@ -65,20 +67,35 @@ class Destination:
 
     def files(self, exports: Iterable[str] = ()) -> list[Path]:
         """Return the files that have the name of a result, of a part of one, or of an export."""
-        kinds = [*_NAMES, *(kind for kind in _EXPORTS if kind.split("_")[-1] in exports)]
-        names = [re.escape(self.path(kind).name) for kind in kinds]
-        pattern = "|".join(names).replace(r"\.fif", r"(-\d+)?\.fif")
-        pattern = pattern.replace(r"\.vhdr", r"\.(vhdr|vmrk|eeg)")
         present = os.listdir(self.folder) if self.folder.is_dir() else []
-        return [self.folder / name for name in sorted(present) if re.fullmatch(pattern, name)]
+        numbers = {part[0] for part in map(_PART_NUMBER.search, present) if part}
+        paths = set()
+        for path in map(self.path, _kinds(exports)):
+            paths.add(path)
+            if path.suffix == ".fif":
+                paths |= {path.with_stem(path.stem + number) for number in numbers}
+            if path.suffix == ".vhdr":
+                paths |= {path.with_suffix(".vmrk"), path.with_suffix(".eeg")}
+        # Only the file system knows whether another spelling is the same file.
+        return sorted(filter(os.path.lexists, paths))
+
+    def check_paths(self, exports: Iterable[str] = ()) -> None:
+        """Refuse results whose paths this system does not allow."""
+        kinds = _kinds(exports)
+        names = [self.path(kind).name for kind in kinds]
+        if self.bids:
+            names += [self.path(kind, "channels.tsv").name for kind in kinds]
+        self.file_set.check_paths(names)
 
     def check_free(self, exports: Iterable[str] = (), own: Iterable[Path] = ()) -> None:
         """Refuse to replace files, other than the ``own`` ones of an earlier run."""
-        others = set(self.files(exports)) - set(own)
-        if others:
+        present = self.files(exports)
+        if others := set(present) - set(own):
             raise FileExistsError(
                 f"{min(others)} exists. Use --overwrite to replace it, or another --out."
             )
+        if self.folder.is_dir() and not present:
+            check_distinct_anywhere([self.path("parameters")], beside=self.folder.iterdir())
 
     @property
     def file_set(self) -> FileSet:
@@ -86,7 +103,24 @@ class Destination:
         return FileSet(self.folder, self.stem, self.path("parameters").name)
 
 
+def _kinds(exports: Iterable[str]) -> list[str]:
+    return [*_NAMES, *(kind for kind in _EXPORTS if kind.split("_")[-1] in exports)]
+
+
+def check_distinct_anywhere(paths: Iterable[Path], beside: Iterable[Path] = ()) -> None:
+    """Refuse results that would replace each other on Windows or macOS, or in a copy to there."""
+    seen = {folded(str(path)): path for path in beside}
+    for path in paths:
+        other = seen.setdefault(folded(str(path)), path)
+        if str(other) != str(path):
+            raise FileExistsError(
+                f"{path.name} and {other.name} would be one file on Windows and macOS, where "
+                "letter case does not count. Rename one recording, or use another --out."
+            )
+
+
 def find_parameters(out: Path) -> list[Path]:
     """Return the parameters file of each recording whose results a folder contains."""
     folders = ("", "sub-*/eeg/", "sub-*/*/eeg/")
-    return sorted(path for one in folders for path in out.glob(f"{one}*_parameters.json"))
+    found = (path for one in folders for path in out.glob(f"{one}*_parameters.json"))
+    return sorted(path for path in found if not is_system_file(path))

@@ -17,6 +17,8 @@ import mne
 import numpy as np
 import psutil
 
+from ..._algorithms.threads import count_threads
+from ..._checks import one_line
 from ..._containers.datasets import open_dataset
 from ..._containers.events import annotated_spans, is_break
 from ..._containers.stimulation import Stimulation
@@ -42,6 +44,8 @@ _CONTROL_GROUPS = {
     "": ("/sys/fs/cgroup", "memory.max"),
     "memory": ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
 }
+#: Addresses that libraries and further threads take without filling them, in bytes.
+_RESERVED, _RESERVED_A_THREAD = 100e6, 110e6
 _DOUBLE = 8.0
 #: The rate at which the recipes do most of their work, in Hz.
 _LOW_RATE = 1000.0
@@ -81,7 +85,7 @@ def reachable_memory() -> float:
     own, machine = psutil.Process().memory_info().rss, psutil.virtual_memory()
     # macOS compresses memory and adds swap as it needs, so what is free there says little.
     physical = machine.total - own if sys.platform == "darwin" else machine.available
-    return _within_limits(physical + _free_swap())
+    return _within_limits(min([physical + _free_swap(), *_room_in_process()]))
 
 
 def _within_limits(free: float) -> float:
@@ -94,6 +98,23 @@ def _within_limits(free: float) -> float:
         if float(given) > 0:
             return 1e9 * float(given)
     raise ValueError(f"{LIMIT_VARIABLE}={given} is not valid. Give a number of GB, such as 16.")
+
+
+def _room_in_process() -> list[float]:
+    """Return what ``ulimit -v`` and ``ulimit -d`` leave. Each worker has as much for itself."""
+    # Windows has no such limits, and macOS does not enforce them.
+    if not hasattr(psutil, "RLIMIT_AS"):
+        return []
+    process = psutil.Process()
+    used = process.memory_info()
+    taken = {psutil.RLIMIT_AS: used.vms, psutil.RLIMIT_DATA: used.data}
+    limits = {kind: process.rlimit(kind)[0] for kind in taken}
+    reserved = _RESERVED + _RESERVED_A_THREAD * (count_threads() - 1)
+    return [
+        limit - taken[kind] - reserved
+        for kind, limit in limits.items()
+        if limit != psutil.RLIM_INFINITY
+    ]
 
 
 def _free_swap() -> float:
@@ -125,6 +146,7 @@ class Use(Enum):
     """
 
     CONTINUOUS = (0.0, 0.0)
+    CHECKED = (1.0, 0.0)
     CLEANED = (1.0, 2.6)
     ASSESSED = (1.1, 4.3)
     COMPARED = (1.0, 5.0)
@@ -209,6 +231,16 @@ def check_memory(loads: Sequence[Load], use: Use, sure_share: float = 1.0) -> No
         f"Not enough memory: {what} with {first.n_channels} channels at {first.sfreq:g} Hz need "
         f"about {needed / 1e9:.3g} GB, and {max(free, 0) / 1e9:.3g} GB are free. {less}. If more "
         f"is free than that, set {LIMIT_VARIABLE} to the number of GB."
+    )
+
+
+def explain(error: Exception) -> str:
+    """Return an error as one line, with the way out if memory ran out despite the estimate."""
+    if not isinstance(error, MemoryError):
+        return one_line(error)
+    return (
+        "Not enough memory. Shorten the trials with --tmin and --tmax, choose fewer with --event, "
+        "raise any limit such as ulimit -v, or use a larger machine."
     )
 
 
