@@ -1,12 +1,14 @@
 """The events and the breaks of a continuous recording."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
 import numpy as np
 
+from .._algorithms.pulses.status_bits import RESTING_SHARE, as_codes, find_status_bits
 from .._checks import listing
 from .._types import Array
 
@@ -20,13 +22,36 @@ _BREAKS = re.compile(
     r"|(recording )?(paused?|resumed?|buffer overflow)\s*$)",
     re.IGNORECASE,
 )
-#: A stim channel rests at a code that it has for this share of the time.
-_RESTING_SHARE = 0.8
 #: BrainVision's "Stimulus/S  3" is event 3 to MNE.
 _NUMBERED = re.compile(r"(?:(?:Stimulus/)?S\s*)?(\d+)(?:\.0*)?")
 
 
-def event_kinds(raw: mne.io.BaseRaw) -> dict[str, Array]:
+@dataclass(frozen=True)
+class TriggerLine:
+    """The events of a stim channel, as MNE events that count from its first sample."""
+
+    name: str
+    #: Without the status bits, and with them as MNE finds them.
+    events: Array
+    stored_events: Array
+    #: The mask of the status bits.
+    status: int
+
+    @classmethod
+    def of(cls, name: str, values: Array, sfreq: float) -> "TriggerLine":
+        """Read the values of a channel."""
+        codes = as_codes(values, sfreq)
+        status = find_status_bits(codes, sfreq, is_biosemi=name.lower() == "status")
+        stored = _line_events(codes)
+        return cls(name, _line_events(codes & ~status) if status else stored, stored, status)
+
+    @property
+    def codes_with_status(self) -> set[str]:
+        """The codes that there are only as long as the status bits count."""
+        return set(map(str, np.setdiff1d(self.stored_events[:, 2], self.events[:, 2])))
+
+
+def event_kinds(raw: mne.io.BaseRaw, lines: list[TriggerLine] | None = None) -> dict[str, Array]:
     """Return the samples of each kind of event, counted from the first sample.
 
     Annotations go by their description and stim-channel codes by their number.
@@ -36,9 +61,10 @@ def event_kinds(raw: mne.io.BaseRaw) -> dict[str, Array]:
         for text, spans in annotated_spans(raw).items()
         if not is_break(text)
     }
-    events = np.vstack([np.empty((0, 3), dtype=int), *stim_events(raw).values()])
+    lines = trigger_lines(raw) if lines is None else lines
+    events = np.vstack([np.empty((0, 3), dtype=int), *(line.events for line in lines)])
     for code in np.unique(events[:, 2]):
-        kinds.setdefault(str(code), np.unique(events[events[:, 2] == code, 0]) - raw.first_samp)
+        kinds.setdefault(str(code), np.unique(events[events[:, 2] == code, 0]))
     return kinds
 
 
@@ -108,23 +134,26 @@ def as_events(samples: Array, first_samp: int) -> Array:
     return np.column_stack([samples + first_samp, 0 * samples, 0 * samples + 1])
 
 
-def stim_events(raw: mne.io.BaseRaw) -> dict[str, Array]:
-    """Return the events of each stim channel."""
+def trigger_lines(raw: mne.io.BaseRaw, wanted: Collection[str] = ()) -> list[TriggerLine]:
+    """Read the stim channels. One keeps its status bits if a ``wanted`` code has them."""
     channels = [name for name, kind in zip(raw.ch_names, raw.get_channel_types()) if kind == "stim"]
     # Neuromag's sum channel repeats the single lines.
     channels = [name for name in ("STI101", "STI 014") if name in channels][:1] or channels
-    return {name: line_events(raw.get_data(name)[0], raw.first_samp) for name in channels}
+    lines = [TriggerLine.of(name, raw.get_data(name)[0], raw.info["sfreq"]) for name in channels]
+    return [
+        replace(line, events=line.stored_events) if line.codes_with_status & set(wanted) else line
+        for line in lines
+    ]
 
 
-def line_events(values: Array, first_samp: int) -> Array:
+def _line_events(codes: Array) -> Array:
     """Return the changes of a stim channel that begin a code, and do not merely end one."""
-    codes = np.abs(np.nan_to_num(values)).astype(np.int64)
     starts = np.flatnonzero(np.diff(codes, prepend=-1))
     levels, lengths = codes[starts], np.diff(starts, append=len(codes))
     # A line that is active low rests at its commonest code.
     known, index = np.unique(levels, return_inverse=True)
     shares = np.bincount(index, lengths) / len(codes)
-    rest = known[shares.argmax()] if shares.max() > _RESTING_SHARE else 0
+    rest = known[shares.argmax()] if shares.max() > RESTING_SHARE else 0
     # An edge that takes two samples passes through a code of no meaning.
     is_passing = (lengths == 1) & (np.append(levels[1:], rest) != rest)
     starts, levels, lengths = starts[~is_passing], levels[~is_passing], lengths[~is_passing]
@@ -134,4 +163,4 @@ def line_events(values: Array, first_samp: int) -> Array:
     is_new = (active > 0) & (active != before) & (lengths > 1)
     follows_trigger = is_new & (np.append(0, before[:-1]) == 0)
     is_event = ((active & ~before) > 0) | follows_trigger
-    return np.column_stack([starts + first_samp, 0 * starts, levels])[is_event]
+    return np.column_stack([starts, 0 * starts, levels])[is_event]

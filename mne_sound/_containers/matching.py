@@ -18,11 +18,12 @@ from .._types import Array
 from .datasets import Dataset
 from .events import (
     HOW_TO_GIVE,
+    TriggerLine,
     describe_kinds,
     event_kinds,
     event_number,
     event_samples,
-    line_events,
+    trigger_lines,
 )
 from .stimulation import Stimulation
 
@@ -51,7 +52,11 @@ def pulses_in(
     first_samp = getattr(dataset.inst, "first_samp", 0)
     if events is not None:
         return event_samples(events, first_samp, dataset.n_samples)
-    kinds = event_kinds(dataset.inst) if isinstance(dataset.inst, mne.io.BaseRaw) else {}
+    kinds = {}
+    if isinstance(dataset.inst, mne.io.BaseRaw):
+        # Trials that were cut at MNE's own events have the status bits in their codes.
+        codes = [str(code) for code in (event_id or {}).values()]
+        kinds = event_kinds(dataset.inst, trigger_lines(dataset.inst, codes))
     if event_id is None:
         found = list(kinds.values()) if len(kinds) == 1 else []
         problem = "It is not clear which events are the pulses"
@@ -256,6 +261,8 @@ def _markers_by_trial(dataset: Dataset, trials: Array) -> list[list[tuple[float,
         rows = np.flatnonzero(np.array(dataset.info.get_channel_types()) == "stim")
         for own, trial in zip(markers, trials):
             lines = dataset.read(rows, slice(trial, trial + 1), slice(None))[0]
-            events = np.vstack([line_events(line, 0) for line in lines])
-            own += [(dataset.times[sample], str(code)) for sample, _, code in events]
+            for row, values in zip(rows, lines):
+                line = TriggerLine.of(dataset.info.ch_names[row], values, dataset.sfreq)
+                events = np.vstack([line.events, line.stored_events])
+                own += [(dataset.times[sample], str(code)) for sample, _, code in events]
     return markers

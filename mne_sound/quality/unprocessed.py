@@ -13,8 +13,19 @@ from .._algorithms.threads import trial_sum
 from .._containers.background import Background, read_background
 from .._containers.channels import good_eeg
 from .._containers.datasets import Dataset
+from .._containers.events import TriggerLine
 from .._types import Array
 from .fault import CannotCheckError
+
+
+@dataclass(frozen=True)
+class Pauses:
+    """Where a discontinuous file was paused."""
+
+    #: In the joined data, in s.
+    times: Array
+    #: The later markers that are not the file's own, and so stay where they are.
+    n_unplaced: int
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,9 @@ class Stored:
     #: The samples of the pulses, and those of each kind of marker.
     pulses: Array = field(default_factory=lambda: np.empty(0, dtype=int))
     markers: Mapping[str, Array] = field(default_factory=dict)
+    #: The stim channels of a continuous recording.
+    lines: Sequence[TriggerLine] = ()
+    pauses: Pauses | None = None
 
 
 @dataclass(frozen=True)

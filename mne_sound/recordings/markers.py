@@ -1,6 +1,6 @@
 """The markers and breaks of a recording, and how each kind of marker lies to the pulses."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -11,12 +11,13 @@ from scipy.stats import binom
 
 from .._algorithms.pulses.triggers import is_near, merged, nearest_of, reach_of
 from .._containers.events import (
+    TriggerLine,
     annotated_spans,
     break_spans,
     event_kinds,
     is_bad_span,
     is_break,
-    stim_events,
+    trigger_lines,
 )
 from .._containers.stimulation import Stimulation
 from .._types import Array
@@ -56,15 +57,18 @@ class Markers:
     spans: dict[str, Array]
     #: The number of samples of the recording, or of each trial.
     length: int
+    #: The stim channels of a continuous recording.
+    lines: Sequence[TriggerLine] = ()
 
 
-def read_markers(stimulation: Stimulation) -> Markers:
+def read_markers(stimulation: Stimulation, wanted: Sequence[str]) -> Markers:
     """Return the markers of a Raw, Epochs or Evoked."""
     inst, length = stimulation.dataset.inst, stimulation.dataset.n_samples
     if isinstance(inst, mne.io.BaseRaw):
-        events = event_kinds(inst) | _by_trigger_line(inst)
+        lines = trigger_lines(inst, wanted)
+        events = event_kinds(inst, lines) | _by_trigger_line(lines)
         spans = {name: own for name, own in annotated_spans(inst).items() if name in events}
-        return Markers(events, [], break_spans(inst), spans, length)
+        return Markers(events, [], break_spans(inst), spans, length, lines)
     if isinstance(inst, mne.Evoked):
         return Markers({inst.comment: stimulation.zeros}, [inst.comment], {}, {}, length)
     own = {
@@ -78,14 +82,13 @@ def read_markers(stimulation: Stimulation) -> Markers:
     return Markers(events, list(own), breaks, further, length)
 
 
-def _by_trigger_line(raw: mne.io.BaseRaw) -> dict[str, Array]:
+def _by_trigger_line(lines: list[TriggerLine]) -> dict[str, Array]:
     """Tell one code on several stim channels apart, as two stimulators give it."""
-    lines = stim_events(raw) if raw.get_channel_types().count("stim") > 1 else {}
     kinds = {}
-    for name, events in lines.items():
-        elsewhere = [code for other, own in lines.items() if other != name for code in own[:, 2]]
-        for code in np.intersect1d(events[:, 2], elsewhere):
-            kinds[f"{name}/{code}"] = events[events[:, 2] == code, 0] - raw.first_samp
+    for line in lines:
+        elsewhere = [code for other in lines if other is not line for code in other.events[:, 2]]
+        for code in np.intersect1d(line.events[:, 2], elsewhere):
+            kinds[f"{line.name}/{code}"] = line.events[line.events[:, 2] == code, 0]
     return kinds
 
 

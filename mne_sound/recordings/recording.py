@@ -18,6 +18,7 @@ from ..head.reference import add_reference, load_with_reference
 from ..quality.checks import run_checks
 from ..quality.unprocessed import Stored, Unprocessed
 from .channels import prepare, settle_reference
+from .edf import mend_pauses
 from .event_names import events_named, match_events, offer
 from .options import ReadingOptions
 from .readers import read_recording
@@ -96,6 +97,7 @@ class Recording:
         summary.content = _describe_content(parts)
         if isinstance(inst, list):
             parts = _chosen_averages(parts, options)
+        pauses = mend_pauses(inst) if isinstance(inst, mne.io.BaseRaw) else None
         self._set_up_channels(parts, options)
         #: The number of trials or averages that ``load`` gives, and of samples in each.
         self.shape = len(parts), open_dataset(parts[0]).n_samples
@@ -107,7 +109,7 @@ class Recording:
         #: The numbers of the trials that ``load`` gives.
         self.numbers: list[int] = []
         self._take: Callable[[], Instance] = lambda: inst
-        self._stored = Stored(open_dataset(parts[0]))
+        self._stored = Stored(open_dataset(parts[0]), pauses=pauses)
         self._is_checked = False
         if isinstance(inst, list):
             self._plan_averages(parts, options)
@@ -118,7 +120,11 @@ class Recording:
             self._take, self.shape = plan.cut, plan.shape
             timeline = plan.timeline
             self._stored = Stored(
-                timeline.stimulation.dataset, timeline.pulses.samples, timeline.markers.events
+                timeline.stimulation.dataset,
+                timeline.pulses.samples,
+                timeline.markers.events,
+                timeline.markers.lines,
+                pauses,
             )
             self.numbering = np.arange(len(plan.stimuli)) if self.is_raw else _selection_of(inst)
             self.numbers = plan.numbers_of(sorted(plan.names))

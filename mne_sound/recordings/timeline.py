@@ -69,7 +69,7 @@ class Timeline:
     def of(cls, inst: Instance, wanted: Sequence[str], time_zero: str) -> "Timeline":
         """Read the markers, and find the pulses as ``time_zero`` asks."""
         stimulation = Stimulation.of(open_dataset(inst))
-        markers, (evidence, missing) = read_markers(stimulation), stimulation.scan()
+        markers, (evidence, missing) = read_markers(stimulation, wanted), stimulation.scan()
         pulses, are_present = _find_pulses(stimulation, markers, evidence, wanted, time_zero)
         stimuli = group_pulses(pulses, evidence.sfreq)
         markings = relate_all(markers, stimuli, evidence.sfreq)

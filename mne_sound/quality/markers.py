@@ -1,0 +1,58 @@
+"""Checks of what the file, the amplifier or another computer did to the markers."""
+
+import numpy as np
+
+from .._algorithms.pulses.status_bits import INPUT
+from .._checks import counted, listing
+from .._containers.events import TriggerLine
+from .fault import CannotCheckError, Fault
+from .unprocessed import Unprocessed
+
+
+def paused_recording(data: Unprocessed) -> Fault | None:
+    """Report the pauses of a discontinuous EDF+ or BDF+ file."""
+    pauses = data.file.pauses
+    if not data.file.dataset.continuous:
+        raise CannotCheckError("the trials were cut elsewhere")
+    if pauses is None:
+        return None
+    times = listing(f"{time:g}" for time in pauses.times)
+    when = f"at {times} s" if times else "before these data begin"
+    text = f"The file is discontinuous (EDF+D): it was paused {when}."
+    if pauses.n_unplaced:
+        return Fault(
+            f"{text} The time stamps cannot place {counted(pauses.n_unplaced, 'later marker')} "
+            "from another source. Check that their times do not include the pauses.",
+            size=pauses.n_unplaced,
+        )
+    text += " Its markers are placed by the time stamps of the data, and no trial spans a pause."
+    return Fault(text, size=len(pauses.times), is_corrected=True)
+
+
+def status_bits(data: Unprocessed) -> Fault | None:
+    """Find bits of a trigger channel that give a state, and would change or split the codes."""
+    if not data.file.lines:
+        raise CannotCheckError("no trigger channel was read")
+    faults = [_status_fault(line) for line in data.file.lines if line.status and len(line.events)]
+    return min(faults, key=lambda fault: fault.is_corrected, default=None)
+
+
+def _status_fault(line: TriggerLine) -> Fault:
+    bits = [place for place in range(line.status.bit_length()) if line.status >> place & 1]
+    text = f"The trigger channel {line.name} has status bits ({listing(bits)}, counted from 0)"
+    stored = line.stored_events[line.stored_events[:, 2] & ~line.status > 0, 2]
+    n_codes = len(np.unique(stored & ~line.status))
+    if (line.events[:, 2] & line.status).any():
+        text += ", which stay in the codes because the chosen events have them."
+        is_corrected = len(np.unique(stored)) == n_codes
+        advice = " They split a code: unless they name a condition, choose it without them."
+    else:
+        text += ", which are taken out of the codes."
+        # The bits of the trigger input may be the experiment's own, and mark a block.
+        is_corrected = len(np.unique(stored & (INPUT | ~line.status))) == n_codes
+        advice = (
+            " They change during the recording. If they name a condition, choose with --event "
+            f"from the codes as they are stored: {listing(np.unique(stored))}."
+        )
+    message = text if is_corrected else text + advice
+    return Fault(message, size=len(line.events), is_corrected=is_corrected)
