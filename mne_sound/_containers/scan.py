@@ -21,7 +21,7 @@ _LEAST_BASELINE_SAMPLES = 10
 #: A channel is flat below this share of the usual range. Detrending leaves rounding errors in it.
 _ROUNDING = 1e-9
 _PIECE_SECONDS = 0.25
-_N_PIECES = 24
+_N_PIECES, _N_PIECES_IF_HELD = 24, 120
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,8 @@ def flat_rows(dataset: Dataset, rows: Array) -> Array:
     first = dataset.read(rows, slice(0, 1), slice(0, min(dataset.n_samples, 200)))[0]
     with np.errstate(invalid="ignore"):
         ranges, limits = np.ptp(first, axis=1), np.zeros(len(rows))
+    if len(rows) and not ranges.any():
+        ranges = np.ptp(spread_pieces(dataset, rows), axis=2).max(axis=0)
     if not len(rows) or ranges.min() > _ROUNDING * ranges.max():
         return np.zeros(len(rows), dtype=bool)
     units = np.array([dataset.info["chs"][row]["unit"] for row in rows])
@@ -192,10 +194,22 @@ def _scan_continuous(dataset: Dataset, rows: Array, span: Span | None) -> Scan:
 
 
 def spread_pieces(dataset: Dataset, rows: Array) -> Array:
-    """Return (pieces, rows, samples) without their means, and with zeros for NaN."""
+    """Return (pieces, rows, samples) without their means, and with zeros for NaN.
+
+    Pieces in which nothing was recorded are left out, unless all are such.
+    """
+    pieces = _pieces(dataset, rows, _N_PIECES)
+    if not pieces.any(axis=(1, 2)).all() and not hasattr(dataset.inst, "nave"):
+        more = _pieces(dataset, rows, _N_PIECES_IF_HELD)
+        recorded = more[more.any(axis=(1, 2))]
+        pieces = recorded[:: max(len(recorded) // _N_PIECES, 1)] if len(recorded) else pieces
+    return pieces
+
+
+def _pieces(dataset: Dataset, rows: Array, count: int) -> Array:
     length = min(max(round(_PIECE_SECONDS * dataset.sfreq), 8), dataset.n_samples)
-    trials = np.linspace(0, dataset.n_trials - 1, _N_PIECES).round().astype(int)
-    starts = np.linspace(0, dataset.n_samples - length, _N_PIECES).astype(int)
+    trials = np.linspace(0, dataset.n_trials - 1, count).round().astype(int)
+    starts = np.linspace(0, dataset.n_samples - length, count).astype(int)
 
     def read(part: Part) -> Array:
         piece = dataset.read(rows, *part)

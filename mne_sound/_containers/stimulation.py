@@ -13,6 +13,7 @@ import numpy as np
 from .._algorithms.gaps import interpolated_runs, is_blurred_gap, runs_of, still_samples
 from .._algorithms.pulses.bursts import Burst, examine, find_jumps, is_clipped
 from .._algorithms.pulses.detection import PulseEvidence, Pulses, most
+from .._algorithms.pulses.held import LONGEST_GAP
 from .._algorithms.pulses.locating import locate_pulses
 from .._algorithms.pulses.triggers import reach_of
 from .._algorithms.times import MUSCLE_END, MUSCLE_PEAK_END
@@ -22,8 +23,6 @@ from .datasets import Dataset, Part, Result
 
 #: The room between two trials on the axis, in s.
 _BETWEEN_TRIALS = 60.0
-#: A still interval is a pulse's gap up to this length, and lost data beyond it, in s.
-_LONGEST_GAP = 0.1
 #: So many triggers of a kind are looked at closely, this far to each side in s.
 _N_EXAMINED, _EXAMINED_REACH = 9, 0.06
 #: A gap lasts at least this long, in s. With so many still intervals a second, they come of
@@ -70,8 +69,8 @@ class Stimulation:
         """Return the trial that each place on the axis is nearest to."""
         return (samples + (self.stride - self.dataset.n_samples) // 2) // self.stride
 
-    def scan(self) -> tuple[PulseEvidence, Array]:
-        """Return the evidence of pulses, and the spans (start, stop) in which data are missing."""
+    def scan(self) -> tuple[PulseEvidence, Array, Array]:
+        """Return the evidence of pulses, and the spans that are long still, and that have NaN."""
         sfreq = self.dataset.sfreq
         marked = zip(*self._map(_marked_in))
         jumps, still, missing = (np.unique(np.concatenate(places)) for places in marked)
@@ -81,13 +80,13 @@ class Stimulation:
         bursts = [burst for burst in examined if burst]
         runs = runs_of(still)
         lengths = np.diff(runs)[:, 0]
-        is_lost = lengths > _LONGEST_GAP * sfreq
+        is_lost = lengths > LONGEST_GAP * sfreq
         is_gap = ~is_lost & (lengths >= self._shortest_gap(lengths))
         is_gap[is_gap] = [not is_clipped(self.read(*run)[0]) for run in runs[is_gap]]
         evidence = PulseEvidence(
             sfreq, bursts, runs[is_gap], self.dataset.info["lowpass"] < _LOWEST_LOWPASS
         )
-        return evidence, np.vstack([runs[is_lost], runs_of(missing)])
+        return evidence, runs[is_lost], runs_of(missing)
 
     def locate(self, kinds: list[Array], evidence: PulseEvidence | None = None) -> Pulses:
         """Return the pulses, given the triggers of each kind."""

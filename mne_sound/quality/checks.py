@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from .amplifier import line_frequency, online_highpass, online_notch
 from .fault import CannotCheckError, Fault
+from .held import held_signal
+from .markers import marker_clock, paused_recording, status_bits
 from .unprocessed import Unprocessed
 
 #: A check returns None if it finds nothing. Its name, with spaces, is the kind of its fault.
@@ -12,6 +14,10 @@ CHECKS: tuple[Callable[[Unprocessed], Fault | None], ...] = (
     online_notch,
     online_highpass,
     line_frequency,
+    paused_recording,
+    marker_clock,
+    status_bits,
+    held_signal,
 )
 
 

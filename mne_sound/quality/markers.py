@@ -29,6 +29,26 @@ def paused_recording(data: Unprocessed) -> Fault | None:
     return Fault(text, size=len(pauses.times), is_corrected=True)
 
 
+def marker_clock(data: Unprocessed) -> Fault | None:
+    """Report markers that drift against the pulses, or are far from their own."""
+    if not len(data.file.pulses):
+        raise CannotCheckError("no pulses were located")
+    clock = data.file.clock
+    if clock is None:
+        return None
+    if not (clock.placed or clock.unplaced):
+        return Fault(
+            f"{clock}. They are time zero, which blurs the average. Leave out --time-zero trigger.",
+            size=len(clock.kinds),
+        )
+    text = (
+        f"{clock}, but {clock.doubt}." if clock.doubt else f"{clock}. Each is matched to its own."
+    )
+    if clock.unplaced:
+        text += f" The times of {listing(map(repr, clock.unplaced))} are unknown, and not used."
+    return Fault(text, size=len(clock.kinds), is_corrected=True)
+
+
 def status_bits(data: Unprocessed) -> Fault | None:
     """Find bits of a trigger channel that give a state, and would change or split the codes."""
     if not data.file.lines:

@@ -24,7 +24,7 @@ from .._types import Array
 from .stimuli import Stimulus
 
 #: A trigger that is late or early by this much still belongs to its pulse, in s.
-_STRAY_TRIGGER = 0.05
+STRAY_TRIGGER = 0.05
 #: A kind is a trigger if this share of it lies on pulses.
 _ON_PULSES = 0.2
 #: A code comes within this time of its pulse in s, and this share of that between stimuli.
@@ -37,7 +37,7 @@ _BY_CHANCE = 1e-3
 #: One that hardware sends keeps it within the second time.
 STEADY, _PRECISE = 0.02, 0.002
 #: So many markers that keep their time before the pulses are codes up to this far off, in s.
-_LEAST_STEADY, _STEADY_REACH = 3, 0.95
+_LEAST_STEADY, STEADY_REACH = 3, 0.95
 #: An annotation that lasts over so many trials marks a block of them.
 _BLOCK_TRIALS = 3
 
@@ -59,6 +59,17 @@ class Markers:
     length: int
     #: The stim channels of a continuous recording.
     lines: Sequence[TriggerLine] = ()
+
+    def without(self, names: Sequence[str]) -> "Markers":
+        """Return the other kinds of event; the same object if there are no names."""
+        if not names:
+            return self
+        return replace(
+            self,
+            events={name: at for name, at in self.events.items() if name not in names},
+            locking=[name for name in self.locking if name not in names],
+            spans={name: own for name, own in self.spans.items() if name not in names},
+        )
 
 
 def read_markers(stimulation: Stimulation, wanted: Sequence[str]) -> Markers:
@@ -204,7 +215,7 @@ class _Stimuli:
 
     @cached_property
     def code_reach(self) -> float:
-        return min(_CODE_REACH * self.sfreq, _SHARE_OF_INTERVAL * self.pause)
+        return code_reach(self.pause, self.sfreq)
 
     def relate(self, markers: Array) -> Marking:
         """Say what one kind of marker is to the stimuli."""
@@ -226,7 +237,7 @@ class _Stimuli:
 
     def _as_trigger(self, lags: Array, owners: Array) -> tuple[Role, Array]:
         """Take a kind that lies on some pulses, and near many others, for a code."""
-        is_on = np.abs(lags) <= max(_STRAY_TRIGGER * self.sfreq, reach_of(self.sfreq))
+        is_on = np.abs(lags) <= max(STRAY_TRIGGER * self.sfreq, reach_of(self.sfreq))
         is_beside = (np.abs(lags) <= self.code_reach) & ~np.isin(owners, owners[is_on])
         if is_beside.sum() >= max(_ON_PULSES * len(lags), 2):
             return "code", is_on | is_beside
@@ -252,7 +263,7 @@ class _Stimuli:
         )
         # Each marker in turn proposes a lag, which the others may share.
         chances = len(lags) * self._chance(counts - 1, len(lags) - 1, 2 * reach + 1)
-        is_close = (lags > -_STEADY_REACH * self.sfreq) & (lags <= self.code_reach)
+        is_close = (lags > -STEADY_REACH * self.sfreq) & (lags <= self.code_reach)
         return is_close & (chances < _BY_CHANCE)
 
     def _chance(self, counts: Array, n_markers: int, width: float) -> Array:
@@ -265,7 +276,12 @@ class _Stimuli:
         lags = markers - self.pulses[np.maximum(following - 1, 0)]
         if len(markers) < _LEAST_STEADY or _are_steady(lags, self.sfreq).mean() >= _MOSTLY:
             return np.zeros(len(markers), dtype=bool)
-        return _are_steady(leads, self.sfreq) & (leads > 0) & (leads < _STEADY_REACH * self.sfreq)
+        return _are_steady(leads, self.sfreq) & (leads > 0) & (leads < STEADY_REACH * self.sfreq)
+
+
+def code_reach(pause: float, sfreq: float) -> float:
+    """Return how many samples a code may be from its pulse, given those between two stimuli."""
+    return min(_CODE_REACH * sfreq, _SHARE_OF_INTERVAL * pause)
 
 
 def _as_stimuli(triggers: Array) -> frozenset[Stimulus]:

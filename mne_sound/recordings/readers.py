@@ -13,6 +13,7 @@ from .._checks import warn
 from .._files import existing_path
 from .._types import Instance
 from .cut_off import CutOffError, check_length
+from .edf import EDF_ENDINGS, read_edf
 from .eeglab import read_eeglab
 from .event_names import from_fif
 
@@ -34,7 +35,7 @@ def read_recording(path: Path) -> Instance:
     """Return the Raw or Epochs in a file, unloaded where possible, or its averages."""
     path = existing_path(path, "recording")
     name = path.name.lower()
-    readers: list[Reader] = [mne.io.read_raw]
+    readers: list[Reader] = [read_edf if name.endswith(EDF_ENDINGS) else mne.io.read_raw]
     if name.endswith((".fif", ".fif.gz")):
         named = {"epo": _read_epochs, "ave": _read_averages}.get(name.rpartition(".fif")[0][-3:])
         readers = list(

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -118,14 +118,7 @@ class Recording:
             self.pulse_times, self.contains_pulses = plan.pulse_times, plan.timeline.has_pulses
             self.rests_on_markers = not plan.timeline.shows_pulses
             self._take, self.shape = plan.cut, plan.shape
-            timeline = plan.timeline
-            self._stored = Stored(
-                timeline.stimulation.dataset,
-                timeline.pulses.samples,
-                timeline.markers.events,
-                timeline.markers.lines,
-                pauses,
-            )
+            self._stored = replace(plan.stored, pauses=pauses)
             self.numbering = np.arange(len(plan.stimuli)) if self.is_raw else _selection_of(inst)
             self.numbers = plan.numbers_of(sorted(plan.names))
 

@@ -1,14 +1,14 @@
 """All that happens in a recording or its trials: pulses, markers and breaks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._algorithms.pulses.detection import PulseEvidence, Pulses
+from .._algorithms.pulses.held import SHORTEST_LOSS, apart_from, is_inside
 from .._algorithms.pulses.spikes import spikes_as_pulses
 from .._algorithms.pulses.triggers import (
-    TRIGGER_REACH,
     is_exact,
     is_near,
     merged,
@@ -19,15 +19,15 @@ from .._checks import counted, warn
 from .._containers.datasets import open_dataset
 from .._containers.stimulation import Stimulation
 from .._types import Array, Instance
+from ..quality.unprocessed import OtherClock
+from .clocks import synchronise
 from .event_names import match_events
 from .markers import Markers, Marking, read_markers, relate_all
 from .stimuli import Stimulus, group_pulses, without_pattern
 from .summary import Trigger
 
-#: A jump or a loss of data up to this long after a pulse is the pulse's own, in s.
-_AFTERMATH = 0.1
-#: A still stretch away from the pulses spoils a trial from this length up, in s.
-_SHORTEST_LOSS = 0.005
+#: No pulse is blanked for as long as this, in s.
+_SHORTEST_OUTAGE = 0.5
 _SOURCES = {
     "spikes": "found in the signal",
     "gaps": "that the signal shows as held, zeroed or NaN",
@@ -64,25 +64,42 @@ class Timeline:
     breaks: dict[str, Array]
     #: The same for those that only the signal shows, and that may be part of the protocol.
     faults: dict[str, Array]
+    #: The spans away from the pulses in which all channels stand still.
+    held: Array
+    clock: OtherClock | None
 
     @classmethod
     def of(cls, inst: Instance, wanted: Sequence[str], time_zero: str) -> "Timeline":
         """Read the markers, and find the pulses as ``time_zero`` asks."""
         stimulation = Stimulation.of(open_dataset(inst))
-        markers, (evidence, missing) = read_markers(stimulation, wanted), stimulation.scan()
-        pulses, are_present = _find_pulses(stimulation, markers, evidence, wanted, time_zero)
-        stimuli = group_pulses(pulses, evidence.sfreq)
-        markings = relate_all(markers, stimuli, evidence.sfreq)
+        evidence, still, missing = stimulation.scan()
+        stored, sfreq = read_markers(stimulation, wanted), evidence.sfreq
+        markers, lost = _without_lost(stored, still, sfreq)
+        found = stimulation.locate(_triggers_among(markers), evidence)
+        markers, clock = _on_one_clock(markers, found, stimulation, evidence, time_zero)
+        trusted = markers.without([*clock.placed, *clock.unplaced] if clock else [])
+        if trusted is not markers:
+            again = stimulation.locate(_triggers_among(trusted), evidence)
+            found = again if len(again.samples) else found
+        pulses, are_present = _choose_pulses(found, trusted, evidence, wanted, time_zero)
+        stimuli = group_pulses(pulses, sfreq)
+        markings = relate_all(markers.without(clock.unplaced if clock else []), stimuli, sfreq)
+        markings = {
+            name: _completed(markings.get(name), at, lost[name], name in trusted.events)
+            for name, at in stored.events.items()
+        }
         breaks = {f"'{name}' inside": spans for name, spans in markers.breaks.items()}
         steps = np.array([[one.start] * 2 for one in evidence.bursts if one.is_step], dtype=int)
         faults = {
             "a jump of all channels, as at a pause": steps.reshape(-1, 2),
-            "missing data": np.vstack([missing, _long(evidence.gaps, evidence.sfreq)]),
+            "missing data": missing,
         }
-        faults = {
-            why: _apart(spans, pulses.samples, evidence.sfreq) for why, spans in faults.items()
-        }
-        return cls(stimulation, markers, pulses, are_present, stimuli, markings, breaks, faults)
+        faults = {why: apart_from(pulses.samples, spans, sfreq) for why, spans in faults.items()}
+        brief = evidence.gaps[np.diff(evidence.gaps)[:, 0] >= SHORTEST_LOSS * sfreq]
+        held = apart_from(pulses.samples, np.unique(np.vstack([still, brief]), axis=0), sfreq)
+        return cls(
+            stimulation, stored, pulses, are_present, stimuli, markings, breaks, faults, held, clock
+        )
 
     @property
     def sfreq(self) -> float:
@@ -94,12 +111,12 @@ class Timeline:
         """Whether the signal has any trace of pulses."""
         return self.has_pulses or self.pulses.source != "nothing"
 
-    def zeros_of(self, stimuli: Sequence[Stimulus], names: Sequence[str]) -> Array:
-        """Return each time zero: the last pulse, or the named trigger that is exactly on it."""
+    def zeros_of(self, stimuli: Sequence[Stimulus]) -> Array:
+        """Return each time zero: the last pulse, or the trigger that is exactly on it."""
         zeros = np.array([one.zero for one in stimuli], dtype=int)
         exact = zeros.copy()
-        for name in names:
-            triggers = self.markers.events[name]
+        drifting = self.clock.placed + self.clock.unplaced if self.clock else []
+        for triggers in _triggers_among(self.markers.without(drifting)):
             nearest = triggers[nearest_of(triggers, zeros)]
             exact = np.where(is_exact(nearest - zeros, self.sfreq), nearest, exact)
         return exact
@@ -129,7 +146,9 @@ class Timeline:
                 low, middle, high = np.quantile(1e3 * one.offsets / self.sfreq, [0, 0.5, 1])
                 offsets = round(float(low), 2), round(float(middle), 2), round(float(high), 2)
             use = "used" if name in used else "not used"
-            if one.role == "unrelated" and self.stimuli:
+            if self.clock and name in self.clock.placed + self.clock.unplaced:
+                use, offsets = f"{use}, of another clock", None
+            elif one.role == "unrelated" and self.stimuli:
                 use += ", with no pulse"
             elif one.role == "block":
                 use += f", lasts over {counted(len(one.stimuli), 'trial')}"
@@ -137,20 +156,63 @@ class Timeline:
         return described
 
 
-def _find_pulses(
+def _triggers_among(markers: Markers) -> list[Array]:
+    return [markers.events[name] for name in markers.locking or markers.events]
+
+
+def _without_lost(markers: Markers, still: Array, sfreq: float) -> tuple[Markers, dict[str, Array]]:
+    """Set the markers aside at which nothing was recorded: they would outvote the others."""
+    shortest = min(_SHORTEST_OUTAGE * sfreq, markers.length - 1)
+    outages = still[np.diff(still)[:, 0] >= shortest]
+    lost = {name: at[is_inside(at, outages)] for name, at in markers.events.items()}
+    left = {name: np.setdiff1d(at, lost[name]) for name, at in markers.events.items()}
+    remaining = replace(markers, events=left).without([one for one in left if not len(left[one])])
+    if not (remaining.locking if markers.locking else remaining.events):
+        return markers, {name: at[:0] for name, at in lost.items()}
+    return remaining, lost
+
+
+def _on_one_clock(
+    markers: Markers,
+    found: Pulses,
     stimulation: Stimulation,
+    evidence: PulseEvidence,
+    time_zero: str,
+) -> tuple[Markers, OtherClock | None]:
+    """Return the markers of a recording in the time of its EEG, if they had another."""
+    if not (stimulation.dataset.continuous and markers.events):
+        return markers, None
+    # The markers in question must not decide where the pulses are, if the signal can.
+    if found.source in ("spikes", "gaps") or (found.source == "nothing" and not found.doubt):
+        alone = stimulation.locate([], evidence)
+        found = alone if len(alone.samples) else found
+    events, clock = synchronise(markers.events, group_pulses(found, evidence.sfreq), evidence.sfreq)
+    if clock and time_zero == "trigger" and len(clock.placed + clock.unplaced) == len(events):
+        return markers, replace(clock, placed=[], unplaced=[], doubt="")
+    return replace(markers, events=events), clock
+
+
+def _completed(marking: Marking | None, stored: Array, lost: Array, is_in_time: bool) -> Marking:
+    """Count the markers that were set aside. Those of another clock only name their pulses."""
+    if marking is None:
+        return Marking("unrelated", len(stored), frozenset(), stored, np.empty(0))
+    role = "code" if marking.role == "trigger" and not is_in_time else marking.role
+    return replace(marking, role=role, count=len(stored), strays=np.union1d(marking.strays, lost))
+
+
+def _choose_pulses(
+    found: Pulses,
     markers: Markers,
     evidence: PulseEvidence,
     wanted: Sequence[str],
     time_zero: str,
 ) -> tuple[Pulses, bool]:
-    """Return the pulses, and whether the data still contain them."""
-    kinds = [markers.events[name] for name in markers.locking or markers.events]
+    """Return the pulses as ``time_zero`` asks, and whether the data still contain them."""
+    kinds = _triggers_among(markers)
     if time_zero == "signal":
         if not evidence.onsets:
             raise ValueError("No pulses show in the signal. Leave out --time-zero signal.")
         return spikes_as_pulses(evidence, kinds), True
-    found = stimulation.locate(kinds, evidence)
     are_present = found.source in ("spikes", "gaps")
     if time_zero == "auto" and found.doubt:
         guess, lag = found.doubt
@@ -195,16 +257,3 @@ def _taken_as_pulses(markers: Markers, wanted: Sequence[str]) -> list[Array]:
     counts = {name: len(at) for name, at in markers.events.items()}
     bases = [name if name in counts else without_pattern(name) for name in wanted]
     return [markers.events[name] for name in match_events(bases, counts)]
-
-
-def _long(gaps: Array, sfreq: float) -> Array:
-    return gaps[np.diff(gaps)[:, 0] >= _SHORTEST_LOSS * sfreq]
-
-
-def _apart(spans: Array, pulses: Array, sfreq: float) -> Array:
-    """Return the spans that do not begin and end with a pulse."""
-    middle = (_AFTERMATH - TRIGGER_REACH) / 2 * sfreq
-    reach = (_AFTERMATH + TRIGGER_REACH) / 2 * sfreq
-    # Both ends lie between TRIGGER_REACH before a pulse and _AFTERMATH after it.
-    is_own = is_near(spans - middle, pulses, reach).all(axis=1)
-    return spans[~is_own]

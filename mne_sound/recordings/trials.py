@@ -8,9 +8,11 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._checks import warn
+from .._algorithms.pulses.held import is_inside, lost_trials
+from .._checks import listing, warn
 from .._containers.cutting import load_trials, shift_trials, spanning
 from .._types import Array, Instance, Pair
+from ..quality.unprocessed import Stored
 from .conditions import (
     NO_PULSE,
     Conditions,
@@ -19,12 +21,14 @@ from .conditions import (
     select_in_trials,
     warn_of_mixtures,
 )
+from .event_names import events_named
 from .options import ReadingOptions
 from .repeats import repeated_trials
 from .stimuli import Stimulus
 from .summary import Omission, RecordingSummary
 from .timeline import Timeline
 
+_HELD = "zeros or a held signal inside"
 #: The user is warned if more than this share of the trials is left out.
 _MANY_LEFT_OUT = 0.2
 #: Pulses fewer samples apart than this are not always told apart.
@@ -66,6 +70,20 @@ class TrialPlan:
     def shape(self) -> tuple[int, int]:
         """The number of trials that are kept, and of samples in each."""
         return len(self.names), round((self.span[1] - self.span[0]) * self.timeline.sfreq) + 1
+
+    @property
+    def stored(self) -> Stored:
+        """What the checks need to know of the file."""
+        timeline = self.timeline
+        return Stored(
+            timeline.stimulation.dataset,
+            timeline.pulses.samples,
+            timeline.markers.events,
+            timeline.markers.lines,
+            clock=timeline.clock,
+            held=timeline.held,
+            n_held_trials=list(self.left_out.values()).count(_HELD),
+        )
 
     def numbers_of(self, stimuli: Sequence[Stimulus]) -> list[int]:
         """Return the trials' indices in a file of epochs, or among all trials of a recording."""
@@ -134,6 +152,7 @@ def plan_trials(inst: Instance, options: ReadingOptions, summary: RecordingSumma
     wanted = [*options.event, options.sham] if options.event and options.sham else options.event
     timeline = Timeline.of(inst, wanted, options.time_zero)
     summary.pulses, summary.triggers = timeline.describe_pulses(), timeline.describe_triggers(())
+    _check_clock(timeline, options)
     if isinstance(inst, mne.io.BaseRaw):
         selection = select_in_recording(
             timeline.stimuli, timeline.markings, options.event, options.sham
@@ -142,10 +161,10 @@ def plan_trials(inst: Instance, options: ReadingOptions, summary: RecordingSumma
         selection = _select_among_trials(timeline, options)
     summary.triggers = timeline.describe_triggers(selection.used)
     chosen = sorted(selection.stimuli)
-    triggers = timeline.markers.locking or list(timeline.markers.events)
-    zeros = timeline.zeros_of(chosen, triggers)
+    zeros = timeline.zeros_of(chosen)
     span = _span(chosen, zeros, timeline, options)
-    left_out = selection.left_out | _spoiled_trials(chosen, zeros, span, timeline)
+    left_out = _not_chosen(selection, zeros, timeline)
+    left_out |= _spoiled_trials(chosen, zeros, span, timeline)
     names = {
         one: name
         for name, members in selection.conditions.items()
@@ -153,12 +172,44 @@ def plan_trials(inst: Instance, options: ReadingOptions, summary: RecordingSumma
         if one not in left_out
     }
     stimuli = sorted({*chosen, *left_out})
-    plan = TrialPlan(timeline, stimuli, timeline.zeros_of(stimuli, triggers), span, names, left_out)
+    plan = TrialPlan(timeline, stimuli, timeline.zeros_of(stimuli), span, names, left_out)
     _enter(plan, selection, summary)
     _check_enough(plan, summary)
     _warn_of_close_pairs(plan)
     warn_of_mixtures(selection, timeline.markings, timeline.sfreq)
     return plan
+
+
+def _check_clock(timeline: Timeline, options: ReadingOptions) -> None:
+    """Refuse markers that would name conditions, but may belong to other pulses."""
+    clock = timeline.clock
+    if clock is None:
+        return
+    known = list(timeline.markers.events)
+    wanted = [*options.event, *([options.sham] if options.sham else [])]
+    needed = [name for one in wanted for name in events_named(one, known) if name in clock.unplaced]
+    if clock.doubt and (needed or not options.event):
+        problem = f"but {clock.doubt}"
+    elif needed:
+        problem = f"and {listing(map(repr, needed))} has no pulses that show which it follows"
+    else:
+        return
+    raise ValueError(
+        f"{clock}, {problem}. Correct their times from the stimulation log, as "
+        "mne.preprocessing.realign_raw() can, or choose other markers with --event."
+    )
+
+
+def _not_chosen(selection: Selection, zeros: Array, timeline: Timeline) -> dict[Stimulus, str]:
+    """Return the stimuli that the selection leaves out, and no two trials at one sample."""
+    left_out, taken = {}, set(zeros.tolist())
+    stimuli = sorted(selection.left_out, key=lambda one: (not one.lags, one))
+    places = timeline.zeros_of(stimuli)
+    for one, zero, is_held in zip(stimuli, places.tolist(), is_inside(places, timeline.held)):
+        if zero not in taken or one in selection.stimuli:
+            left_out[one] = _HELD if is_held else selection.left_out[one]
+        taken.add(zero)
+    return left_out
 
 
 def _select_among_trials(timeline: Timeline, options: ReadingOptions) -> Selection:
@@ -294,6 +345,7 @@ def _spoiled_trials(
             f"{nearest:g} s away. Shorten them with --tmin and --tmax."
         )
     marks = {why: spanning(zeros, first, last, spans) for why, spans in timeline.breaks.items()}
+    marks[_HELD] = lost_trials(zeros, first, last, timeline.held, timeline.sfreq)
     for why, spans in timeline.faults.items():
         hit = spanning(zeros, first, last, spans)
         # What most trials have is part of the protocol, and for the recipe to deal with.
