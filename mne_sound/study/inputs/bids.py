@@ -1,8 +1,12 @@
 """Finding and reading the EEG recordings of a BIDS dataset."""
 
-import csv
 import json
+import re
 from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from math import ceil
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -11,10 +15,12 @@ import mne
 
 from ..._checks import import_extra, warn
 from ..._files import read_text
+from ..._tables import as_number, plain_word, read_table
 from ..._types import Instance
-from ...recordings.eeglab import count_trials
 from ...recordings.parts import without_parts
-from ...recordings.readers import read_recording, stem_of, with_warnings
+from ...recordings.readers import read_recording, stem_of
+from .bids_channels import set_channels, set_electrodes
+from .bids_events import set_events
 from .destination import Destination
 from .entities import entities_of, join_entities
 
@@ -28,8 +34,11 @@ _SIDECARS = (
     ("electrodes", ".tsv"),
     ("coordsystem", ".json"),
 )
-#: The columns of ``participants.tsv`` and ``scans.tsv`` that MNE-BIDS enters in the info.
+#: The columns of ``participants.tsv`` and ``scans.tsv`` that are entered in the info.
 _READ_COLUMNS = ("age", "sex", "hand", "weight", "height", "acq_time")
+#: The codes of FIF files, by a word's first letter.
+_SUBJECT_CODES = {"sex": {"m": 1, "f": 2}, "hand": {"r": 1, "l": 2, "a": 3}}
+_DAYS_IN_A_YEAR = 365.25
 
 
 def is_bids_root(path: Path) -> bool:
@@ -75,11 +84,30 @@ def check_distinct(plan: dict[Path, Destination]) -> None:
         )
 
 
-def read_bids_recording(path: Path) -> Instance:
-    """Read a recording or trials with the events, channel types, bads and positions beside it."""
-    if _has_trials(path):
-        return _read_trials(path)
-    return with_warnings(lambda _: _mne_bids().read_raw_bids(_bids_path(path)), path)
+def read_bids_recording(path: Path, events: Sequence[str] = ()) -> Instance:
+    """Read a recording as outside a dataset, and enter what its sidecars say.
+
+    The ``events`` that the user names may stand in any column of ``events.tsv``.
+    """
+    described = _sidecar(path, "eeg", ".json")
+    fields, content = _read_fields(described), read_recording(path)
+    line_freq = _line_frequency(fields.get("powerlinefrequency", "n/a"), described)
+    # Trials keep their own time zero and names.
+    is_epoched = plain_word(fields.get("recordingtype", "")) == "epoched"
+    if isinstance(content, mne.io.BaseRaw) and not is_epoched and (own := _table(path, "events")):
+        set_events(content, own, events)
+    channels, electrodes = _table(path, "channels"), _table(path, "electrodes")
+    for inst in content if isinstance(content, list) else [content]:
+        if channels is not None:
+            set_channels(inst, channels)
+        if electrodes is not None:
+            frame = _read_fields(_sidecar(path, "coordsystem", ".json"))
+            system, unit = (frame.get(f"eegcoordinate{key}", "") for key in ("system", "units"))
+            set_electrodes(inst, electrodes, system, unit)
+        inst.info["line_freq"] = line_freq or inst.info["line_freq"]
+        if isinstance(inst, mne.io.BaseRaw):
+            _set_date_and_subject(inst, path)
+    return content
 
 
 def sidecars_of(path: Path) -> list[Path]:
@@ -90,20 +118,59 @@ def sidecars_of(path: Path) -> list[Path]:
 
 def rows_about(path: Path) -> dict[str, str]:
     """Return what the tables of participants and of scans say about one recording."""
+    return {name: json.dumps(row) for name, row in _rows_about(path)[0].items()}
+
+
+def _rows_about(path: Path) -> tuple[dict[str, dict[str, str]], list[str]]:
+    """Return the cells of a recording's rows, and why a table cannot be read."""
     entities, root = entities_of(path.name), root_of(path)
     session = join_entities({key: entities[key] for key in ("sub", "ses") if key in entities})
-    tables = {
-        root / "participants.tsv": f"sub-{entities['sub']}",
-        path.parents[1] / f"{session}_scans.tsv": f"eeg/{path.name}",
+    keys = {
+        root / "participants.tsv": ("participant_id", f"sub-{entities['sub']}"),
+        path.parents[1] / f"{session}_scans.tsv": ("filename", f"eeg/{path.name}"),
     }
-    rows = {}
-    for table, key in tables.items():
-        lines = read_text(table, any_code_page=True).splitlines() if table.is_file() else []
-        for row in csv.DictReader(lines, delimiter="\t"):
-            if key in row.values():
-                told = {name: row[name] for name in _READ_COLUMNS if row.get(name, "n/a") != "n/a"}
-                rows[f"{table.name}, row {key}"] = json.dumps(told)
-    return rows
+    rows, problems = {}, []
+    for file, (column, key) in keys.items():
+        if not file.is_file():
+            continue
+        try:
+            table = read_table(file, [column])
+        except ValueError as error:
+            problems.append(str(error))
+            continue
+        for line, text in table.texts(column).items():
+            if plain_word(text) == plain_word(key):
+                cells = {name: table.texts(name).get(line) for name in _READ_COLUMNS}
+                rows[f"{file.name}, row {key}"] = {name: one for name, one in cells.items() if one}
+    return rows, problems
+
+
+def _set_date_and_subject(raw: mne.io.BaseRaw, path: Path) -> None:
+    """The tables' entries are meant to be shared, unlike those of the recording's header."""
+    rows, problems = _rows_about(path)
+    for problem in problems:
+        warn(f"{problem} The table is not used.")
+    told = {name: cell for row in rows.values() for name, cell in row.items()}
+    if "acq_time" in told:
+        try:
+            date = datetime.fromisoformat(told["acq_time"]).astimezone(UTC)
+        except (ValueError, OSError):
+            warn(
+                f"The acq_time {told['acq_time']!r} in {list(rows)[-1]} is not used. Write it as "
+                "2024-01-31T14:30:00Z."
+            )
+        else:
+            raw.set_meas_date(None).anonymize(verbose="error").set_meas_date(date)
+    subject: dict[str, Any] = {"his_id": f"sub-{entities_of(path.name)['sub']}"}
+    for name, codes in _SUBJECT_CODES.items():
+        subject[name] = codes.get(told.get(name, "")[:1].lower(), 0)
+    age, weight, height = (as_number(told.get(name, "")) for name in ("age", "weight", "height"))
+    subject |= {"weight": weight, "height": height}
+    if age and raw.info["meas_date"]:
+        with suppress(OverflowError):
+            lived = timedelta(days=ceil(_DAYS_IN_A_YEAR * age))
+            subject["birthday"] = (raw.info["meas_date"] - lived).date()
+    raw.info["subject_info"] = {name: value for name, value in subject.items() if value}
 
 
 def _whole_stem(path: Path) -> str:
@@ -111,30 +178,42 @@ def _whole_stem(path: Path) -> str:
     return stem_of(path).replace(f"_split-{entities.get('split')}", "")
 
 
-def _has_trials(path: Path) -> bool:
-    sidecar = _sidecar(path, "eeg", ".json")
-    if sidecar is not None and json.loads(read_text(sidecar)).get("RecordingType") == "epoched":
-        return True
-    if path.suffix.lower() == ".set":
-        return count_trials(path) > 1
-    return path.suffix.lower() == ".fif" and mne.what(path) != "raw"
+def _read_fields(path: Path | None) -> dict[str, str]:
+    """Return the fields of a JSON sidecar as text, by their names in plain letters."""
+    if path is None:
+        return {}
+    try:
+        content = json.loads(read_text(path, any_code_page=True).rstrip() or "{}", strict=False)
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"Line {error.lineno} of {path}: this is no valid JSON ({error.msg}). Check it and the "
+            "line before: text needs straight double quotes, a number a decimal point, and each "
+            "field but the last a comma after it."
+        ) from None
+    if not isinstance(content, dict):
+        raise ValueError(f"Line 1 of {path}: the sidecar has no fields. Put them between {{ }}.")
+    return {plain_word(name): str(value) for name, value in content.items() if value is not None}
 
 
-def _read_trials(path: Path) -> Instance:
-    """Read the trials as outside a dataset, since MNE-BIDS loses their time zero or names."""
-    if path.suffix.lower() == ".fif":
-        if _sidecar(path, "channels", ".tsv") is not None:
-            warn(f"The sidecars of {path.name} are not read: BIDS has no trials in FIF files.")
-        return read_recording(path)
-    told = with_warnings(lambda _: _mne_bids().read_epochs_bids(_bids_path(path)), path).info
-    inst = read_recording(path)
-    inst.rename_channels(dict(zip(inst.ch_names, told.ch_names)))
-    types = dict(zip(told.ch_names, told.get_channel_types()))
-    inst.set_channel_types(types, on_unit_change="ignore")
-    inst.info["bads"], inst.info["line_freq"] = told["bads"], told["line_freq"]
-    if _sidecar(path, "electrodes", ".tsv") is not None:
-        inst.set_montage(told.get_montage(), on_missing="ignore", verbose="error")
-    return inst
+def _line_frequency(text: str, path: Path | None) -> float | None:
+    frequency = as_number(re.sub(r"(?i)\s*hz\s*$", "", text))
+    if frequency is not None and frequency > 0:
+        return frequency
+    if plain_word(text) not in ("", "na"):
+        warn(f'The PowerLineFrequency {text!r} in {path} is not used. Write 50, 60 or "n/a".')
+    return None
+
+
+def _table(path: Path, suffix: str) -> Path | None:
+    """Return a recording's table, and warn of one that was meant but is not found."""
+    found = _sidecar(path, suffix, ".tsv")
+    if found is None:
+        name = f"{_whole_stem(path)}_{suffix}.tsv"
+        start = plain_word(name.removesuffix("s.tsv"))
+        for other in sorted(path.parent.iterdir()):
+            if plain_word(other.name).startswith(start) and other.suffix.lower() != ".json":
+                warn(f"{other} is not read. Save it as a text table with the name {name}.")
+    return found
 
 
 def _sidecar(path: Path, suffix: str, extension: str) -> Path | None:

@@ -34,9 +34,12 @@ class Member:
     is_sham: bool = False
     labels: Entities = field(default_factory=dict, compare=False)
 
-    def read(self) -> Instance:
-        """Return what the file contains."""
-        return (read_bids_recording if self.place.bids else read_recording)(self.path)
+    def read(self, settings: Settings | None = None) -> Instance:
+        """Return what the file contains. In BIDS, that includes the events that are asked for."""
+        if not self.place.bids:
+            return read_recording(self.path)
+        events = [*settings.event, settings.sham] if settings else []
+        return read_bids_recording(self.path, [one for one in events if one])
 
 
 @dataclass(frozen=True)
@@ -62,14 +65,16 @@ class Job:
             markers = [one.name for one in triggers if one.use.startswith("used")]
             return _open_sham(member, settings, summary, markers)
         try:
-            return open_if_stimulated(member.read(), member.place.stem, settings, summary)
+            return open_if_stimulated(member.read(settings), member.place.stem, settings, summary)
         except ValueError as error:
             if isinstance(error, UnstimulatedError) or not settings.sham or len(self.members) == 1:
                 raise
             # The sham event of another recording serves the whole session.
             _clear(summary)
             without = replace(settings, sham=None)
-            recording = open_if_stimulated(member.read(), member.place.stem, without, summary)
+            recording = open_if_stimulated(
+                member.read(without), member.place.stem, without, summary
+            )
             if events_named(settings.sham, [one.name for one in summary.triggers]):
                 raise
             return recording
@@ -142,7 +147,9 @@ def _open_sham(
     for event in dict.fromkeys([tuple(settings.event), (), *((name,) for name in markers)]):
         _clear(summary)
         try:
-            recording = open_for_cleaning(member.read(), replace(settings, event=event), summary)
+            recording = open_for_cleaning(
+                member.read(settings), replace(settings, event=event), summary
+            )
         except ValueError as error:
             errors.append(one_line(error))
             continue
