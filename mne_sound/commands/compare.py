@@ -181,7 +181,7 @@ def _open_all(plan: Plan, settings: Settings, is_study: bool) -> dict[Path, Reco
 
 def _opened(member: Member, settings: Settings, is_study: bool) -> Recording:
     check_before_loading(Job((member,)), settings, Use.COMPARED)
-    inst = member.read()
+    inst = member.read(settings)
     if isinstance(inst, list):
         raise ValueError(f"{member.path} contains averages. Give a recording or epochs.")
     if is_study:

@@ -1,14 +1,23 @@
 """Channel names: as recordings spell them, and in the lists that people type or export."""
 
 import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 
 from .._files import UNKNOWN, read_text, unknown_encoding
 
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-_LABEL = re.compile(
-    r"(?:eeg[\s_:-]*)?(.+?)(?:\s*[-_:]\s*(?:ref|le|re|ar|avg|av|car|[am][12]|a1a2))?[.\s]*"
+_USUAL_REFERENCES = r"ref|le|re|ar|avg|av|car|[am][12]|a1a2|m1m2|tp9|tp10|(?:af|f|fc|c|cp)z"
+_LABEL = re.compile(rf"(?:eeg[\s_:-]*)?(.+?)(?:\s*[-_:]\s*(?:{_USUAL_REFERENCES}))?[.\s]*")
+#: Cyrillic letters that are typed for the Latin ones they look like, as in C3 and O1.
+_LOOKALIKES = str.maketrans("\u0410\u0421\u041c\u041e\u0420\u0422\u0440", "ACMOPTp")
+#: What taking the accents off leaves outside ASCII.
+_IN_ASCII = str.maketrans(
+    {"ß": "ss", "æ": "ae", "Æ": "AE", "œ": "oe", "Œ": "OE"}
+    | dict(zip("øØłŁđĐıμ‐–—−’", "oOlLdDiu----'"))
 )
 _HEADING = re.compile(r"(bad[ _]?)?(channels?|electrodes?)([ _]?names?)?:?|names?|labels?|bads?:?")
 #: The heading of a column that says which channels are bad, and what it says of them.
@@ -19,9 +28,31 @@ _BAD = ("bad", "1", "true", "yes", "y", "x")
 @lru_cache(maxsize=4096)
 def plain_label(name: str) -> str:
     """Reduce a label to its electrode: ``EEG T3-REF`` becomes ``t7``."""
-    label = _LABEL.fullmatch(name.strip().casefold())
+    label = _LABEL.fullmatch(_in_ascii(name).strip().casefold())
     electrode = label[1] if label else name
     return _OLD_NAMES.get(electrode, electrode)
+
+
+def ascii_names(names: Sequence[str]) -> dict[str, str]:
+    """Return a name in ASCII for each that is not, distinct from all the others."""
+    counts = Counter(map(_in_ascii, names))
+    return {
+        name: _in_ascii(name) if counts[_in_ascii(name)] == 1 else with_code_points(name)
+        for name in names
+        if not name.isascii()
+    }
+
+
+def with_code_points(name: str) -> str:
+    """Write each character outside ASCII as its number in Unicode, such as ``u03B1``."""
+    return "".join(one if one.isascii() else f"u{ord(one):04X}" for one in name)
+
+
+def _in_ascii(name: str) -> str:
+    if name.translate(_LOOKALIKES).isascii():
+        return name.translate(_LOOKALIKES)
+    letters = [one for one in unicodedata.normalize("NFKD", name) if not unicodedata.combining(one)]
+    return with_code_points("".join(letters).translate(_IN_ASCII))
 
 
 def read_typed_names(path: Path) -> list[str]:

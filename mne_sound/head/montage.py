@@ -1,5 +1,6 @@
 """Electrode positions for channels as recordings name them."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias
 
@@ -8,6 +9,15 @@ import numpy as np
 
 from .._checks import listing
 from .._types import Array, Instance, PathName
+from .caps import (
+    NETS,
+    biosemi_cap,
+    biosemi_electrodes,
+    biosemi_pins,
+    net_size,
+    numbered_inputs,
+    vertex_labels,
+)
 from .labels import plain_label
 from .orientation import STANDARD, oriented, position_among
 from .position_files import read_oriented
@@ -16,12 +26,15 @@ from .sphere import electrode_positions
 Montage: TypeAlias = PathName | mne.channels.DigMontage | None
 #: Fewer electrodes may all lie in one patch, which says little about the head.
 _LEAST_TO_ORIENT = 8
+#: Two labels with positions this near mean one electrode, in m.
+_SAME_PLACE = 0.003
 
 
 def set_positions(inst: Instance, montage: Montage = None) -> list[str]:
     """Give EEG channels positions, in place, whatever their letter case and labels.
 
-    Old names (T3, T4, T5, T6) and labels such as ``EEG Fp1-REF`` are recognised.
+    Old names (T3, T4, T5, T6) and labels such as ``EEG Fp1-REF`` are recognised, as are
+    BioSemi's plugs (A1 to B32) with their cap's montage, and any name of a geodesic net's vertex.
     Channels keep their names. Positions with other axes are oriented by the names.
 
     Parameters
@@ -54,18 +67,73 @@ def set_positions(inst: Instance, montage: Montage = None) -> list[str]:
 def _apply_montage(inst: Instance, montage: Montage) -> tuple[list[str], list[str]]:
     """Return the channels that stay without a position, and what was done to the others."""
     opened, notes = _open_montage(montage)
-    unplaced = _set_places(inst, opened)
+    eeg = _eeg_names(inst.info)
+    plugs = _plugged_electrodes(eeg, opened, montage)
+    if (
+        (size := net_size(eeg))
+        and _built_in(montage)
+        and net_size(opened.ch_names) not in (size, None)
+    ):
+        raise ValueError(
+            f"The labels are those of a geodesic net of {size} electrodes, and {montage} has "
+            f"the same ones in other places. Use the montage {NETS[size]}, or the net's own file."
+        )
+    _set_places(inst, opened, plugs)
+    if told := [f"{name} is {one}" for name, one in plugs.items() if name != one]:
+        notes.append(f"The labels are BioSemi's plugs: {listing(told, 64)}.")
     # The fiducials or the frame of a user's own positions may be wrong.
     if opened is montage or Path(str(montage or STANDARD)).expanduser().is_file():
         notes += _orient(inst, "the montage", only_changes=True)
-    return unplaced, notes
+    notes += _place_vertex(inst.info)
+    return _unplaced(inst.info), notes
 
 
-def _set_places(inst: Instance, montage: mne.channels.DigMontage) -> list[str]:
+def _plugged_electrodes(
+    eeg: list[str], opened: mne.channels.DigMontage, montage: Montage
+) -> dict[str, str]:
+    """Return the montage's electrode for each label of a BioSemi plug, or refuse the montage."""
+    cap = biosemi_cap(eeg)
+    if cap is None:
+        return {}
+    if opened.ch_names == mne.channels.make_standard_montage(cap).ch_names:
+        return biosemi_electrodes(eeg, cap)
+    own = {pin: name for name, pin in biosemi_pins(opened.ch_names).items()}
+    pins = biosemi_pins(eeg)
+    if own and not _built_in(montage):
+        return {name: own[pin] for name, pin in pins.items() if pin in own}
+    first, last = min(pins, key=pins.__getitem__), max(pins, key=pins.__getitem__)
+    raise ValueError(
+        f"The labels {first} to {last} are BioSemi's plugs, whose places depend on the cap. If it "
+        f"is the standard one of this size, give the montage {cap}. Otherwise give a position "
+        "file with these labels, or rename the channels for their electrodes."
+    )
+
+
+def _place_vertex(info: mne.Info) -> list[str]:
+    """Give a geodesic net's vertex its position, if it lacks one under its name."""
+    places = _eeg_places(info)
+    labels = vertex_labels(_eeg_names(info))
+    if not labels or any(name in places for name in labels):
+        return []
+    position = position_among(places, labels[0])
+    if position is None:
+        return []
+    info["chs"][info.ch_names.index(labels[0])]["loc"][:6] = [*position, 0.0, 0.0, 0.0]
+    return [f"{labels[0]} is the net's vertex."]
+
+
+def _set_places(
+    inst: Instance, montage: mne.channels.DigMontage, electrodes: Mapping[str, str] | None = None
+) -> None:
     found = montage.get_positions()
     places = found.pop("ch_pos")
-    eeg = [name for name, kind in zip(inst.ch_names, inst.get_channel_types()) if kind == "eeg"]
-    matched = {name: _look_up(places, name) for name in eeg}
+    eeg, electrodes = _eeg_names(inst.info), electrodes or {}
+    matched = {name: _look_up(places, electrodes.get(name, name)) for name in eeg}
+    if not electrodes and not numbered_inputs(places):
+        matched |= dict.fromkeys(numbered_inputs(eeg))
+    vertex, own = vertex_labels(eeg), vertex_labels(places)
+    if vertex and own and all(matched[name] is None for name in vertex):
+        matched[vertex[0]] = places[own[0]]
     placed = {name: place for name, place in matched.items() if place is not None}
     if len(placed) < max(len(eeg) / 2, 1):
         raise ValueError(
@@ -76,7 +144,6 @@ def _set_places(inst: Instance, montage: mne.channels.DigMontage) -> list[str]:
     inst.set_montage(
         mne.channels.make_dig_montage(placed, **found), on_missing="ignore", verbose="error"
     )
-    return [name for name in eeg if name not in placed]
 
 
 def place_channels(inst: Instance, montage: str | None) -> list[str]:
@@ -84,12 +151,12 @@ def place_channels(inst: Instance, montage: str | None) -> list[str]:
 
     Amplifiers call every input EEG, so one that stays without a position is retyped.
     """
-    is_eeg = np.array(inst.get_channel_types()) == "eeg"
-    if not is_eeg.any():
+    n_eeg = len(_eeg_names(inst.info))
+    if not n_eeg:
         return []
-    unplaced = np.array(inst.ch_names)[is_eeg & ~electrode_positions(inst.info)[1]].tolist()
-    if montage is None and len(unplaced) <= is_eeg.sum() / 2:
-        notes = _orient(inst, "the recording")
+    if montage is None and len(_unplaced(inst.info)) <= n_eeg / 2:
+        notes = _orient(inst, "the recording") + _place_vertex(inst.info)
+        unplaced = _unplaced(inst.info)
     else:
         unplaced, notes = _apply_montage(inst, montage)
         if montage is None:
@@ -106,10 +173,18 @@ def position_of(name: str, info: mne.Info, montage: str | None = None) -> Array 
     """Return the position of an electrode that the data lack: the montage's, or by its name."""
     if montage is not None:
         opened = mne.channels.transform_to_head(_open_montage(montage)[0])
-        place = _look_up(opened.get_positions()["ch_pos"], name)
+        plugs = _plugged_electrodes([*_eeg_names(info), name], opened, montage)
+        place = _look_up(opened.get_positions()["ch_pos"], plugs.get(name, name))
         if place is not None:
             return place
     return position_among(_eeg_places(info), name)
+
+
+def channel_at(position: Array, info: mne.Info) -> str | None:
+    """Return the EEG channel that lies at a position, if any."""
+    places = _eeg_places(info)
+    near = (name for name, at in places.items() if np.linalg.norm(at - position) < _SAME_PLACE)
+    return next(near, None)
 
 
 def _orient(inst: Instance, source: str, only_changes: bool = False) -> list[str]:
@@ -122,6 +197,15 @@ def _orient(inst: Instance, source: str, only_changes: bool = False) -> list[str
         return [] if only_changes else notes
     _set_places(inst, mne.channels.make_dig_montage(turned, coord_frame="head"))
     return notes
+
+
+def _eeg_names(info: mne.Info) -> list[str]:
+    return [name for name, kind in zip(info.ch_names, info.get_channel_types()) if kind == "eeg"]
+
+
+def _unplaced(info: mne.Info) -> list[str]:
+    places = _eeg_places(info)
+    return [name for name in _eeg_names(info) if name not in places]
 
 
 def _eeg_places(info: mne.Info) -> dict[str, Array]:
@@ -140,17 +224,21 @@ def _look_up(places: dict[str, Array], name: str) -> Array | None:
     return places[alike[0]] if alike else None
 
 
+def _built_in(montage: Montage) -> str | None:
+    """Return MNE's name for a built-in montage."""
+    names = {name.casefold(): name for name in mne.channels.get_builtin_montages()}
+    key = str(STANDARD if montage is None else montage).strip().casefold()
+    return names.get(key.replace("standard_", "colin27_"))
+
+
 def _open_montage(montage: Montage) -> tuple[mne.channels.DigMontage, list[str]]:
     if isinstance(montage, mne.channels.DigMontage):
         return montage, []
-    built_in = {name.casefold(): name for name in mne.channels.get_builtin_montages()}
-    key = str(STANDARD if montage is None else montage).strip().casefold()
-    key = key.replace("standard_", "colin27_")
-    if key in built_in:
-        return mne.channels.make_standard_montage(built_in[key]), []
+    if name := _built_in(montage):
+        return mne.channels.make_standard_montage(name), []
     if not Path(str(montage)).expanduser().exists():
         raise ValueError(
             f"The montage {str(montage)!r} is neither a file nor built in. Use one of "
-            f"{listing(built_in.values(), 50)}."
+            f"{listing(mne.channels.get_builtin_montages(), 50)}."
         )
     return read_oriented(str(montage))

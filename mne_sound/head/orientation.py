@@ -12,6 +12,7 @@ from scipy.linalg import orthogonal_procrustes
 from .._algorithms.sphere import fit_sphere
 from .._checks import listing, warn
 from .._types import Array
+from .caps import NETS, biosemi_cap, net_size, vertex_labels
 from .labels import plain_label
 
 Places = Mapping[str, Array]
@@ -31,6 +32,8 @@ _FITS_ITS_NAME = 20.0
 _MISPLACED = 50.0
 #: A cap that covers the top of the head has its mean direction this far from the centre.
 _LOPSIDED_CAP = 0.2
+#: Positions are a geodesic net's if the typical one is this near the template's, in m.
+_FITS_THE_NET = 0.015
 #: Every way to swap and reverse the three axes.
 _AXES = np.array(
     [
@@ -81,22 +84,34 @@ def unit_of(places: Places, source: str) -> float:
 
 def standard_spelling(name: str) -> str:
     """Return a 10-05 name in its usual letter case, and any other as it is."""
-    names = mne.channels.make_standard_montage(STANDARD).ch_names
-    return next((one for one in names if one.casefold() == name.casefold()), name)
+    return _standard_names().get(name.casefold(), name)
+
+
+def is_standard(name: str) -> bool:
+    """Tell whether a label means a 10-05 electrode."""
+    return plain_label(name) in _standard_names()
 
 
 def position_among(places: Places, name: str) -> Array | None:
-    """Return where a standard electrode lies on the head of other standard ones."""
-    standard = _montage_places(STANDARD)
+    """Return where a standard electrode or a net's vertex lies on the head of the others."""
+    template, label, size = STANDARD, plain_label(name), net_size(places)
+    is_vertex = size is not None and name in vertex_labels([*places, name])
+    if size is not None and is_vertex:
+        template, label = NETS[size], "cz"
+    standard = _montage_places(template)
     shared = [one for one in places if plain_label(one) in standard]
-    if plain_label(name) not in standard or len(shared) < 4:
+    # BioSemi's plugs A1, C3 and F4 are not the electrodes of these names.
+    if label not in standard or len(shared) < 4 or biosemi_cap(places):
         return None
-    usual = np.array([standard[plain_label(one)] for one in (name, *shared)])
+    usual = np.array([standard[one] for one in (label, *map(plain_label, shared))])
     basis = np.column_stack([np.ones(len(usual)), usual - usual[0]])
     # Near electrodes say most, and a head is no affine image of the standard one.
     weights = 1 / (np.linalg.norm(basis[1:, 1:], axis=1, keepdims=True) + 0.01)
     own = np.array([places[one] for one in shared])
-    return np.linalg.lstsq(weights * basis[1:], weights * own)[0][0]
+    mapping = np.linalg.lstsq(weights * basis[1:], weights * own)[0]
+    # Other caps number their electrodes from E1 too.
+    misfit = np.median(np.linalg.norm(basis[1:] @ mapping - own, axis=1))
+    return None if is_vertex and misfit > _FITS_THE_NET else mapping[0]
 
 
 def _unit(radius: float) -> float:
@@ -176,6 +191,11 @@ def _check_upright(directions: Array, source: str) -> None:
             f"In {source}, z does not point up, and the names do not say how the head lies. "
             "Give x to the right, y to the nose and z up, or add rows for Nasion, LPA and RPA."
         )
+
+
+@cache
+def _standard_names() -> dict[str, str]:
+    return {one.casefold(): one for one in mne.channels.make_standard_montage(STANDARD).ch_names}
 
 
 @cache

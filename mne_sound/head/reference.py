@@ -9,6 +9,7 @@ from .._containers.channels import good_eeg, sub_info
 from .._containers.datasets import Dataset, open_dataset, raw_like
 from .._containers.scan import spread_pieces
 from .._types import Array, Instance
+from .caps import biosemi_pins, vertex_labels
 from .labels import plain_label
 from .sphere import electrode_positions
 
@@ -35,9 +36,14 @@ def flat_reference(dataset: Dataset) -> str | None:
     # EDF and BDF store zero as a small number; a railed input has a large one.
     typical = np.median(levels)
     zero = [name for name, value in constants.items() if value is not None and abs(value) < typical]
-    if len(zero) != 1 or _sum_to_zero(pieces):
+    if _sum_to_zero(pieces):
         return None
-    is_usual = bool(_USUAL_SITE.fullmatch(plain_label(zero[0])))
+    # A geodesic net is always recorded against its vertex.
+    if vertex := [name for name in vertex_labels(names) if name in zero]:
+        return vertex[0]
+    if len(zero) != 1:
+        return None
+    is_usual = bool(_USUAL_SITE.fullmatch(plain_label(zero[0]))) and not biosemi_pins(names)
     positions, known = electrode_positions(sub_info(dataset.info, names))
     if not known.all():
         return zero[0] if is_usual else None

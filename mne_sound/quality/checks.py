@@ -7,6 +7,7 @@ from .amplifier import line_frequency, online_highpass, online_notch
 from .fault import CannotCheckError, Fault
 from .held import held_signal
 from .markers import marker_clock, paused_recording, status_bits
+from .references import two_references
 from .unprocessed import Unprocessed
 
 #: A check returns None if it finds nothing. Its name, with spaces, is the kind of its fault.
@@ -18,6 +19,7 @@ CHECKS: tuple[Callable[[Unprocessed], Fault | None], ...] = (
     marker_clock,
     status_bits,
     held_signal,
+    two_references,
 )
 
 

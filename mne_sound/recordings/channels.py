@@ -13,11 +13,13 @@ from .._containers.channels import match_names
 from .._containers.datasets import open_dataset
 from .._containers.scan import flat_rows
 from .._types import Array, Instance
-from ..head.labels import plain_label
+from ..head.caps import vertex_labels
+from ..head.labels import plain_label, with_code_points
 from ..head.matlab import read_channel_list
-from ..head.montage import place_channels, position_of
+from ..head.montage import channel_at, place_channels, position_of
 from ..head.orientation import standard_spelling
 from ..head.reference import check_restorable, constant_of, flat_reference, is_average_referenced
+from .common_reference import refer_to_one
 from .options import ReadingOptions
 
 #: Muscles as motor-threshold protocols abbreviate them.
@@ -49,6 +51,9 @@ class OwnReference:
 def prepare(inst: Instance, settings: ReadingOptions) -> list[str]:
     """Set types, positions and bad channels in place, and return what the user should know."""
     notes = _set_types(inst, settings)
+    bads = channel_names(settings.bads, inst.ch_names, "--bads")
+    inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *bads]))
+    notes += refer_to_one(inst)
     try:
         notes += place_channels(inst, settings.montage)
     except ValueError as error:
@@ -57,8 +62,6 @@ def prepare(inst: Instance, settings: ReadingOptions) -> list[str]:
             raise
         if settings.forward is None:
             raise ValueError(f"{error} Use --montage.") from None
-    bads = channel_names(settings.bads, inst.ch_names, "--bads")
-    inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *bads]))
     if bads:
         notes.append(f"Marked as bad: {listing(bads)}.")
     return notes
@@ -117,15 +120,19 @@ def _named(inst: Instance, options: ReadingOptions) -> OwnReference:
     given = str(options.reference)
     name, dataset = _spelled(given, inst.ch_names), open_dataset(inst)
     if name not in inst.ch_names:
-        check_restorable(dataset, name)
         name = standard_spelling(name)
         position = position_of(name, inst.info, options.montage)
-        if position is None:
-            raise ValueError(
-                f"The reference {given!r} is not in the recording, and has no known position. "
-                "Give one 10-05 name, or a --montage that has it."
-            )
-        return OwnReference(f"{name}, which was not saved and is restored", name, position)
+        # A channel may be that electrode under the label of its plug.
+        saved = None if position is None else channel_at(position, inst.info)
+        if saved is None:
+            check_restorable(dataset, name)
+            if position is None:
+                raise ValueError(
+                    f"The reference {given!r} is not in the recording, and has no known position. "
+                    "Give one 10-05 name, or a --montage that has it."
+                )
+            return OwnReference(f"{name}, which was not saved and is restored", name, position)
+        name = saved
     if inst.get_channel_types([inst.ch_names.index(name)]) != ["eeg"]:
         raise ValueError(
             f"The reference {name} is no EEG channel with a position. Give a --montage that "
@@ -159,8 +166,10 @@ def channel_names(given: Sequence[str], ch_names: list[str], option: str) -> lis
 
 
 def _spelled(name: str, ch_names: list[str]) -> str:
+    exact = [one for one in (name, with_code_points(name)) if one in ch_names]
     alike = [one for one in ch_names if plain_label(one) == plain_label(name)]
-    return name if name in ch_names or not alike else alike[0]
+    vertex = vertex_labels([*ch_names, name])
+    return [*exact, *alike, *(vertex if name in vertex else ()), name][0]
 
 
 def types_by_name(info: mne.Info) -> dict[str, str]:

@@ -146,7 +146,7 @@ def _rows_about(path: Path) -> tuple[dict[str, dict[str, str]], list[str]]:
 
 
 def _set_date_and_subject(raw: mne.io.BaseRaw, path: Path) -> None:
-    """The tables' entries are meant to be shared, unlike those of the recording's header."""
+    """Replace the header's personal data with the tables', which are meant to be shared."""
     rows, problems = _rows_about(path)
     for problem in problems:
         warn(f"{problem} The table is not used.")

@@ -122,7 +122,7 @@ def _in_one_spelling(table: Table, names: Names, codes: Names) -> Names:
         # Single letters, as A and a, may well be two stimuli.
         key = "".join(name.casefold().split()) if len(name) > 1 else name
         spellings[key, codes.get(line)].append(line)
-    unified = {}
+    unified: Names = {}
     for lines in spellings.values():
         usual = Counter(names[line] for line in lines).most_common(1)[0][0]
         unified |= dict.fromkeys(lines, usual)

@@ -13,6 +13,7 @@ from ...recordings import RecordingSummary
 from ...recordings.event_names import events_named
 from ...recordings.readers import read_recording
 from ...recordings.recording import Recording, why_unstimulated
+from ..outputs.fif import make_storable
 from ..settings import Settings
 from .bids import read_bids_recording
 from .destination import Destination
@@ -107,7 +108,10 @@ def open_for_cleaning(
             "Leave it out."
         )
     summary = summary or RecordingSummary()
-    return Recording(inst, settings.for_reading(), summary, whole=settings.continuous)
+    notes = make_storable(inst)
+    recording = Recording(inst, settings.for_reading(), summary, whole=settings.continuous)
+    summary.channel_notes += notes
+    return recording
 
 
 def open_if_stimulated(

@@ -13,7 +13,6 @@ from ..._steps.runner import named_steps
 from ..._types import Instance
 from ...assessment.tep_summary import dimensions_removed, measure_rows
 from ...cleaners._fitting.chain import Chain
-from ...recordings.event_names import for_fif
 from ...report import provenance
 from ...report.assessment import add_assessment, add_measures
 from ...report.cleaning import add_cleaner
@@ -25,6 +24,7 @@ from ..inputs.destination import Destination
 from ..settings import Settings, write_parameters
 from .derivative import write_sidecars
 from .export import export
+from .fif import save_fif
 from .tables import write_table
 
 _COLUMNS = ("recording", "condition", "trials", "measure", "value", "channels", "low", "high")
@@ -182,23 +182,3 @@ def _report(
         add_measures(section_named("Response"), others, is_named=True)
     add_parts(waiting)
     return report
-
-
-def save_fif(inst: Instance, path: Path) -> None:
-    """Write a Raw, Epochs or a list of averages, with names in a form that FIF can store."""
-    if isinstance(inst, list):
-        copies = [one.copy() for one in inst]
-        for one in copies:
-            one.comment = for_fif(one.comment)
-        mne.write_evokeds(path, copies)
-        return
-    names = getattr(inst, "event_id", {})
-    texts = set(map(str, inst.annotations.description)) if inst.annotations else set()
-    escaped = {text: for_fif(text) for text in texts if not text.isascii()}
-    if escaped:
-        inst.annotations.rename(escaped)
-    if names:
-        inst.event_id = {for_fif(name): code for name, code in names.items()}
-    inst.save(path)
-    if names:
-        inst.event_id = names
