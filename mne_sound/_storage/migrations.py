@@ -147,7 +147,10 @@ def _with_new_names(state: dict[str, Any]) -> dict[str, Any]:
 
 def _added_parameters(name: str) -> dict[str, Any]:
     """Return the values that version 1 or a pickle implies for parameters that it lacks."""
-    added: dict[str, dict[str, Any]] = {"ShamCleaner": {"method": "beamformer"}, "LineNoiseRemover": {"follow": False}}
+    added: dict[str, dict[str, Any]] = {
+        "ShamCleaner": {"method": "beamformer"},
+        "LineNoiseRemover": {"follow": False},
+    }
     return added.get(name, {})
 
 

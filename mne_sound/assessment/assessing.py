@@ -20,6 +20,7 @@ from .._steps.refit import fresh_copy
 from .._steps.runner import Batch, named_steps
 from .._types import Instance
 from ..head.model import open_forward
+from ..quality.checks import after_cleaning
 from ..quality.fault import Fault
 from .curves import centred
 from .evidence import LATER, LEAST_TRIALS, Evidence, average_with_noise
@@ -200,15 +201,11 @@ def assess_cleaned(
         learned_from = {name for name, code in run.recorded.event_id.items() if code in codes}
         own_shams = {*named_shams, *learned_from}
         told += _limits_of(run)
-        left = _uncorrected(found, run)
+        after = after_cleaning(found, run.pipeline, open_dataset(run.cleaned).span)
+        left = [one for one in after if not one.is_corrected]
         basis = Basis(run, roi, recovery, told, own_shams, injection.forward, left)
         assessments.append(Assessment(basis))
     return assessments
-
-
-def _uncorrected(faults: Sequence[Fault], run: Run) -> list[Fault]:
-    corrected = {kind for step in run.all_steps for kind in step.corrected_faults()}
-    return [one for one in faults if not one.is_corrected and one.kind not in corrected]
 
 
 def _check_types(pipeline: Any, epochs: Any) -> None:

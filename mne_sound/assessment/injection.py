@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.artifacts.outages import Outages
 from .._algorithms.linalg import project_out
 from .._algorithms.times import MUSCLE_END, MUSCLE_PEAK_END, RESPONSE_END, in_windows
 from .._containers.channels import good_eeg, sub_info
@@ -90,7 +91,10 @@ class InjectedResponse:
             # A gap must stay one, or the steps would treat these data otherwise.
             response[:, in_windows(times, self.gaps)] = 0.0
             for trial in np.flatnonzero(dataset.codes == code):
-                trials[trial] += response
+                outages = Outages.of(trials[trial, None], times, (), dataset.sfreq)
+                # A channel that is clipped must stay so as well.
+                is_open = outages.clipped_for[0] < MUSCLE_PEAK_END
+                trials[trial] += is_open[:, None] * response
 
 
 def make_injected_responses(

@@ -55,7 +55,7 @@ class SharedSteps:
         """Return what the checks find in the unprocessed trials."""
         if self._faults is None:
             dataset = open_dataset(loaded(self.epochs, copy=not self.epochs.preload))
-            self._faults = run_checks(Unprocessed(dataset, pulse_times)).faults
+            self._faults = run_checks([Unprocessed(dataset, pulse_times)]).faults
         return self._faults
 
     def fit(self, pipeline: Any, will_inject: bool) -> Progress:

@@ -82,8 +82,10 @@ def run(options: Namespace) -> int:
 def announce(record: dict[str, Any], destination: Destination) -> None:
     """Print what was done to one recording, and where the results are."""
     found = [f"{step['name']}: {step['found']}" for step in record["steps"] if step["found"]]
+    notes = [note for note in record["notes"] if note not in record["warnings"]]
     print(
-        *(note for note in record["notes"] if note not in record["warnings"]),
+        # A fault follows as a finding or a warning.
+        *(note for note in notes if not note.startswith("Fault: ")),
         *found,
         record["verdict"],
         *(f"Wrote {destination.path(kind)}" for kind in record["files"]),
@@ -101,7 +103,9 @@ def _clean_study(plan: Plan, out: Path, settings: Settings, options: Namespace) 
         tell(outcome)
     # Where the electrodes were put concerns the whole study, and is said once.
     notes = [note for one in outcomes for note in one.record.get("notes", [])]
-    for note in dict.fromkeys(note for note in notes if " position" in note):
+    for note in dict.fromkeys(
+        note for note in notes if note.startswith("Channels: ") and " position" in note
+    ):
         print(note)
     return outcomes
 
@@ -133,6 +137,7 @@ def tell(outcome: Outcome) -> None:
     elif outcome.message:
         what = "Skipped" if outcome.status == "skipped" else "Cleaned again"
         print(f"{what}: {outcome.path.name}: {outcome.message}")
-    for line in answer_lines(outcome.record):
+    corrected = [note for note in outcome.record.get("notes", []) if note.startswith("Corrected: ")]
+    for line in [*corrected, *answer_lines(outcome.record)]:
         print(f"{outcome.path.name}: {line}")
     warn(f"{outcome.path.name}: {text}" for text in outcome.record.get("warnings", []))

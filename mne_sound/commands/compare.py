@@ -190,7 +190,7 @@ def _opened(member: Member, settings: Settings, is_study: bool) -> Recording:
 
 
 def _trials_of(recording: Recording, path: Path) -> Trials:
-    trials = recording.load()
+    trials = recording.load_and_warn()
     if len(trials.summary.conditions) > 1:
         warn(
             f"The comparison averages the conditions of {path.name} together: "

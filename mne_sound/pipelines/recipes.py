@@ -27,6 +27,7 @@ from ..preprocessing import (
     BlinkRemover,
     ChannelInterpolator,
     Cropper,
+    DeadChannelInterpolator,
     DecayRemover,
     DeferredICA,
     Filter,
@@ -356,5 +357,8 @@ def make_tms_pipeline(
         ("own_reference", ReferenceRestorer(reference)),
         *_RECIPES[name](_Options(forward, line_freq, pulse_window, pulse_times)),
     ]
+    if name == "default":
+        # In another reference, a dead channel is no longer flat.
+        steps.insert(1, ("dead_channels", DeadChannelInterpolator(pulse_times)))
     named = [(label, step.set_params(copy=copy)) for label, step in steps]
     return TMSPipeline(named, sites=sites, n_jobs=n_jobs)

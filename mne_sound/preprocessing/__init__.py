@@ -5,6 +5,7 @@ from functools import partial
 from .._moved import moved_name
 from .baseline_crop import Baseline, Cropper
 from .blinks.step import BlinkRemover
+from .dead_channels import DeadChannelInterpolator
 from .decay.step import DecayRemover
 from .detrend import RobustDetrender
 from .filter_artifacts import FilterArtifactRemover
@@ -27,6 +28,7 @@ __all__ = [
     "BlinkRemover",
     "ChannelInterpolator",
     "Cropper",
+    "DeadChannelInterpolator",
     "DecayRemover",
     "DeferredICA",
     "Filter",

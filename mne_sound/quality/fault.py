@@ -24,7 +24,7 @@ class Fault:
     size : float
         Its largest effect in the data's unit, or else a count of channels, trials or markers.
     is_corrected : bool
-        Whether reading the file has put it right already, so that no result depends on it.
+        Whether it is put right: by reading the file or, in a cleaning's record, by a step.
     kind : str
         The name of the check that found it; :doc:`/faults` lists them.
 

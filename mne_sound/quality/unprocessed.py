@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import mne
 import numpy as np
 
+from .._algorithms.artifacts.cap import electrical_distances
 from .._algorithms.artifacts.filter_search import Average, find_filters
 from .._algorithms.artifacts.online_filters import OnlineFilter
+from .._algorithms.artifacts.outages import Outages
 from .._algorithms.threads import trial_sum
 from .._checks import listing
 from .._containers.background import Background, read_background
@@ -17,6 +19,9 @@ from .._containers.datasets import Dataset
 from .._containers.events import TriggerLine
 from .._types import Array, Pair
 from .fault import CannotCheckError
+
+#: Fewer pieces of EEG or channels than this do not show how alike two channels usually are.
+_LEAST_PIECES, _LEAST_CHANNELS = 4, 8
 
 
 @dataclass(frozen=True)
@@ -138,3 +143,23 @@ class Unprocessed:
         if background is None:
             raise CannotCheckError("the trials have too little time away from the pulses")
         return background
+
+    @cached_property
+    def distances(self) -> Array:
+        """The electrical distances of the channels, for each piece in which any was recorded."""
+        pieces = self.background.pieces
+        pieces = pieces[pieces.any(axis=(1, 2))]
+        if len(pieces) < _LEAST_PIECES or len(self.names) < _LEAST_CHANNELS:
+            raise CannotCheckError("there are too few trials or channels")
+        return electrical_distances(pieces, self.background.sfreq)
+
+    @cached_property
+    def outages(self) -> Outages:
+        """Where single channels are dead or clipped."""
+        dataset = self.dataset
+        if dataset.continuous:
+            raise CannotCheckError("the recording is not cut into trials")
+        search = partial(
+            Outages.of, times=dataset.times, pulses=self.pulse_times, sfreq=dataset.sfreq
+        )
+        return Outages.joined(dataset.map(search, self.rows))

@@ -144,16 +144,22 @@ class Recording:
             if name is not None and position is not None:
                 add_reference(one, name, position)
         if not self._is_checked:
-            self._check(data[0] if isinstance(data, list) else data)
+            self._check(data if isinstance(data, list) else [data])
         return Trials(data, self.pulse_times, self.summary.lines(), self.summary, name)
 
-    def _check(self, inst: Instance) -> None:
-        checked = run_checks(Unprocessed(open_dataset(inst), self.pulse_times, self._stored))
+    def load_and_warn(self) -> Trials:
+        """Load, and warn of each fault, for a caller that cannot tell which will be corrected."""
+        trials = self.load()
+        for message in self.summary.uncorrected():
+            warn(message)
+        return trials
+
+    def _check(self, parts: list[Instance]) -> None:
+        checked = run_checks(
+            [Unprocessed(open_dataset(one), self.pulse_times, self._stored) for one in parts]
+        )
         self.summary.faults, self.summary.passed = checked.faults, checked.passed
         self.summary.not_checked, self._is_checked = checked.not_checked, True
-        for fault in checked.faults:
-            if not fault.is_corrected:
-                warn(fault.message)
 
     def _set_up_channels(self, parts: list[Instance], options: ReadingOptions) -> None:
         summary, first = self.summary, parts[0]
@@ -198,7 +204,8 @@ class Recording:
 def read_trials(source: PathName | Instance, **options: Any) -> Trials:
     """Read a recording, and cut it into labelled trials as ``mne-sound clean`` does.
 
-    See :doc:`/recordings` for the rules.
+    See :doc:`/recordings` for the rules. Each :doc:`fault of the recording </faults>` that reading
+    has not corrected gives a warning.
 
     Parameters
     ----------
@@ -224,7 +231,7 @@ def read_trials(source: PathName | Instance, **options: Any) -> Trials:
     >>> len(trials.epochs)
     4
     """
-    return Recording(_opened(source), ReadingOptions(**options), RecordingSummary()).load()
+    return Recording(_opened(source), ReadingOptions(**options), RecordingSummary()).load_and_warn()
 
 
 @fill_doc
@@ -250,7 +257,7 @@ def describe_recording(source: PathName | Instance, **options: Any) -> Recording
     >>> describe_recording(raw).trials
     '4 from -1 to 1 s'
     """
-    return read_trials(source, **options).summary
+    return Recording(_opened(source), ReadingOptions(**options), RecordingSummary()).load().summary
 
 
 def _opened(source: PathName | Instance) -> Instance:

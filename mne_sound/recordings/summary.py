@@ -149,6 +149,10 @@ class RecordingSummary:
             rows.append((heading, f"{fault.kind}. {fault.message}"))
         return rows
 
+    def uncorrected(self) -> list[str]:
+        """Return the messages of the faults that are not corrected."""
+        return [one.message for one in self.faults if not one.is_corrected]
+
     def lines(self) -> list[str]:
         """Return the rows as lines of text."""
         return [f"{heading}: {text}" for heading, text in self.rows()]
@@ -160,6 +164,10 @@ class RecordingSummary:
 
     def __str__(self) -> str:
         return "\n".join(self.lines())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle from a release has no checks.
+        self.__dict__.update(vars(RecordingSummary()) | state)
 
 
 #: The released name.

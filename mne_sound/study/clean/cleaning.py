@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 
 from ..._algorithms.times import PULSE_MARGIN
 from ..._checks import listing, warn
-from ..._containers.datasets import as_instances
+from ..._containers.datasets import as_instances, open_dataset
 from ..._containers.trial_numbers import trial_numbers
 from ..._steps.refit import at_sites
 from ..._steps.runner import Batch, fit_steps, named_steps
@@ -19,6 +19,7 @@ from ...assessment import Assessment
 from ...assessment.tep_summary import local_channels
 from ...diagnostics import Overcorrection, compute_overcorrection
 from ...preprocessing import find_pulses
+from ...quality.checks import after_cleaning
 from ...recordings import RecordingSummary
 from ...recordings.channels import channel_names
 from ...recordings.recording import Recording
@@ -254,7 +255,7 @@ def _start(
 ) -> Cleaning:
     """Keep what the cleaning, which works in place, would use up."""
     summary, roi = recording.summary, roi_in(as_instances(data)[0][0], settings)
-    cleaning = Cleaning(pipeline, None, data, [*summary.lines(), *choice], account=summary, roi=roi)
+    cleaning = Cleaning(pipeline, None, data, choice, account=summary, roi=roi)
     if isinstance(data, list):
         cleaning.before = [one.copy() for one in data]
     elif isinstance(data, mne.BaseEpochs):
@@ -285,6 +286,9 @@ def roi_in(inst: Instance, settings: Settings) -> list[str]:
 
 def _finish(cleaning: Cleaning, fitted: Pipeline, cleaned: Instance) -> None:
     cleaning.pipeline, cleaning.cleaned = fitted, cleaned
+    summary, span = cleaning.account, open_dataset(as_instances(cleaned)[0][0]).span
+    summary.faults = after_cleaning(summary.faults, fitted, span)
+    cleaning.notes[:0] = summary.lines()
     if isinstance(cleaned, mne.io.BaseRaw):
         cleaned.annotations.delete(np.flatnonzero(cleaned.annotations.description == _PULSE_MARK))
     if cleaning.emg is not None:

@@ -42,7 +42,7 @@ def choose_pipeline(recordings: list[Recording], settings: Settings) -> tuple[Pi
 
 def as_trials(inst: Instance, settings: Settings) -> Trials:
     """Return the trials or averages that the settings choose. The command does not call this."""
-    return open_for_cleaning(inst, settings).load()
+    return open_for_cleaning(inst, settings).load_and_warn()
 
 
 def recipe_for(

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._checks import counted, in_milliseconds, listing, one_line, warn
 from ..._types import PathName
-from ...assessment.findings import FEW_TRIALS
+from ...assessment.findings import FEW_TRIALS, KIND_IN_WORDS
 from ...diagnostics.overcorrection import LARGE
 from ...recordings.readers import read_recording
 from ...report.html import Link, Section, paragraph, table
@@ -236,6 +236,8 @@ def _concerns(outcome: Outcome, has_stimulated_task: bool, is_unlike: bool) -> l
 
 def _in_brief(finding: dict[str, Any]) -> str:
     kind, when = finding["kind"], in_milliseconds(finding["window"])
+    if kind not in KIND_IN_WORDS:
+        return f"a fault of the recording ({kind})"
     if kind == "few trials":
         return f"only {counted(round(finding['size']), 'trial')}"
     if kind in ("no response", "response lost"):

@@ -60,7 +60,8 @@ def make_record(cleaning: Cleaning, warned: list[str]) -> dict[str, Any]:
     return {
         "account": cleaning.account.as_json(),
         "notes": notes,
-        "warnings": warned,
+        # An assessment has the faults among its findings.
+        "warnings": warned if cleaning.assessments else [*warned, *cleaning.account.uncorrected()],
         "trials_found": cleaning.n_trials_before,
         "trials_kept": n_trials,
         "trials_dropped": cleaning.dropped,

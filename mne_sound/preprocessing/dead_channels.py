@@ -1,0 +1,211 @@
+"""Interpolating a channel in the trials in which it is dead or clipped."""
+
+from collections.abc import Sequence
+from copy import copy as shallow_copy
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._algorithms.artifacts.outages import Outages
+from .._algorithms.linalg import add_to_diagonal, second_moment
+from .._algorithms.times import MUSCLE_PEAK_END, PULSE_MARGIN, in_windows, to_samples
+from .._checks import ALL_NAMES, check_pulse_times, counted, listing
+from .._containers.datasets import Dataset, open_dataset
+from .._containers.pooled import PooledTrials
+from .._docs import fill_doc
+from .._steps.outline import Outline
+from .._types import Array, Instance
+from .base import ENOUGH_CHANNELS, PreprocessingStep
+
+#: No more than this share of the channels is interpolated at once.
+_MOST_LOST = 0.25
+#: With fewer whole trials than this, a channel is bad in all.
+_LEAST_WHOLE = 5
+#: The prediction is learned from samples this far apart, in s.
+_LEARNING_STEP = 0.001
+#: Each channel's own noise, as a share of its variance, keeps the prediction stable.
+_RIDGE = 1e-7
+#: A recording is treated in parts of this length, in s.
+_RAW_PART = 2.0
+
+
+@fill_doc
+class DeadChannelInterpolator(PreprocessingStep):
+    """Interpolate a channel in the trials in which it is flat, or clips for 15 ms or more.
+
+    The other trials show how the channel follows from the rest, with its artifacts and its
+    response, and they stay as they are; see :ref:`the method <dead-channels>`, which is this
+    package's own. A channel that is lost in nearly all trials is marked as bad. Use it first:
+    another reference or a filter would hide that a channel is flat.
+
+    Parameters
+    ----------
+    pulse_times : list of float
+        The times of a trial's pulses, such as ``(-0.1, 0)`` for paired pulses.
+    picks : str, list, slice or None
+        By default the good EEG channels.
+    %(step)s
+
+    Attributes
+    ----------
+    interpolated_ : dict of str to int
+        For each channel that is interpolated, in how many of the fitted trials.
+    bads_ : list of str
+        The channels that are marked as bad.
+    %(notes)s
+
+    Examples
+    --------
+    %(epochs)s
+    >>> from mne_sound.preprocessing import DeadChannelInterpolator
+    >>> epochs.get_data(copy=False)[12:, epochs.ch_names.index("Cz")] = 0.0
+    >>> DeadChannelInterpolator().fit(epochs).interpolated_
+    {'Cz': 8}
+    """
+
+    def __init__(
+        self, pulse_times: Sequence[float] = (0.0,), *, picks: Any = None, copy: bool = True
+    ) -> None:
+        self.pulse_times = pulse_times
+        self.picks = picks
+        self.copy = copy
+
+    def linearized(self) -> "DeadChannelInterpolator":
+        """Return a step that does to every trial what this one does on average."""
+        step = shallow_copy(self)
+        step._is_averaged = True
+        return step
+
+    def corrected_faults(self) -> list[str]:
+        """Return the kinds of outage of which none is left."""
+        return list(self._corrected)
+
+    def summary(self) -> str:
+        """Name the channels, with their numbers of trials."""
+        parts = [f"{name} in {counted(n, 'trial')}" for name, n in self.interpolated_.items()]
+        parts += [f"{name} in all" for name in self.bads_]
+        return f"dead or clipped: {listing(parts)}" if parts else ""
+
+    def describe(self, before: Outline, after: Outline) -> str:
+        """Name the channels, if there are any."""
+        parts = []
+        if self.bads_:
+            parts.append(f"were marked as bad ({listing(self.bads_, ALL_NAMES)})")
+        if self.interpolated_:
+            counts = (f"{name}: {count}" for name, count in self.interpolated_.items())
+            parts.append(
+                "were interpolated from the others in the affected trials "
+                f"({listing(counts, ALL_NAMES)})"
+            )
+        return f"Flat or saturated channels {' or '.join(parts)}" if parts else ""
+
+    def _check_parameters(self) -> None:
+        check_pulse_times(self.pulse_times)
+
+    def _learn(self, datasets: list[Dataset], events: Array | None) -> None:
+        self.interpolated_: dict[str, int] = {}
+        self.bads_: list[str] = []
+        self._names: list[str] = []
+        self._corrected: list[str] = []
+        self._covariance, self._mean_map = np.empty((2, 0, 0))
+        self._is_averaged = False
+        if "eeg" not in datasets[0].info.get_channel_types():
+            return
+        trials = self._pool(datasets, events, self.picks)
+        search = partial(
+            Outages.of, times=trials.times, pulses=self.pulse_times, sfreq=trials.sfreq
+        )
+        outages = Outages.joined(trials.map(search))
+        lost = outages.dies | _clips_long(outages)
+        is_bad, is_interpolated = _plan(lost)
+        self.bads_ = [name for name, bad in zip(trials.names, is_bad) if bad]
+        if self.bads_:
+            self._note(
+                f"Marked as bad, being flat or clipped in nearly all trials: {listing(self.bads_)}."
+            )
+        if is_interpolated.any():
+            self._learn_prediction(trials, ~is_bad, ~lost[:, ~is_bad].any(axis=1), is_interpolated)
+        is_left = ~(is_interpolated | is_bad)
+        found = {"dead electrodes": outages.dies, "clipping": outages.clips}
+        self._corrected = [kind for kind, own in found.items() if not (own & is_left).any()]
+
+    def _learn_prediction(
+        self, trials: PooledTrials, is_used: Array, is_whole: Array, is_interpolated: Array
+    ) -> None:
+        self._names = [name for name, used in zip(trials.names, is_used) if used]
+        is_interpolated = is_interpolated[:, is_used]
+        counts = is_interpolated.sum(axis=0).tolist()
+        self.interpolated_ = {name: count for name, count in zip(self._names, counts) if count}
+        pulses = [(at - PULSE_MARGIN, at + PULSE_MARGIN) for at in self.pulse_times]
+        samples = np.flatnonzero(~in_windows(trials.times, pulses))
+        samples = samples[:: to_samples(_LEARNING_STEP, trials.sfreq)]
+        (data,) = trials.gather(lambda block: [block[:, is_used][..., samples]])
+        data = data[is_whole]
+        data -= data.mean(axis=2, keepdims=True)
+        # The aim is the right average, in which the noise is less by the number of trials.
+        covariance = second_moment(data.mean(axis=0)) + second_moment(data) / len(data)
+        self._covariance = add_to_diagonal(covariance, _RIDGE * np.diag(covariance))
+        self._mean_map = np.tile(np.eye(len(self._names)), (len(is_interpolated), 1, 1))
+        for own, lost in zip(self._mean_map, is_interpolated):
+            own[lost] = 0.0
+            own[np.ix_(lost, ~lost)] = self._weights(lost, ~lost)
+        self._mean_map = self._mean_map.mean(axis=0)
+
+    def _weights(self, wanted: Array, known: Array) -> Array:
+        covariance = self._covariance[known]
+        return np.linalg.solve(covariance[:, known], covariance[:, wanted]).T
+
+    def _apply(self, inst: Instance, events: Array | None) -> Instance:
+        bads = inst.info["bads"]
+        bads += [name for name in self.bads_ if name in inst.ch_names and name not in bads]
+        if not self._names:
+            return inst
+        dataset = open_dataset(inst)
+        rows = dataset.rows(self._names)
+        if self._is_averaged:
+            whole = slice(None), slice(None)
+            dataset.write(rows, *whole, self._mean_map @ np.nan_to_num(dataset.read(rows, *whole)))
+            return inst
+        is_good = ~np.isin(self._names, bads)
+        length = to_samples(_RAW_PART, dataset.sfreq) if dataset.continuous else dataset.n_samples
+        for trial in range(dataset.n_trials):
+            # Parts overlap by a sample, at which an interpolation joins what went before.
+            for start in range(0, dataset.n_samples - 1, length):
+                place = (
+                    slice(trial, trial + 1),
+                    slice(start, min(start + length + 1, dataset.n_samples)),
+                )
+                self._interpolate(dataset, rows, is_good, place)
+        return inst
+
+    def _interpolate(
+        self, dataset: Dataset, rows: Array, is_good: Array, place: tuple[slice, slice]
+    ) -> None:
+        block = dataset.read(rows, *place)
+        outages = Outages.of(block, dataset.times_of(place[1]), (), dataset.sfreq)
+        lost = ((outages.dead > 0) | _clips_long(outages))[0] & is_good
+        if not lost.any() or lost.mean() > _MOST_LOST:
+            return
+        known = is_good & ~lost
+        changes = self._weights(lost, known) @ (block[0, known] - block[0, known, :1])
+        dataset.write(rows[lost], *place, (np.nan_to_num(block[0, lost, :1]) + changes)[None])
+
+
+def _clips_long(outages: Outages) -> Array:
+    """Mark the clipping that outlasts the muscle artifact's peak."""
+    return outages.clipped_for >= MUSCLE_PEAK_END
+
+
+def _plan(lost: Array) -> tuple[Array, Array]:
+    """Mark the channels that are bad in all trials, and where the others are interpolated."""
+    is_bad = np.zeros(lost.shape[1], dtype=bool)
+    # Trials that have lost too much are left to the search for bad trials.
+    can_be_mended = lost.mean(axis=1, keepdims=True) <= _MOST_LOST
+    left = lost & can_be_mended
+    while left.any() and np.sum(~lost[:, ~is_bad].any(axis=1)) < _LEAST_WHOLE:
+        is_bad[left.sum(axis=0).argmax()] = True
+        left &= ~is_bad
+    if is_bad.mean() > _MOST_LOST or np.sum(~is_bad) < ENOUGH_CHANNELS:
+        return np.zeros_like(is_bad), np.zeros_like(left)
+    return is_bad, left

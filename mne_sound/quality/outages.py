@@ -1,0 +1,56 @@
+"""Checks for single channels that record nothing for a time."""
+
+import numpy as np
+
+from .._checks import in_milliseconds, listing
+from .._types import Array
+from .fault import Fault
+from .unprocessed import Unprocessed
+
+#: Clipping spoils its times of the average from this share of the trials up.
+_COMMON = 0.1
+
+
+def dead_electrodes(data: Unprocessed) -> Fault | None:
+    """Find channels that are flat in some of the trials, or for a part of them."""
+    n_trials, dies = data.trials.n_trials, data.outages.dies
+    rows = _worst_first(dies.sum(axis=0))
+    if not rows:
+        return None
+    where = listing(
+        (
+            f"{data.names[row]} in {dies[:, row].sum()} from number {dies[:, row].argmax()}"
+            for row in rows
+        ),
+        4,
+    )
+    return Fault(
+        f"Electrodes are flat in some of the {n_trials} trials, counted from 0: {where}. That "
+        "shrinks their average. The default recipe interpolates a few such channels where they "
+        "are dead (DeadChannelInterpolator); otherwise mark them as bad, or drop the trials.",
+        [data.names[row] for row in rows],
+        size=int(dies.any(axis=1).sum()),
+    )
+
+
+def clipping(data: Unprocessed) -> Fault | None:
+    """Find channels that rest at the amplifier's limit for longer than the pulse lasts."""
+    until, is_late = data.outages.clipped_until, data.outages.clips
+    rows = _worst_first(np.sum(until, axis=0, where=is_late))
+    if not rows:
+        return None
+    channels = [data.names[row] for row in rows]
+    window = min(data.pulse_times), max(data.pulse_times) + float(until.max())
+    return Fault(
+        f"The amplifier clips in {listing(channels)}, at times {in_milliseconds(window)}, in "
+        f"{is_late.any(axis=1).sum()} of {len(until)} trials. What it saturates on is lost. The "
+        "default recipe interpolates a few channels that clip for long (DeadChannelInterpolator); "
+        "otherwise mark them as bad, or widen --pulse-window. Record with a larger input range.",
+        channels,
+        window if is_late.any(axis=1).mean() >= _COMMON else None,
+        len(channels),
+    )
+
+
+def _worst_first(sizes: Array) -> list[int]:
+    return np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist()
