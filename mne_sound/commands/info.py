@@ -12,7 +12,7 @@ from ..study.clean.recipe import choose_pipeline
 from ..study.inputs.jobs import Job, Member, UnstimulatedError, open_for_cleaning, plan_jobs
 from ..study.inputs.memory import Load, Use, bytes_needed, explain, reachable_memory
 from ..study.messages import collected_warnings
-from ..study.outputs.trial_run import check_storable
+from ..study.outputs.dry_run import check_storable
 from ..study.settings import with_trial_numbers
 from .options import add_cleaning, add_reading, chosen_plan, chosen_settings, fail, is_a_study, warn
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import check_positive
 from ..realtime import OnlineSOUND
 from ..realtime.lsl import connect, republish
-from ..realtime.monitor import Monitor
+from ..realtime.status import StreamStatus
 from ..recordings.channels import prepare
 from ..study import Settings
 from .options import add_head, given_settings, warn
@@ -57,8 +57,8 @@ def run(options: Namespace) -> int:
 
 
 def _watch(stream: Any, sound: OnlineSOUND, end: float) -> None:
-    monitor = Monitor(sound, time.monotonic())
-    stream.add_callback(monitor.note_samples)
+    status = StreamStatus(sound, time.monotonic())
+    stream.add_callback(status.note_samples)
     try:
         with suppress(KeyboardInterrupt):
             while time.monotonic() < end:
@@ -67,8 +67,8 @@ def _watch(stream: Any, sound: OnlineSOUND, end: float) -> None:
                     raise ConnectionError(
                         "The input stream was lost. Start it again, then this command."
                     )
-                for line in monitor.sudden_changes():
+                for line in status.sudden_changes():
                     print(line, flush=True)
-                warn(monitor.troubles(time.monotonic()))
+                warn(status.troubles(time.monotonic()))
     finally:
-        warn(monitor.totals())
+        warn(status.totals())

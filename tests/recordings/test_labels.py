@@ -15,7 +15,7 @@ from mne_sound.quality.unprocessed import Unprocessed
 from mne_sound.recordings import RecordingSummary, read_trials
 from mne_sound.recordings.options import ReadingOptions
 from mne_sound.recordings.recording import Recording
-from mne_sound.study.outputs.trial_run import check_storable
+from mne_sound.study.outputs.dry_run import check_storable
 
 LEFT, RIGHT = (["Fp1", "F7", "T7", "P7", "O1", "F3", "C3", "P3", "Fz", "Cz", "Pz"], ["Fp2", "F8", "T8", "P8", "O2", "F4", "C4", "P4"])
 EARS = [f"{name}-A1" for name in LEFT] + [f"{name}-A2" for name in RIGHT]

@@ -28,7 +28,7 @@ from ..inputs.entities import Entities
 from ..inputs.jobs import open_for_cleaning
 from ..inputs.memory import Load, Use, check_memory
 from ..inputs.sessions import closest
-from ..outputs.trial_run import check_storable
+from ..outputs.dry_run import check_storable
 from ..settings import Settings
 from .assessment import Assessor, can_assess
 from .recipe import choose_pipeline

@@ -15,7 +15,7 @@ _UNCLEANED = "{} published without cleaning ({})."
 _FAILED = "{} of the filter failed, so the one before stayed in use ({})."
 
 
-class Monitor:
+class StreamStatus:
     """Words what is new since it was last asked. ``now`` is a clock's time, in s."""
 
     def __init__(self, sound: OnlineSOUND, now: float) -> None:
