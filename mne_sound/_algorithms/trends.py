@@ -1,4 +1,4 @@
-"""Slow trends, fitted so that the TEP stays out of the fit."""
+"""Slow trends and line noise, fitted so that the TEP stays out of the fit."""
 
 import numpy as np
 
@@ -7,6 +7,8 @@ from .linalg import MEDIAN_DEVIATION, row_medians
 
 #: The outliers of a robust fit are looked for anew at most so often.
 _ROUNDS = 4
+#: Harmonics are fitted below this frequency in Hz, and below this share of the sampling rate.
+_HIGHEST_HARMONIC, _BELOW_NYQUIST = 301, 0.49
 
 
 def bin_means(data: Array, size: int) -> Array:
@@ -52,3 +54,15 @@ def robust_coefficients(data: Array, basis: Array, usable: Array, threshold: flo
         projections = (weights * residual[has_changed]) @ basis.T
         coefficients[rows] += np.linalg.solve(gram, projections[..., None])[..., 0]
     return coefficients.reshape(*data.shape[:-1], len(basis))
+
+
+def line_noise_basis(times: Array, frequency: float, sfreq: float) -> Array:
+    """Return sinusoids at the line frequency and its harmonics up to 300 Hz.
+
+    The fundamental may change linearly, which covers a slightly wrong frequency.
+    """
+    harmonics = np.arange(frequency, min(_BELOW_NYQUIST * sfreq, _HIGHEST_HARMONIC), frequency)
+    phases = 2 * np.pi * harmonics[:, None] * times
+    waves = np.vstack([np.cos(phases), np.sin(phases)])
+    ramp = np.linspace(-1, 1, len(times))
+    return np.vstack([waves, ramp * waves[:: max(len(harmonics), 1)]])

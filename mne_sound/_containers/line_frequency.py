@@ -44,9 +44,9 @@ class LineNoise:
     def instead_of(self, stated: float) -> float | None:
         """Return 50 or 60 Hz if the data clearly contain that, and not the stated frequency."""
         for other in _GRIDS:
-            if abs(other - stated) > REACH and self.measured(other):
-                if self.size(other) > _MARGIN_OVER_STATED * self.size(stated):
-                    return other
+            is_there = abs(other - stated) > REACH and self.measured(other)
+            if is_there and self.size(other) > _MARGIN_OVER_STATED * self.size(stated):
+                return other
         return None
 
     def size(self, nominal: float) -> float:
@@ -54,7 +54,7 @@ class LineNoise:
         return float(np.sqrt(np.mean(self._sizes(nominal) ** 2)))
 
     def _sizes(self, nominal: float) -> Array:
-        return np.median([one.sizes for one in self._near(nominal)] or [[0.0]], axis=0)
+        return np.median([one.sizes for one in self._near(nominal)] or [np.zeros(1)], axis=0)
 
     def _near(self, nominal: float) -> list[Tone]:
         if nominal not in self._tones:

@@ -125,7 +125,8 @@ class DeadChannelInterpolator(PreprocessingStep):
                 f"Marked as bad, being flat or clipped in nearly all trials: {listing(self.bads_)}."
             )
         if is_interpolated.any():
-            self._learn_prediction(trials, ~is_bad, ~lost[:, ~is_bad].any(axis=1), is_interpolated)
+            is_whole = np.count_nonzero(lost[:, ~is_bad], axis=1) == 0
+            self._learn_prediction(trials, ~is_bad, is_whole, is_interpolated)
         is_left = ~(is_interpolated | is_bad)
         found = {"dead electrodes": outages.dies, "clipping": outages.clips}
         self._corrected = [kind for kind, own in found.items() if not (own & is_left).any()]

@@ -1,6 +1,7 @@
 """Removing slow drift without touching the response."""
 
 from copy import copy
+from functools import partial
 from typing import Any
 
 import mne
@@ -11,20 +12,18 @@ from .._algorithms.times import PULSE_MARGIN, RESPONSE_END
 from .._algorithms.trends import bin_means, robust_coefficients
 from .._checks import check_count, check_positive
 from .._citations import DE_CHEVEIGNE_2018
-from .._containers.datasets import BLOCK_VALUES, Dataset, Part, open_dataset
+from .._containers.datasets import open_dataset
 from .._containers.fit_data import check_enough_samples
 from .._docs import fill_doc
 from .._steps.outline import Outline
 from .._types import Array, Instance, Window
 from .base import PreprocessingStep, picked_rows
-from .segments import subtract_in_pieces
+from .segments import CurveFit, subtract_fits
 
 #: A slow trend shows as well in so many means as in every sample.
 _N_BINS = 400
 #: At this threshold the fit leaves out nothing, and is linear.
 _NO_OUTLIERS = 1e30
-#: A fit makes many small calls, which larger blocks spread over more trials.
-_BLOCKS_AT_ONCE = 4
 
 
 @fill_doc
@@ -117,42 +116,19 @@ class RobustDetrender(PreprocessingStep):
             order = highest
         rows = picked_rows(dataset, self.picks, bads=False)
         is_eeg = np.array(dataset.info.get_channel_types())[rows] == "eeg"
-        together = is_eeg & self.any_reference
-        if dataset.continuous:
-
-            def trend_of(piece: Array, own: Array) -> Array:
-                trend = _Trend(order, own, self.threshold, together)
-                return trend.weights(bin_means(piece[None], trend.bin_size))[0] @ trend.curves
-
-            subtract_in_pieces(dataset, rows, usable, self.length, trend_of)
-        else:
-            _subtract_from_trials(dataset, rows, _Trend(order, usable, self.threshold, together))
+        trend = partial(self._trend, order, is_eeg & self.any_reference)
+        subtract_fits(dataset, rows, usable, self.length, trend)
         return inst
 
+    def _trend(self, order: int, together: Array, usable: Array) -> CurveFit:
+        curves = np.ascontiguousarray(legvander(np.linspace(-1, 1, len(usable)), order).T)
+        size = max(int(usable.sum()) // _N_BINS, 1)
+        binned, usable_bins = bin_means(curves, size), bin_means(usable, size) == 1
 
-class _Trend:
-    """Polynomials over some samples, and their robust fit to the means of bins."""
+        def weights(means: Array) -> Array:
+            common = together[None] @ means / max(together.sum(), 1)
+            signals = np.hstack([means - together[:, None] * common, common])
+            found = robust_coefficients(signals, binned, usable_bins, self.threshold)
+            return found[:, :-1] + together[:, None] * found[:, -1:]
 
-    def __init__(self, order: int, usable: Array, threshold: float, together: Array) -> None:
-        self.curves = np.ascontiguousarray(legvander(np.linspace(-1, 1, len(usable)), order).T)
-        self.bin_size = max(int(usable.sum()) // _N_BINS, 1)
-        self._binned = bin_means(self.curves, self.bin_size)
-        self._usable = bin_means(usable, self.bin_size) == 1
-        self._threshold, self._together = threshold, together[:, None]
-
-    def weights(self, means: Array) -> Array:
-        """Return the weights of the curves, for (trials, channels, bins)."""
-        common = self._together.T @ means / max(self._together.sum(), 1)
-        signals = np.hstack([means - self._together * common, common])
-        found = robust_coefficients(signals, self._binned, self._usable, self._threshold)
-        return found[:, :-1] + self._together * found[:, -1:]
-
-
-def _subtract_from_trials(dataset: Dataset, rows: Array, trend: _Trend) -> None:
-    def weights_of(part: Part) -> Array:
-        means = bin_means(dataset.read(rows, *part), trend.bin_size)
-        dataset.check_finite(means, rows)
-        return trend.weights(means)
-
-    parts = dataset.parts(len(rows), values=_BLOCKS_AT_ONCE * BLOCK_VALUES)
-    dataset.subtract(rows, np.concatenate(dataset.each_part(weights_of, parts)), trend.curves)
+        return CurveFit(curves, partial(bin_means, size=size), weights)

@@ -110,7 +110,7 @@ class LineNoiseRemover(PreprocessingStep):
 
     def _apply(self, inst: Instance, events: Array | None) -> Instance:
         dataset = open_dataset(inst)
-        nominal = self.line_freq or LineNoise(dataset).nominal
+        nominal = line_frequency(dataset, self.line_freq)
         usable = self._outside(dataset, self.exclude, events)
         least = round(_LEAST_CYCLES * dataset.sfreq / nominal)
         check_enough_samples(int(usable.sum()), "Outside exclude, the data contain", least)
@@ -153,3 +153,8 @@ class LineNoiseRemover(PreprocessingStep):
 
         weights, curves = zip(*chain.from_iterable(dataset.map(fit, rows)))
         dataset.subtract(rows, np.array(weights), curves)
+
+
+def line_frequency(dataset: Dataset, given: float | None) -> float:
+    """Return the given line frequency, or else the nominal one of the data."""
+    return given or LineNoise(dataset).nominal

@@ -50,7 +50,7 @@ def online_highpass(data: Unprocessed) -> Fault | None:
     message = (
         f"By the header, the artifacts have passed a high-pass filter at {corner:g} Hz, which can "
         f"spread about {1e6 * sizes.max():.0f} µV of them {in_milliseconds(window)}. The signal "
-        f"does not show the filter's form, so this is removed only as far as it is a decay. {advice}"
+        f"does not show the filter's form, so only what is shaped like a decay is removed. {advice}"
     )
     return Fault(message, _worst(data, sizes), size=float(sizes.max()))
 

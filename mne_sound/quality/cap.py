@@ -67,9 +67,10 @@ def misplaced_electrodes(data: Unprocessed) -> Fault | None:
         channels = exchanged or channels
     if not cause and mismatch.mean() <= _WRONG:
         return None
+    cause = cause or "The montage may be that of another cap, or the connectors mixed up"
     return Fault(
         f"The labels do not match the positions: {listing(channels, 4)} resemble distant channels "
-        f"more than their neighbours. {cause or 'The montage may be that of another cap, or the connectors swapped'}. "
+        f"more than their neighbours. {cause}. "
         "Every method here trusts the positions, so the result is wrong. Check the wiring, and "
         "rename the channels for the electrodes that they really were.",
         channels,

@@ -50,7 +50,12 @@ def refer_to_one(inst: Instance) -> list[str]:
     if spare := [name for name in eeg if name in derivations and name not in linked]:
         inst.set_channel_types(dict.fromkeys(spare, "misc"), on_unit_change="ignore")
         notes.append(f"Not cleaned as EEG, being bipolar: {listing(spare)}.")
-    if changed := [link for link in links if link.known != root or link.sign < 0]:
+    changed = [
+        link
+        for link in links
+        if link.known != root or link.sign < 0 or plain_label(link.channel) != link.electrode
+    ]
+    if changed:
         _follow(links, root, loaded(inst, copy=False))
         target = _spelled(root) or "the amplifier's reference"
         notes.append(

@@ -17,7 +17,8 @@ from mne_sound.recordings.options import ReadingOptions
 from mne_sound.recordings.recording import Recording
 from mne_sound.study.outputs.dry_run import check_storable
 
-LEFT, RIGHT = (["Fp1", "F7", "T7", "P7", "O1", "F3", "C3", "P3", "Fz", "Cz", "Pz"], ["Fp2", "F8", "T8", "P8", "O2", "F4", "C4", "P4"])
+LEFT = ["Fp1", "F7", "T7", "P7", "O1", "F3", "C3", "P3", "Fz", "Cz", "Pz"]
+RIGHT = ["Fp2", "F8", "T8", "P8", "O2", "F4", "C4", "P4"]
 EARS = [f"{name}-A1" for name in LEFT] + [f"{name}-A2" for name in RIGHT]
 CHAINS = ["Fp1 F7 T7 P7 O1", "Fp1 F3 C3 P3 O1", "Fp2 F8 T8 P8 O2", "Fp2 F4 C4 P4 O2", "Fz Cz Pz"]
 BANANA = [f"{a}-{b}" for chain in CHAINS for a, b in zip(chain.split(), chain.split()[1:])]

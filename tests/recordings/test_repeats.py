@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from helpers import add_pulses, cut, laboratory
 
-from mne_sound.recordings import read_trials
+from mne_sound.recordings import describe_recording, read_trials
 
 N_PULSES = 12
 NUMBERS = np.arange(N_PULSES)
@@ -65,7 +65,7 @@ def test_a_pair_that_was_cut_twice_counts_once(form, interval, tmp_path):
         source.set_annotations(None).set_montage(None).export(tmp_path / form)
         source = tmp_path / form
     with pytest.warns(RuntimeWarning, match="12 with the pulses of the trial before"):
-        (left_out,) = read_trials(source).account.left_out
+        (left_out,) = describe_recording(source).left_out
     assert sorted(order[left_out.numbers] // 2) == list(range(N_PULSES))
 
 

@@ -88,6 +88,7 @@ def test_a_trigger_that_is_off_moves_onto_a_clipped_or_held_pulse(how, shift):
 @pytest.mark.parametrize("how", ["cubic", "linear", None])
 @pytest.mark.parametrize("muscle", [6e-4, 3e-3])
 @pytest.mark.parametrize("band", [None, (1, 100)])
+@pytest.mark.filterwarnings("ignore:By the header, the artifacts have passed a high-pass")
 def test_triggers_stay_in_data_that_were_resampled_or_filtered(how, muscle, band):
     raw, on, _ = laboratory(6, 5000.0, interval=1.2, muscle=muscle, offsets=0)
     raw = Resampler().transform(treated(raw, on, how) if how else raw)

@@ -97,17 +97,17 @@ def test_names_types_and_status_in_any_spelling(path, written):
     [
         ("trial_type\tvalue", "{at}\tTMS\t1\n{early}\tn/a\t{code}.0", [], ["11", "12"]),
         ("trial_type\tCondition", "{at}\tTMS\t{side}", [], SIDES),
-        ("condition", "{at}\t{side}", ["--event", "left", "right"], SIDES),
-        ("trial_type\tsite", "{at}\tTMS\t{side}", ["--event", "left", "right"], SIDES),
-        ("trial_type\tMSO", "{at}\tTMS\t{code}", ["--event", "11", "12"], ["MSO/11", "MSO/12"]),
+        ("condition", "{at}\t{side}", SIDES, SIDES),
+        ("trial_type\tsite", "{at}\tTMS\t{side}", SIDES, SIDES),
+        ("trial_type\tMSO", "{at}\tTMS\t{code}", ["11", "12"], ["MSO/11", "MSO/12"]),
     ],
 )
 def test_conditions_in_another_column(heading, pattern, options, names, events, path, capsys):
     events(f"onset\t{heading}", pattern)
-    assert run("info", path.parents[2], *options) == 0
+    assert run("info", path.parents[2], *(f"--event={name}" for name in options)) == 0
     lines = [line for line in capsys.readouterr().out.splitlines() if line.startswith("Condition")]
     assert lines == [f"Condition: '{name}': 4 trials" for name in names[:2]]
-    notes = read_bids_recording(path, options[1:]).annotations
+    notes = read_bids_recording(path, options).annotations
     assert [name for name in notes.description if name in names] == names[:2] * 4
 
 

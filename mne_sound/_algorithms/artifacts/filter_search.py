@@ -40,8 +40,8 @@ _APART = 20.0
 LEAST_ARTIFACT = 1e-6
 #: Windows in s, each with the amplitude in V that no brain response has there at 50 or 60 Hz.
 _RINGING = (((0.05, 0.15), 4e-6), ((0.1, 0.4), LEAST_ARTIFACT))
-#: Ringing is so many times what other frequencies have, and what the baseline has.
-_STANDS_OUT = 3.0
+#: Ringing is so many times the noise at these distances in Hz, and so many times the baseline's.
+_OVER_NOISE, _RIVALS, _OVER_BASELINE = 4.0, (-27, -20, 20, 27, 34, 41, 68, 75), 3.0
 
 
 @dataclass(frozen=True)
@@ -99,11 +99,12 @@ def find_ringing(average: Average) -> tuple[float, Array, Pair] | None:
     for (start, stop), least in _RINGING:
         baseline = first - PULSE_MARGIN - (stop - start), first - PULSE_MARGIN
         for line in _GRIDS:
-            frequencies = line + np.array([0, -_APART, _APART])
+            frequencies = line + np.array([0, *_RIVALS])
             after = _amplitudes(average, (last + start, last + stop), frequencies)
             before = _amplitudes(average, baseline, frequencies)
             worst = after[:, 0].argmax()
-            rivals = _STANDS_OUT * max(*after[worst, 1:], before[worst, 0])
+            noise = np.sqrt(np.mean(after[worst, 1:] ** 2))
+            rivals = np.fmax(_OVER_NOISE * noise, _OVER_BASELINE * before[worst, 0])
             if after[worst, 0] > max(least, rivals) and (
                 found is None or found[2][1] < last + stop or after[worst, 0] > found[1].max()
             ):
@@ -186,9 +187,9 @@ class _Comparison:
             covariance += second_moment(response - response @ slow @ slow.T)
         if noise := _RIDGE * median_variance(covariance):
             data = whitener(add_to_diagonal(covariance, noise)) @ data
-        others = [_in_band(one / np.linalg.norm(one), band) for one in others]
-        others = np.linalg.qr(np.transpose(others))[0]
-        return cls(replace(average, data=data, times=times), compared, size, band, others)
+        in_band = [_in_band(one / np.linalg.norm(one), band) for one in others]
+        basis = np.linalg.qr(np.transpose(in_band))[0]
+        return cls(replace(average, data=data, times=times), compared, size, band, basis)
 
     def view(self, data: Array) -> Array:
         seen = _in_band(bin_means(data[:, self.compared], self.bin_size), self.band)

@@ -19,6 +19,8 @@ _LEAST_CYCLES = 1.5
 _CLEAR = 20.0
 #: No channel's noise counts as less than this share of its power, or one would outweigh all.
 _LEAST_NOISE = 1e-4
+#: Line noise is common to all channels if it is so many times what a usual one has of its own.
+_ALL_COMMON = 5.0
 #: Harmonics are fitted below this frequency in Hz, and below this share of the sampling rate.
 _HIGHEST_HARMONIC, BELOW_NYQUIST = 313, 0.49
 
@@ -38,14 +40,23 @@ def measure_tone(data: Array, usable: Array, nominal: float, sfreq: float) -> To
     if not len(starts):
         return Tone(nominal, np.zeros(len(data)), False)
     frequencies, waves = _candidates(nominal, starts.tobytes())
+    common = np.median(phasors.real, axis=0) + 1j * np.median(phasors.imag, axis=0)
+    # What all channels share depends on the reference, so it counts only if there is nothing else.
+    best, is_clear = _best_fit(phasors - common, waves)
+    if not is_clear and np.abs(common).mean() > _ALL_COMMON * np.median(np.abs(phasors - common)):
+        best, is_clear = _best_fit(common[None], waves)
+    return Tone(float(frequencies[best]), np.abs(phasors @ waves[:, best]), is_clear)
+
+
+def _best_fit(phasors: Array, waves: Array) -> tuple[int, bool]:
+    """Return the wave that explains the phasors best, and whether it does so clearly."""
     powers = np.abs(phasors @ waves) ** 2
     total = np.mean(np.abs(phasors) ** 2, axis=1, keepdims=True)
     shares = np.divide(powers, total, out=np.zeros_like(powers), where=total > 0)
     # The log-likelihood ratio of a sinusoid in noise of an unknown size.
-    evidence = -(len(starts) - 1) * np.log(np.maximum(1 - shares, _LEAST_NOISE))
-    best = evidence.sum(axis=0).argmax()
-    is_clear = bool(evidence[:, best].max() > _CLEAR)
-    return Tone(float(frequencies[best]), np.sqrt(powers[:, best]), is_clear)
+    evidence = -(len(waves) - 1) * np.log(np.maximum(1 - shares, _LEAST_NOISE))
+    best = int(evidence.sum(axis=0).argmax())
+    return best, bool(evidence[:, best].max() > _CLEAR)
 
 
 def _phasors(data: Array, usable: Array, frequency: float, sfreq: float) -> tuple[Array, Array]:

@@ -26,7 +26,7 @@ def apart_from(pulses: Array, spans: Array, sfreq: float) -> Array:
 
 def is_inside(samples: Array, spans: Array) -> Array:
     """Mark the samples that lie in one of the spans (start, stop)."""
-    return ((spans[:, 0] <= samples[:, None]) & (samples[:, None] < spans[:, 1])).any(axis=1)
+    return np.asarray(((spans[:, 0] <= samples[:, None]) & (samples[:, None] < spans[:, 1])).any(1))
 
 
 def held_in_trials(zeros: Array, first: int, last: int, spans: Array, sfreq: float) -> Array:

@@ -37,7 +37,10 @@ def find_status_bits(codes: Array, sfreq: float, is_biosemi: bool) -> int:
     mask = 0
     for bit in (1 << place for place in range(_PORT_BITS, used.bit_length())):
         is_on = levels & bit > 0
-        if bit > INPUT and (is_biosemi or lengths[is_on].sum() > RESTING_SHARE * len(codes)) or (bit > INPUT or returns_to_zero) and _is_state(bit, starts, levels, sfreq):
+        rests_on = lengths[is_on].sum() > RESTING_SHARE * len(codes)
+        is_amplifiers = bit > INPUT and (is_biosemi or rests_on)
+        may_be_state = bit > INPUT or returns_to_zero
+        if is_amplifiers or (may_be_state and _is_state(bit, starts, levels, sfreq)):
             mask |= bit
     return mask & used
 

@@ -16,6 +16,7 @@ from ..._steps.runner import Batch, named_steps
 from ..._types import Instance
 from ...assessment import Assessment, assessing
 from ...assessment.assessing import Injection, assess_cleaned
+from ...assessment.findings import KIND_IN_WORDS
 from ...assessment.recovery import Repeat
 from ...assessment.result import evidence_of
 from ...assessment.run import Watch
@@ -106,6 +107,14 @@ def answer_lines(record: dict[str, Any]) -> list[str]:
     lines = []
     for one in assessment["conditions"]:
         label = f"'{one['condition']}': " if len(assessment["conditions"]) > 1 else ""
-        found = [f"Finding: {label}{finding['message']}" for finding in one["findings"]]
+        found = [
+            f"Finding: {'' if is_fault(finding) else label}{finding['message']}"
+            for finding in one["findings"]
+        ]
         lines += [f"{label}{one['verdict']}", *(found or [f"{label}No findings."])]
-    return [*lines, *assessment["notes"]]
+    return [*dict.fromkeys(lines), *assessment["notes"]]
+
+
+def is_fault(finding: dict[str, Any]) -> bool:
+    """Tell whether a finding in a record is of the recording, and so of all conditions."""
+    return finding["kind"] not in KIND_IN_WORDS

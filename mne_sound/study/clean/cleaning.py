@@ -28,7 +28,6 @@ from ..inputs.entities import Entities
 from ..inputs.jobs import open_for_cleaning
 from ..inputs.memory import Load, Use, check_memory
 from ..inputs.sessions import closest
-from ..outputs.dry_run import check_storable
 from ..settings import Settings
 from .assessment import Assessor, can_assess
 from .recipe import choose_pipeline
@@ -115,8 +114,6 @@ def clean_recordings(
     if len(named) > 1:
         choice.append(f"One filter cleans {listing(named)}.")
     _check_room(recordings, settings)
-    for recording in recordings:
-        check_storable(recording.info, list(recording.summary.conditions), settings.export)
     batch, members = _load(recordings)
     batch.find_sites(pipeline, members, shams)
     sites = [batch.sites_of(own) for own in members]

@@ -17,6 +17,7 @@ from ..inputs.entities import Entities
 from ..inputs.jobs import Job, Member, UnstimulatedError
 from ..inputs.memory import check_before_loading, explain
 from ..messages import collected_warnings
+from ..outputs.dry_run import check_storable
 from ..outputs.outcome import Outcome, with_results
 from ..outputs.results import make_record, write_results
 from ..settings import Settings, with_trial_numbers
@@ -61,6 +62,8 @@ def clean_together(
     """
     named = {one.place.stem: one.recording for one in session}
     with collected_warnings() as warned:
+        for recording in named.values():
+            check_storable(recording.info, list(recording.summary.conditions), settings.export)
         numbered = with_trial_numbers(settings, named.values())
         cleanings = clean_recordings(named, numbered, [one.labels for one in session])
     old = {one.place.file_set: EarlierRun.at(one.place).files() for one in session}

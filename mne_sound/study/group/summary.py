@@ -15,10 +15,11 @@ import numpy as np
 
 from ..._checks import counted, in_milliseconds, listing, one_line, warn
 from ..._types import PathName
-from ...assessment.findings import FEW_TRIALS, KIND_IN_WORDS
+from ...assessment.findings import FEW_TRIALS
 from ...diagnostics.overcorrection import LARGE
 from ...recordings.readers import read_recording
 from ...report.html import Link, Section, paragraph, table
+from ..clean.assessment import is_fault
 from ..clean.cleaning import roi_in
 from ..execution.resuming import EarlierRun, RecordedRun
 from ..execution.sigterm import tidy_on_sigterm
@@ -215,7 +216,12 @@ def _concerns(outcome: Outcome, has_stimulated_task: bool, is_unlike: bool) -> l
     conditions, concerns = _conditions(outcome), []
     for one in conditions:
         label = f" in '{one['condition']}'" if len(conditions) > 1 else ""
-        concerns += [f"{_in_brief(finding)}{label}" for finding in one["findings"]]
+        concerns += [
+            f"a fault of the recording ({found['kind']})"
+            if is_fault(found)
+            else _in_brief(found) + label
+            for found in one["findings"]
+        ]
         if one["reliable_from"] is None:
             concerns.append(f"no time is known to be reliable{label}")
     # An assessment has a finding of its own for few trials.
@@ -231,13 +237,11 @@ def _concerns(outcome: Outcome, has_stimulated_task: bool, is_unlike: bool) -> l
     concerns += _sham_removal(outcome).get("notes", [])
     if is_unlike:
         concerns.append("its response is unlike the others'")
-    return concerns
+    return list(dict.fromkeys(concerns))
 
 
 def _in_brief(finding: dict[str, Any]) -> str:
     kind, when = finding["kind"], in_milliseconds(finding["window"])
-    if kind not in KIND_IN_WORDS:
-        return f"a fault of the recording ({kind})"
     if kind == "few trials":
         return f"only {counted(round(finding['size']), 'trial')}"
     if kind in ("no response", "response lost"):

@@ -13,12 +13,12 @@ from ...recordings import RecordingSummary
 from ...recordings.event_names import events_named
 from ...recordings.readers import read_recording
 from ...recordings.recording import Recording, why_unstimulated
-from ..outputs.fif import make_storable
 from ..settings import Settings
 from .bids import read_bids_recording
 from .destination import Destination
 from .entities import Entities
 from .sessions import label_recordings, session_of, sham_recordings
+from .storable import make_storable
 
 
 class UnstimulatedError(ValueError):
