@@ -14,7 +14,9 @@ from ..times import MUSCLE_PEAK_END, MUSCLE_TAIL_END, PULSE_MARGIN, in_windows
 from ..trends import bin_means
 from .online_filters import HIGHPASS, LEAD, NOTCH, OnlineFilter
 
-_GRIDS, _N_HARMONICS = (50.0, 60.0), 3
+_GRIDS, _HARMONICS = (50.0, 60.0), (1, 2, 3)
+#: The search begins with this width of a notch and this corner of a high-pass, in Hz.
+_USUAL_WIDTH, _USUAL_CORNER = 2.0, 0.3
 #: The orders, and the widths and corners in Hz, that are tried.
 _ORDERS, _WIDTHS, _CORNERS = (1, 2, 3, 4), np.geomspace(0.2, 15, 11), np.geomspace(0.01, 6, 10)
 #: No brain response reaches this within 15 ms, in V. Without such an artifact, nothing rings.
@@ -22,10 +24,14 @@ _LEAST_PULSE = 1e-4
 #: A filter's artifact is compared with the data until this time in s, at about this rate in Hz,
 #: and only if that gives so many samples.
 _COMPARED_UNTIL, _RATE, _LEAST_SAMPLES = 0.65, 600.0, 50
-#: It must explain this share of their power, or the second if the header names the filter.
-_EXPLAINED, _EXPLAINED_IF_STATED = 0.5, 0.15
-#: The header's corner counts unless another leaves less than this share of its residual.
-_BETTER_THAN_STATED = 0.5
+#: The share of their power that it must explain. A high-pass competes with the response.
+_NOTCH_EXPLAINS, _HIGHPASS_EXPLAINS, _STATED_EXPLAINS = 0.5, 0.15, 0.05
+#: In its own topographies, a high-pass that no header names must explain this share.
+_ALONG_ARTIFACT = 0.8
+#: It is no online filter's if it has this share of its size as far before the pulse, in s.
+_MIRRORED, _MIRROR_WINDOW = 0.5, (MUSCLE_TAIL_END, 0.15)
+#: The header's corner counts unless another explains this much more.
+_BETTER_THAN_STATED = 0.25
 #: A lower order is preferred if it leaves at most so many times the least residual.
 _NEARLY_AS_GOOD = 1.2
 #: A polynomial of this degree follows the tail of a high-pass, and not the response.
@@ -78,18 +84,25 @@ class Average:
 def find_filters(average: Average, stated_corner: float) -> tuple[list[OnlineFilter], Average]:
     """Return the filters whose artifacts the average shows, and the average without those."""
     found: list[OnlineFilter] = []
-    waiting = [OnlineFilter(NOTCH, one, width=2.0) for one in _GRIDS]
-    waiting.append(OnlineFilter(HIGHPASS, stated_corner or 0.3))
-    while waiting and average.has_pulse:
-        first_guess = waiting.pop(0)
-        form = _fitted(first_guess, average, first_guess.kind == HIGHPASS and bool(stated_corner))
+
+    def take_out(form: OnlineFilter | None) -> bool:
+        nonlocal average
         if form is None or average.extent(form)[0].max() < LEAST_ARTIFACT:
-            continue
+            return False
         found.append(form)
         average = replace(average, data=average.data - average.artifact_of(form))
-        if first_guess.kind == NOTCH and first_guess.frequency in _GRIDS:
-            harmonics = first_guess.frequency * np.arange(2, _N_HARMONICS + 1)
-            waiting[:0] = [replace(first_guess, frequency=float(one)) for one in harmonics]
+        return True
+
+    if not average.has_pulse:
+        return found, average
+    for line in _GRIDS:
+        fundamental, *harmonics = (
+            OnlineFilter(NOTCH, line * number, width=_USUAL_WIDTH) for number in _HARMONICS
+        )
+        if take_out(_fitted_notch(fundamental, average)):
+            for guess in harmonics:
+                take_out(_fitted_notch(guess, average))
+    take_out(_fitted_highpass(average, stated_corner))
     return found, average
 
 
@@ -125,26 +138,34 @@ def _amplitudes(average: Average, window: Pair, frequencies: Array) -> Array:
     return 2 * np.abs((data - data @ slow @ slow.T) @ waves) / taper.sum()
 
 
-def _fitted(guess: OnlineFilter, average: Average, is_stated: bool) -> OnlineFilter | None:
-    """Return the filter of the guess's kind that explains the average, if there is one."""
+def _fitted_notch(guess: OnlineFilter, average: Average) -> OnlineFilter | None:
+    """Return the notch near the guess that explains the average, if there is one."""
     whole = _Comparison.of(guess, average)
-    needed = _EXPLAINED_IF_STATED if is_stated else _EXPLAINED
-    few = whole and whole.reduced(guess, needed)
+    few = whole and whole.candidate(guess, _NOTCH_EXPLAINS)
     if whole is None or few is None:
         return None
-    orders = _ORDERS if guess.kind == NOTCH else _ORDERS[:2]
-    best = few.simplest([few.best_of(replace(guess, order=one)) for one in orders])
-    if is_stated:
-        stated = few.simplest([replace(guess, order=one) for one in _ORDERS])
-        left = whole.residual(stated)
-        if left < min(1 - needed, whole.residual(best) / _BETTER_THAN_STATED):
-            return stated
-    if whole.residual(best) > 1 - _EXPLAINED:
+    best = few.simplest([few.best_of(replace(guess, order=one)) for one in _ORDERS])
+    return few.tuned(best) if whole.residual(best) < 1 - _NOTCH_EXPLAINS else None
+
+
+def _fitted_highpass(average: Average, stated_corner: float) -> OnlineFilter | None:
+    """Return the high-pass that explains the average, with the stated corner if that will do."""
+    guess = OnlineFilter(HIGHPASS, stated_corner or _USUAL_CORNER)
+    needed = _STATED_EXPLAINS if stated_corner else _HIGHPASS_EXPLAINS
+    whole = _Comparison.of(guess, average)
+    few = whole and whole.candidate(guess, needed)
+    if whole is None or few is None:
         return None
-    if best.kind == NOTCH:
-        return few.tuned(best)
+    best = few.simplest([few.best_of(replace(guess, order=one)) for one in _ORDERS[:2]])
+    left = whole.residual(best)
+    if stated_corner:
+        stated = few.simplest([replace(guess, order=one) for one in _ORDERS])
+        if whole.residual(stated) < min(1 - needed, left + _BETTER_THAN_STATED):
+            return stated
     # A faster tail is the muscle artifact's own.
-    return best if best.frequency < _CORNERS[-2] else None
+    is_slow = best.frequency < _CORNERS[-2]
+    is_close = whole.along(best, 1).residual(best) < 1 - _ALONG_ARTIFACT
+    return best if is_slow and is_close and left < 1 - _HIGHPASS_EXPLAINS else None
 
 
 @dataclass(frozen=True)
@@ -158,6 +179,8 @@ class _Comparison:
     band: Array
     #: What decays, drifts and lasting line noise add to those, in orthonormal columns.
     others: Array
+    #: The time before the first pulse, which the average has lost.
+    baseline: Average
 
     @classmethod
     def of(cls, guess: OnlineFilter, average: Average) -> "_Comparison | None":
@@ -172,7 +195,7 @@ class _Comparison:
         data = average.data - average.data.mean(axis=0)
         baseline = bin_means(data[:, average.times < first - PULSE_MARGIN], size)
         level = baseline.mean(axis=1, keepdims=True)
-        data = data[:, needed] - level
+        data = data - level
         covariance = second_moment(baseline - level)
         frequencies = np.arange(len(since)) * average.sfreq / size / len(since) / 2
         if guess.kind == NOTCH:
@@ -180,28 +203,55 @@ class _Comparison:
             phases = 2 * np.pi * guess.frequency * since
             others = [since**-1.5, since, since**2, np.cos(phases), np.sin(phases)]
         else:
-            band, others = frequencies < _APART, [since**-1.5]
+            # A decay cannot pass for the tail, which has the other sign than what went in.
+            band, others = frequencies < _APART, []
             # The response's waves show its topographies, which then count for little.
             slow = orthonormalize(legvander(np.linspace(-1, 1, len(since)), _SLOW_DEGREE))
-            response = bin_means(data[:, compared], size)
+            response = bin_means(data[:, needed][:, compared], size)
             covariance += second_moment(response - response @ slow @ slow.T)
         if noise := _RIDGE * median_variance(covariance):
             data = whitener(add_to_diagonal(covariance, noise)) @ data
         in_band = [_in_band(one / np.linalg.norm(one), band) for one in others]
-        basis = np.linalg.qr(np.transpose(in_band))[0]
-        return cls(replace(average, data=data, times=times), compared, size, band, basis)
+        basis = np.linalg.qr(np.reshape(in_band, (len(others), band.sum())).T)[0]
+        before = average.times < first - PULSE_MARGIN
+        near = replace(average, data=data[:, needed], times=times)
+        earlier = replace(average, data=data[:, before], times=average.times[before])
+        return cls(near, compared, size, band, basis, earlier)
 
     def view(self, data: Array) -> Array:
         seen = _in_band(bin_means(data[:, self.compared], self.bin_size), self.band)
         return seen - seen @ self.others @ self.others.T
 
-    def reduced(self, guess: OnlineFilter, needed: float) -> "_Comparison | None":
-        """Keep the topographies of a filter's artifact; None if they have too small a share."""
-        artifact, seen = self.view(self.average.artifact_of(guess)), self.view(self.average.data)
-        topographies = np.linalg.eigh(artifact @ artifact.T)[1][:, -_N_TOPOGRAPHIES:].T
-        if np.sum((topographies @ seen) ** 2) <= needed * np.sum(seen**2):
-            return None
-        return replace(self, average=replace(self.average, data=topographies @ self.average.data))
+    def along(self, form: OnlineFilter, count: int) -> "_Comparison":
+        """Keep the main topographies of a filter's artifact."""
+        artifact = self.view(self.average.artifact_of(form))
+        rows = np.linalg.eigh(artifact @ artifact.T)[1][:, -count:].T
+        near, earlier = (
+            replace(one, data=rows @ one.data) for one in (self.average, self.baseline)
+        )
+        return replace(self, average=near, baseline=earlier)
+
+    def candidate(self, guess: OnlineFilter, needed: float) -> "_Comparison | None":
+        """Return a quicker comparison; None if no filter like the guess can explain enough."""
+        few = self.along(guess, _N_TOPOGRAPHIES)
+        powers = [np.sum(self.view(one.average.data) ** 2) for one in (few, self)]
+        is_possible = powers[0] > needed * powers[1] and not self.along(guess, 1).is_mirrored(guess)
+        return few if is_possible else None
+
+    def is_mirrored(self, form: OnlineFilter) -> bool:
+        """Tell whether the artifact precedes the pulse too, as if the filter also ran backwards."""
+        first, last = min(self.average.pulses), max(self.average.pulses)
+        frequency = form.frequency if form.kind == NOTCH else 0.0
+        sizes = []
+        for part, lags in (
+            (self.baseline, first - self.baseline.times),
+            (self.average, self.average.times - last),
+        ):
+            inside = in_windows(lags, [_MIRROR_WINDOW])
+            wave = np.exp(2j * np.pi * frequency * lags[inside])
+            sizes.append(part.data[0, inside] @ wave / max(len(wave), 1))
+        is_alike = form.kind == NOTCH or (sizes[0] * sizes[1]).real > 0
+        return bool(is_alike and abs(sizes[0]) > _MIRRORED * abs(sizes[1]))
 
     def simplest(self, forms: list[OnlineFilter]) -> OnlineFilter:
         """Return the first filter that is nearly as good as the best."""
