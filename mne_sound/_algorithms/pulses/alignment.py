@@ -4,7 +4,7 @@ The lag of each marker from its own pulse lies on a straight line over time. A l
 it is unlikely that so many unrelated markers come so near to pulses.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,9 @@ LEAST_ALIGNED = 5
 _MOST_DRIFT = 0.15
 #: A marker is at most this share of the usual interval off its line.
 _WIDEST = 0.15
+#: Where a clock has jumped, a wide line through all markers may outdo the true ones. A line counts
+#: first that keeps within this time in s, for this share of the markers from its first to its last.
+_TIGHT, _UNBROKEN = 0.03, 0.9
 #: Markers are never known better than this, and may always be off by the second time, in s.
 _FINEST, _ALWAYS_NEAR = 0.001, 0.01
 #: Lines start from so many pairs of markers, are tried on so many around them, and so many of
@@ -87,6 +90,7 @@ class Aligner:
     markers: Array
     pulses: Array
     sfreq: float
+    is_tight: bool = False
 
     @cached_property
     def interval(self) -> float:
@@ -97,6 +101,11 @@ class Aligner:
         """Return the line with the most evidence, if it is no accident."""
         if min(len(self.markers), len(self.pulses)) < LEAST_ALIGNED:
             return None
+        tight = None if self.is_tight else replace(self, is_tight=True).best()
+        if tight is not None:
+            n_within = np.ptp(np.searchsorted(self.markers, tight.markers)) + 1
+            if len(tight.markers) >= _UNBROKEN * n_within:
+                return tight
         lines = [line for line in map(self._followed, self._starts()) if line is not None]
         best = max(lines, key=lambda line: line.evidence, default=None)
         n_lines = len(self.markers) * len(self.pulses)
@@ -111,8 +120,9 @@ class Aligner:
         markers, own = line.markers[exists], line.pulses[exists]
         # Breaks between blocks would pull a fit through the shifted pairs themselves.
         start = Alignment(markers, own + np.median(self.pulses[index[exists]] - own), self.sfreq)
-        nearer = self._refitted(start, self.markers)
-        return nearer and self._refitted(nearer, self.markers)
+        alike = replace(self, is_tight=line.tolerance <= _TIGHT * self.sfreq)
+        nearer = alike._refitted(start, self.markers)
+        return nearer and alike._refitted(nearer, self.markers)
 
     def rivals(self, line: Alignment) -> list[Alignment]:
         """Return the shifted lines that fit nearly as well, as they do for regular pulses."""
@@ -164,7 +174,7 @@ class Aligner:
         """Choose the tolerance that gives the most evidence, and the markers within it."""
         expected = markers - line.lag_at(markers)
         errors = self._errors(expected)
-        widest = _WIDEST * self.interval
+        widest = min(_WIDEST * self.interval, _TIGHT * self.sfreq if self.is_tight else np.inf)
         limits = np.maximum(np.sort(errors[errors <= widest]), max(_FINEST * self.sfreq, 1.0))
         if len(limits) < 3:
             return None
