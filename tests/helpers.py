@@ -15,7 +15,10 @@ from scipy.spatial import ConvexHull
 from simulation_cache import cached_simulation
 
 import mne_sound
+from mne_sound._containers.datasets import open_dataset
 from mne_sound.commands import main
+from mne_sound.quality.checks import run_checks
+from mne_sound.quality.unprocessed import Unprocessed
 from mne_sound.simulation import (
     ARTIFACTS,
     make_info,
@@ -55,6 +58,11 @@ def with_data(epochs, data):
     result = epochs.copy()
     result.get_data(copy=False)[:] = data
     return result
+
+
+def faults_of(inst):
+    """Return what the checks find in data as they are, by kind."""
+    return {one.kind: one for one in run_checks([Unprocessed(open_dataset(inst))]).faults}
 
 
 def as_raw(epochs, first_samp=0):

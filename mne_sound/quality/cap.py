@@ -50,7 +50,7 @@ def misplaced_electrodes(data: Unprocessed) -> Fault | None:
     if len(rows) < _LEAST_ELECTRODES:
         raise CannotCheckError(f"fewer than {_LEAST_ELECTRODES} electrodes have a position")
     inputs, likeness = inputs[rows], Neighbourhood.of(data.distances[:, rows][..., rows])
-    if len(likeness.channels) < _LEAST_ELECTRODES:
+    if len(likeness.channels) < _LEAST_ELECTRODES or not likeness.is_smooth:
         raise CannotCheckError("too few channels resemble any other")
     mismatch = likeness.mismatch(positions[inputs])
     cause = ""

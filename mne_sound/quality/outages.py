@@ -4,7 +4,7 @@ import numpy as np
 
 from .._checks import in_milliseconds, listing
 from .._types import Array
-from .fault import Fault
+from .fault import CannotCheckError, Fault
 from .unprocessed import Unprocessed
 
 #: Clipping spoils its times of the average from this share of the trials up.
@@ -13,10 +13,16 @@ _COMMON = 0.1
 
 def dead_electrodes(data: Unprocessed) -> Fault | None:
     """Find channels that are flat in some of the trials, or for a part of them."""
-    n_trials, dies = data.trials.n_trials, data.outages.dies
+    n_trials = 1 if data.dataset.continuous else data.trials.n_trials
+    dies = data.outages.dies
     rows = _worst_first(dies.sum(axis=0))
     if not rows:
         return None
+    channels = [data.names[row] for row in rows]
+    if data.dataset.continuous:
+        shares = (f"{data.names[row]} ({dies[:, row].mean():.0%})" for row in rows)
+        message = f"Electrodes are flat for a part of the recording: {listing(shares)}."
+        return Fault(f"{message} Mark them as bad, or crop it.", channels, size=len(rows))
     where = listing(
         (
             f"{data.names[row]} in {dies[:, row].sum()} from number {dies[:, row].argmax()}"
@@ -28,13 +34,15 @@ def dead_electrodes(data: Unprocessed) -> Fault | None:
         f"Electrodes are flat in some of the {n_trials} trials, counted from 0: {where}. That "
         "shrinks their average. The default recipe interpolates a few such channels where they "
         "are dead (DeadChannelInterpolator); otherwise mark them as bad, or drop the trials.",
-        [data.names[row] for row in rows],
-        size=int(dies.any(axis=1).sum()),
+        channels,
+        size=len(rows),
     )
 
 
 def clipping(data: Unprocessed) -> Fault | None:
     """Find channels that rest at the amplifier's limit for longer than the pulse lasts."""
+    if data.dataset.continuous:
+        raise CannotCheckError("the recording is not cut into trials")
     until, is_late = data.outages.clipped_until, data.outages.clips
     rows = _worst_first(np.sum(until, axis=0, where=is_late))
     if not rows:

@@ -20,8 +20,8 @@ from .._containers.events import TriggerLine
 from .._types import Array, Pair
 from .fault import CannotCheckError
 
-#: Fewer pieces of EEG or channels than this do not show how alike two channels usually are.
-_LEAST_PIECES, _LEAST_CHANNELS = 4, 8
+#: Fewer pieces of EEG, seconds in all or channels do not show how alike two channels usually are.
+_LEAST_PIECES, _LEAST_SECONDS, _LEAST_CHANNELS = 4, 1.5, 8
 
 
 @dataclass(frozen=True)
@@ -149,16 +149,22 @@ class Unprocessed:
         """The electrical distances of the channels, for each piece in which any was recorded."""
         pieces = self.background.pieces
         pieces = pieces[pieces.any(axis=(1, 2))]
-        if len(pieces) < _LEAST_PIECES or len(self.names) < _LEAST_CHANNELS:
+        seconds = len(pieces) * pieces.shape[2] / self.background.sfreq
+        if (
+            len(pieces) < _LEAST_PIECES
+            or seconds < _LEAST_SECONDS
+            or len(self.names) < _LEAST_CHANNELS
+        ):
             raise CannotCheckError("there are too few trials or channels")
         return electrical_distances(pieces, self.background.sfreq)
 
     @cached_property
     def outages(self) -> Outages:
-        """Where single channels are dead or clipped."""
+        """Where single channels are dead or clipped: in each trial, or in pieces of a recording."""
         dataset = self.dataset
         if dataset.continuous:
-            raise CannotCheckError("the recording is not cut into trials")
+            pieces, sfreq = self.background.pieces, self.background.sfreq
+            return Outages.of(pieces, np.arange(pieces.shape[2]) / sfreq, (), sfreq)
         search = partial(
             Outages.of, times=dataset.times, pulses=self.pulse_times, sfreq=dataset.sfreq
         )

@@ -63,6 +63,7 @@ def attach():
         time.sleep(0.3)
         assert stream.connected
         assert isinstance(sound.last_error_, ZeroDivisionError)
+        assert sound.n_uncleaned_samples_ > 0
         stream.disconnect()
 
 
@@ -84,10 +85,30 @@ def command():
     assert "stream named 'nobody'" in said.getvalue()
 
 
+def losses():
+    from mne_lsl.lsl import StreamInfo, StreamOutlet, local_clock
+
+    raw = player()[1].pick("eeg")
+    description = StreamInfo("lossy", "eeg", len(raw.ch_names), 500.0, "float64", "lossy")
+    description.set_channel_info(raw.info)
+    outlet, data = StreamOutlet(description), raw.get_data().T
+    call = [sys.executable, "-m", "mne_sound", "stream", "lossy", "--duration", "4"]
+    with subprocess.Popen(call, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
+        assert any("Publishing" in line for line in run.stdout)
+        start = local_clock()
+        for first in range(0, 1750, 10):
+            due = start + (first + 9) / 500
+            time.sleep(max(due - local_clock(), 0))
+            if not 750 <= first < 850:
+                outlet.push_chunk(data[first : first + 10].copy(), due)
+        said = run.communicate(timeout=30)[1]
+    assert "In all: 100 samples lost" in said, said
+
+
 if __name__ == "__main__":
     isolate()
     # A child of a background job would otherwise inherit an ignored Ctrl-C.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     mne.set_log_level("error")
     for scenario in sys.argv[1:]:
-        {"attach": attach, "command": command}[scenario]()
+        {"attach": attach, "command": command, "losses": losses}[scenario]()

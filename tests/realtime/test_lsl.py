@@ -24,3 +24,10 @@ def test_a_played_stream_is_cleaned_in_python_and_by_the_command(isolated):
         [*isolated, *SCENARIOS, "attach", "command"], capture_output=True, text=True, timeout=150
     )
     assert result.returncode == 0, result.stderr[-3000:]
+
+
+def test_the_command_counts_the_samples_that_a_stream_has_lost(isolated):
+    result = subprocess.run(
+        [*isolated, *SCENARIOS, "losses"], capture_output=True, text=True, timeout=150
+    )
+    assert result.returncode == 0, result.stderr[-3000:]

@@ -21,6 +21,8 @@ _N_NEIGHBOURS = 4
 _BRIDGED, _BRIDGED_TIME = 0.02, 0.4
 #: A channel is noisy with so many times the usual distance to the one that is most like it.
 _NOISY = 6.0
+#: Two channels resemble each other from this correlation up.
+_ALIKE = 0.5
 #: Two channels are exchanged if that lowers the logarithms of their distances by the first amount
 #: on average, and each by the second.
 _EXCHANGED, _LEAST_GAIN = 0.6, 0.2
@@ -71,6 +73,17 @@ class Neighbourhood:
         for group in find_bridges(distances):
             is_used[group] = False
         return cls(np.flatnonzero(is_used), np.log(usual[np.ix_(is_used, is_used)]))
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether most channels resemble some other one, as they do in EEG and not in noise."""
+        distances = np.where(np.eye(len(self.logs), dtype=bool), 0.0, np.exp(self.logs))
+        centred = distances - distances.mean(axis=0)
+        # This is the covariance in the average reference.
+        covariance = (centred.mean(axis=1, keepdims=True) - centred) / 2
+        sizes = np.sqrt(np.abs(np.diag(covariance)))
+        correlations = np.where(distances > 0, covariance / np.outer(sizes, sizes), 0.0)
+        return bool(np.median(correlations.max(axis=1)) > _ALIKE)
 
     def mismatch(self, positions: Array) -> Array:
         """Return for each channel how much less it resembles its neighbours than it could.

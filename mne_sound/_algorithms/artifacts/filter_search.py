@@ -28,6 +28,8 @@ _COMPARED_UNTIL, _RATE, _LEAST_SAMPLES = 0.65, 600.0, 50
 _NOTCH_EXPLAINS, _HIGHPASS_EXPLAINS, _STATED_EXPLAINS = 0.5, 0.15, 0.05
 #: In its own topographies, a high-pass that no header names must explain this share.
 _ALONG_ARTIFACT = 0.8
+#: It is clear if it explains this share of what is not shaped like a decay.
+_CLEAR_TAIL = 0.5
 #: It is no online filter's if it has this share of its size as far before the pulse, in s.
 _MIRRORED, _MIRROR_WINDOW = 0.5, (MUSCLE_TAIL_END, 0.15)
 #: The header's corner counts unless another explains this much more.
@@ -36,6 +38,8 @@ _BETTER_THAN_STATED = 0.25
 _NEARLY_AS_GOOD = 1.2
 #: A polynomial of this degree follows the tail of a high-pass, and not the response.
 _SLOW_DEGREE = 4
+#: An electrode's decay falls about as this power of time.
+_DECAY_POWER = -1.5
 #: The search uses so many topographies of the artifact.
 _N_TOPOGRAPHIES = 4
 #: The channels' own noise, as a share of the median variance of the baseline.
@@ -165,7 +169,12 @@ def _fitted_highpass(average: Average, stated_corner: float) -> OnlineFilter | N
     # A faster tail is the muscle artifact's own.
     is_slow = best.frequency < _CORNERS[-2]
     is_close = whole.along(best, 1).residual(best) < 1 - _ALONG_ARTIFACT
-    return best if is_slow and is_close and left < 1 - _HIGHPASS_EXPLAINS else None
+    if not (is_slow and is_close and left < 1 - _HIGHPASS_EXPLAINS):
+        return None
+    # A decay hides a part of the tail. Where the tail is clear without it, that gives the corner.
+    finer = whole.without_decay().best_of(best)
+    is_clear = whole.without_decay().residual(finer) < 1 - _CLEAR_TAIL
+    return finer if is_clear and finer.frequency < _CORNERS[-2] else best
 
 
 @dataclass(frozen=True)
@@ -201,7 +210,7 @@ class _Comparison:
         if guess.kind == NOTCH:
             band = np.abs(frequencies - guess.frequency) < _APART
             phases = 2 * np.pi * guess.frequency * since
-            others = [since**-1.5, since, since**2, np.cos(phases), np.sin(phases)]
+            others = [since**_DECAY_POWER, since, since**2, np.cos(phases), np.sin(phases)]
         else:
             # A decay cannot pass for the tail, which has the other sign than what went in.
             band, others = frequencies < _APART, []
@@ -221,6 +230,12 @@ class _Comparison:
     def view(self, data: Array) -> Array:
         seen = _in_band(bin_means(data[:, self.compared], self.bin_size), self.band)
         return seen - seen @ self.others @ self.others.T
+
+    def without_decay(self) -> "_Comparison":
+        """Leave out of a high-pass filter's comparison what falls as a power of time."""
+        since = self.average.times[self.compared] - max(self.average.pulses)
+        decay = _in_band(bin_means(since, self.bin_size) ** _DECAY_POWER, self.band)
+        return replace(self, others=decay[:, None] / np.linalg.norm(decay))
 
     def along(self, form: OnlineFilter, count: int) -> "_Comparison":
         """Keep the main topographies of a filter's artifact."""

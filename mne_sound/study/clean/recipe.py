@@ -9,7 +9,7 @@ from ..._types import Instance
 from ...cleaners import SOUND, SSPSIR
 from ...pipelines import TMSPipeline
 from ...pipelines.recipes import make_tms_pipeline
-from ...preprocessing import ReferenceRestorer
+from ...preprocessing import DeadChannelInterpolator, ReferenceRestorer
 from ...recordings import Trials
 from ...recordings.recording import Recording
 from ..inputs.jobs import open_for_cleaning
@@ -35,6 +35,8 @@ def choose_pipeline(recordings: list[Recording], settings: Settings) -> tuple[Pi
         else:
             notes = ["Cleaning: SOUND and SSP-SIR, since no pulse shows; --pipeline gives a recipe"]
             steps += _sspsir(recordings[0].info, settings, notes)
+            if not recordings[0].contains_averages:
+                steps.insert(0, ("dead_channels", DeadChannelInterpolator(copy=False)))
         pipeline = TMSPipeline(steps)
     override(pipeline, settings)
     return pipeline, notes
