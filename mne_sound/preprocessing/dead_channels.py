@@ -37,7 +37,8 @@ class DeadChannelInterpolator(PreprocessingStep):
     The other trials show how the channel follows from the rest, with its artifacts and its
     response, and they stay as they are; see :ref:`the method <dead-channels>`, which is this
     package's own. A channel that is lost in nearly all trials is marked as bad. Use it first:
-    another reference or a filter would hide that a channel is flat.
+    another reference or a filter would hide that a channel is flat. A fit that interpolates no
+    channel learns nothing, and leaves other data as they are.
 
     Parameters
     ----------
@@ -147,11 +148,11 @@ class DeadChannelInterpolator(PreprocessingStep):
         # The aim is the right average, in which the noise is less by the number of trials.
         covariance = second_moment(data.mean(axis=0)) + second_moment(data) / len(data)
         self._covariance = add_to_diagonal(covariance, _RIDGE * np.diag(covariance))
-        self._mean_map = np.tile(np.eye(len(self._names)), (len(is_interpolated), 1, 1))
-        for own, lost in zip(self._mean_map, is_interpolated):
-            own[lost] = 0.0
-            own[np.ix_(lost, ~lost)] = self._weights(lost, ~lost)
-        self._mean_map = self._mean_map.mean(axis=0)
+        self._mean_map = np.eye(len(self._names))
+        for lost, count in zip(*np.unique(is_interpolated, axis=0, return_counts=True)):
+            share = count / trials.n_trials
+            self._mean_map[lost, lost] -= share
+            self._mean_map[np.ix_(lost, ~lost)] += share * self._weights(lost, ~lost)
 
     def _weights(self, wanted: Array, known: Array) -> Array:
         covariance = self._covariance[known]

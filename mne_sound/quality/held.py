@@ -56,7 +56,8 @@ def _in_trials(data: Unprocessed) -> Fault | None:
     if len(trials) == dataset.n_trials:
         where, fix = "every trial", "Do not read these times, or shorten the trials."
     else:
-        where = f"{len(trials)} of {dataset.n_trials} trials ({listing(trials)}, counted from 0)"
+        numbers = listing(data.numbers[trials])
+        where = f"{len(trials)} of {dataset.n_trials} trials ({numbers}, counted from 0)"
         fix = "They shrink the average. Drop them, as read_trials() does."
     message = f"{_WHAT} in {where}, at times {in_milliseconds(window)}. {fix}"
     return Fault(message, window=window, size=len(trials))

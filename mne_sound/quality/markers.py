@@ -31,7 +31,7 @@ def paused_recording(data: Unprocessed) -> Fault | None:
 
 def marker_clock(data: Unprocessed) -> Fault | None:
     """Report markers that drift against the pulses, or are far from their own."""
-    if not len(data.file.pulses):
+    if not data.file.n_pulses:
         raise CannotCheckError("no pulses were located")
     clock = data.file.clock
     if clock is None:

@@ -13,25 +13,20 @@ _COMMON = 0.1
 
 def dead_electrodes(data: Unprocessed) -> Fault | None:
     """Find channels that are flat in some of the trials, or for a part of them."""
-    n_trials = 1 if data.dataset.continuous else data.trials.n_trials
+    numbers = None if data.dataset.continuous else data.numbers
     dies = data.outages.dies
     rows = _worst_first(dies.sum(axis=0))
     if not rows:
         return None
     channels = [data.names[row] for row in rows]
-    if data.dataset.continuous:
+    if numbers is None:
         shares = (f"{data.names[row]} ({dies[:, row].mean():.0%})" for row in rows)
         message = f"Electrodes are flat for a part of the recording: {listing(shares)}."
         return Fault(f"{message} Mark them as bad, or crop it.", channels, size=len(rows))
-    where = listing(
-        (
-            f"{data.names[row]} in {dies[:, row].sum()} from number {dies[:, row].argmax()}"
-            for row in rows
-        ),
-        4,
-    )
+    trials = {name: numbers[dies[:, row]] for name, row in zip(channels, rows)}
+    where = (f"{name} in {len(own)} (first in number {own[0]})" for name, own in trials.items())
     return Fault(
-        f"Electrodes are flat in some of the {n_trials} trials, counted from 0: {where}. That "
+        f"Electrodes are flat in some of the {len(numbers)} trials: {listing(where, 4)}. That "
         "shrinks their average. The default recipe interpolates a few such channels where they "
         "are dead (DeadChannelInterpolator); otherwise mark them as bad, or drop the trials.",
         channels,
@@ -53,7 +48,8 @@ def clipping(data: Unprocessed) -> Fault | None:
         f"The amplifier clips in {listing(channels)}, at times {in_milliseconds(window)}, in "
         f"{is_late.any(axis=1).sum()} of {len(until)} trials. What it saturates on is lost. The "
         "default recipe interpolates a few channels that clip for long (DeadChannelInterpolator); "
-        "otherwise mark them as bad, or widen --pulse-window. Record with a larger input range.",
+        "otherwise mark them as bad, or interpolate these times too (--set pulse__window). Record "
+        "with a larger input range.",
         channels,
         window if is_late.any(axis=1).mean() >= _COMMON else None,
         len(channels),

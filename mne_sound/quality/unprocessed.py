@@ -1,7 +1,7 @@
 """The data as the checks see them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import mne
@@ -12,64 +12,15 @@ from .._algorithms.artifacts.filter_search import Average, find_filters
 from .._algorithms.artifacts.online_filters import OnlineFilter
 from .._algorithms.artifacts.outages import Outages
 from .._algorithms.threads import trial_sum
-from .._checks import listing
 from .._containers.background import Background, read_background
 from .._containers.channels import good_eeg
 from .._containers.datasets import Dataset
-from .._containers.events import TriggerLine
-from .._types import Array, Pair
+from .._types import Array
 from .fault import CannotCheckError
+from .stored import Stored
 
 #: Fewer pieces of EEG, seconds in all or channels do not show how alike two channels usually are.
 _LEAST_PIECES, _LEAST_SECONDS, _LEAST_CHANNELS = 4, 1.5, 8
-
-
-@dataclass(frozen=True)
-class Pauses:
-    """Where a discontinuous file was paused."""
-
-    #: In the joined data, in s.
-    times: Array
-    #: The later markers that are not the file's own, and so stay where they are.
-    n_unplaced: int
-
-
-@dataclass(frozen=True)
-class OtherClock:
-    """Markers that were timed by another clock than the EEG."""
-
-    #: The kinds that show it, and the lags of the first and the last from their pulses, in s.
-    kinds: list[str]
-    lags: Pair
-    #: The kinds that are now in the time of the EEG, and those for which that is not possible.
-    placed: list[str]
-    unplaced: list[str]
-    #: Why even the kinds that show it cannot be matched to the pulses.
-    doubt: str = ""
-
-    def __str__(self) -> str:
-        first, last = (f"{1e3 * lag:+z.0f}" for lag in self.lags)
-        lags = f"at {first}" if first == last else f"drifting from {first} to {last}"
-        names = listing(map(repr, self.kinds))
-        return f"The markers {names} follow another clock than the EEG, {lags} ms from the pulses"
-
-
-@dataclass(frozen=True)
-class Stored:
-    """What a file contains before its trials are cut."""
-
-    #: The continuous recording, or all trials of the file. It need not be loaded.
-    dataset: Dataset
-    #: The samples of the pulses, and those of each kind of marker.
-    pulses: Array = field(default_factory=lambda: np.empty(0, dtype=int))
-    markers: Mapping[str, Array] = field(default_factory=dict)
-    #: The stim channels of a continuous recording.
-    lines: Sequence[TriggerLine] = ()
-    pauses: Pauses | None = None
-    clock: OtherClock | None = None
-    #: The spans (start, stop) in which all channels stand still, and the trials lost to them.
-    held: Array = field(default_factory=lambda: np.empty((0, 2), dtype=int))
-    n_held_trials: int = 0
 
 
 @dataclass(frozen=True)
@@ -110,6 +61,12 @@ class Unprocessed:
         if isinstance(self.dataset.inst, mne.Evoked):
             raise CannotCheckError("these are averages")
         return self.dataset
+
+    @property
+    def numbers(self) -> Array:
+        """The number of each trial, as the recording summary counts."""
+        count = self.trials.n_trials
+        return np.array(self.stored.numbers) if self.stored else np.arange(count)
 
     @property
     def file(self) -> Stored:

@@ -10,7 +10,7 @@ from .._algorithms.gaps import marked_runs
 from .._algorithms.pulses.alignment import LEAST_ALIGNED, Aligner, Alignment
 from .._algorithms.pulses.triggers import is_exact, is_near, nearest_of, usual
 from .._types import Array
-from ..quality.unprocessed import OtherClock
+from ..quality.stored import OtherClock
 from .markers import STEADY, STEADY_REACH, STRAY_TRIGGER, code_reach
 from .stimuli import Stimulus
 

@@ -15,7 +15,7 @@ import numpy as np
 from .._algorithms.pulses.triggers import is_near
 from .._containers.events import is_break
 from .._types import Array
-from ..quality.unprocessed import Pauses
+from ..quality.stored import Pauses
 
 EDF_ENDINGS = (".edf", ".bdf")
 #: As at a join of its own, MNE cuts no trial across the first, and filters up to the second.

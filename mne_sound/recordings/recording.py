@@ -16,7 +16,8 @@ from .._docs import fill_doc
 from .._types import Array, Instance, PathName
 from ..head.reference import add_reference, load_with_reference
 from ..quality.checks import run_checks
-from ..quality.unprocessed import Stored, Unprocessed
+from ..quality.stored import Stored
+from ..quality.unprocessed import Unprocessed
 from .channels import prepare, settle_reference
 from .edf import mend_pauses
 from .event_names import events_named, match_events, offer
@@ -118,9 +119,9 @@ class Recording:
             self.pulse_times, self.contains_pulses = plan.pulse_times, plan.timeline.has_pulses
             self.rests_on_markers = not plan.timeline.shows_pulses
             self._take, self.shape = plan.cut, plan.shape
-            self._stored = replace(plan.stored, pauses=pauses)
             self.numbering = np.arange(len(plan.stimuli)) if self.is_raw else _selection_of(inst)
             self.numbers = plan.numbers_of(sorted(plan.names))
+            self._stored = replace(plan.stored, pauses=pauses, numbers=self.numbers)
 
     @property
     def reference(self) -> str | None:

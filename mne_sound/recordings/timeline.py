@@ -19,7 +19,7 @@ from .._checks import counted, warn
 from .._containers.datasets import open_dataset
 from .._containers.stimulation import Stimulation
 from .._types import Array, Instance
-from ..quality.unprocessed import OtherClock
+from ..quality.stored import OtherClock
 from .clocks import synchronise
 from .event_names import match_events
 from .markers import Markers, Marking, read_markers, relate_all

@@ -12,7 +12,7 @@ from .._algorithms.pulses.held import is_inside, lost_trials
 from .._checks import listing, warn
 from .._containers.cutting import load_trials, shift_trials, spanning
 from .._types import Array, Instance, Pair
-from ..quality.unprocessed import Stored
+from ..quality.stored import Stored
 from .conditions import (
     NO_PULSE,
     Conditions,
@@ -77,8 +77,7 @@ class TrialPlan:
         timeline = self.timeline
         return Stored(
             timeline.stimulation.dataset,
-            timeline.pulses.samples,
-            timeline.markers.events,
+            len(timeline.pulses.samples),
             timeline.markers.lines,
             clock=timeline.clock,
             held=timeline.held,

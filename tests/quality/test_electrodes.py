@@ -96,7 +96,7 @@ def test_a_dead_electrode_is_interpolated_in_its_trials_alone(level, epochs):
     dead = epochs.get_data(copy=False)[18:, row]
     is_noise = isinstance(level, str)
     dead[:] = np.random.default_rng(0).normal(0, 2e-7, dead.shape) if is_noise else level
-    assert "C3 in 12 from number 18" in faults_of(epochs)["dead electrodes"].message
+    assert "C3 in 12 (first in number 18)" in faults_of(epochs)["dead electrodes"].message
     step = DeadChannelInterpolator().fit(epochs)
     assert step.interpolated_ == {"C3": 12}
     assert "dead electrodes" in step.corrected_faults()

@@ -217,10 +217,7 @@ def _concerns(outcome: Outcome, has_stimulated_task: bool, is_unlike: bool) -> l
     for one in conditions:
         label = f" in '{one['condition']}'" if len(conditions) > 1 else ""
         concerns += [
-            f"a fault of the recording ({found['kind']})"
-            if is_fault(found)
-            else _in_brief(found) + label
-            for found in one["findings"]
+            _in_brief(found) + ("" if is_fault(found) else label) for found in one["findings"]
         ]
         if one["reliable_from"] is None:
             concerns.append(f"no time is known to be reliable{label}")
@@ -242,6 +239,8 @@ def _concerns(outcome: Outcome, has_stimulated_task: bool, is_unlike: bool) -> l
 
 def _in_brief(finding: dict[str, Any]) -> str:
     kind, when = finding["kind"], in_milliseconds(finding["window"])
+    if is_fault(finding):
+        return f"a fault of the recording ({kind})"
     if kind == "few trials":
         return f"only {counted(round(finding['size']), 'trial')}"
     if kind in ("no response", "response lost"):
