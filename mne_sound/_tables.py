@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -118,7 +119,7 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
 
 def plain_word(text: str) -> str:
     """Reduce ``Trial Type``, ``trial_type`` and ``TrialType`` to the same."""
-    return re.sub(r"[\W_]", "", text.casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def as_number(text: str) -> float | None:
@@ -139,7 +140,8 @@ def _lines_of(path: Path) -> dict[int, str]:
     except ValueError:
         # What spreadsheets write in the West. Names in another code page at least stay distinct.
         text = path.read_bytes().decode("cp1252", errors="backslashreplace")
-    lines = enumerate(_INVISIBLE.sub("", text).splitlines(), start=1)
+    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    lines = enumerate(text.splitlines(), start=1)
     return {number: line for number, line in lines if line.strip()}
 
 

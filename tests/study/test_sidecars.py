@@ -184,3 +184,16 @@ def test_joins_outlive_the_table_and_times_count_from_the_first_sample(tmp_path)
     path.with_name("sub-01_task-a_events.tsv").write_text("onset\ttrial_type\n2\tTMS")
     notes = read_bids_recording(path).annotations
     assert dict(zip(notes.description, notes.onset - raw.first_time)) == {"TMS": 2, "boundary": 3}
+
+
+@pytest.mark.parametrize("typed", ["left.", "\uff4c\uff45\uff46\uff54"])
+def test_a_full_stop_or_wide_letters_make_no_new_condition(typed, path, written):
+    edit(path, "events.tsv", lambda text: text.replace("left", typed, 1))
+    with pytest.warns(RuntimeWarning, match="is read as 'left'"):
+        assert_same(read_bids_recording(path), read_bids_recording(written[0]))
+
+
+def test_an_empty_table_of_events_leaves_the_recordings_markers(path):
+    edit(path, "events.tsv", lambda text: text.splitlines()[0])
+    with pytest.warns(RuntimeWarning, match="events.tsv has no events"):
+        assert len(read_bids_recording(path).annotations) == 8

@@ -1,6 +1,7 @@
 """The markers of a recording from its ``events.tsv``, whichever column names them."""
 
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -38,6 +39,10 @@ def set_events(raw: mne.io.BaseRaw, path: Path, wanted: Sequence[str] = ()) -> N
     A ``wanted`` event may be a value of any column.
     """
     table = read_table(path, ["onset"])
+    if not table.rows:
+        if not all(map(is_break, raw.annotations.description)):
+            warn(f"{path} has no events, so the recording's own markers are used. Fill it in.")
+        return
     onsets, durations = _times(table, raw)
     names = _names(table, list(onsets))
     markers = [*names.items(), *_conditions(table, names, wanted)]
@@ -120,7 +125,8 @@ def _in_one_spelling(table: Table, names: Names, codes: Names) -> Names:
     spellings = defaultdict(list)
     for line, name in names.items():
         # Single letters, as A and a, may well be two stimuli.
-        key = "".join(name.casefold().split()) if len(name) > 1 else name
+        plain = "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".,;")
+        key = plain if len(name) > 1 else name
         spellings[key, codes.get(line)].append(line)
     unified: Names = {}
     for lines in spellings.values():
