@@ -74,8 +74,9 @@ def test_the_command_writes_the_same_on_two_threads(tmp_path):
 
     def written():
         record = cleaned(raw, tmp_path)[1]
-        trials = mne.read_epochs(tmp_path / "a_clean-epo.fif").get_data()
-        uncertainty = mne.read_evokeds(tmp_path / "a_uncertainty-ave.fif.gz")[0].data
+        # MNE's own projection would run on BLAS's threads.
+        trials = mne.read_epochs(tmp_path / "a_clean-epo.fif", proj=False).get_data()
+        uncertainty = mne.read_evokeds(tmp_path / "a_uncertainty-ave.fif.gz", proj=False)[0].data
         return trials, uncertainty, record, read_table(tmp_path / "a_measures.csv")
 
     trials, uncertainty, record, measures = written()

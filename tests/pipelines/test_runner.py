@@ -138,7 +138,7 @@ def test_many_early_forks_keep_one_copy_at_the_full_rate(given):
         {"mains__line_freq": 60.0},
         {"pulse__method": "cubic"},
     ]
-    recipes = [make_tms_pipeline()[:8].set_params(**own) for own in changes]
+    recipes = [make_tms_pipeline()[:10].set_params(**own) for own in changes]
     shared = SharedSteps(given, recipes)
     for recipe in recipes:
         found = shared.fit(clone(recipe), will_inject=False).batch.data

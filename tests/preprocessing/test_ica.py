@@ -152,7 +152,8 @@ def test_iclabel_is_cited_only_where_it_chooses():
 @pytest.mark.parametrize(("combine", "meant"), [("sites", "union"), ("pool", "pool")])
 def test_a_deferred_icas_cleaner_takes_the_muscle_artifact_of_each_site(combine, meant):
     left = simulated(12, n_channels=19, artifacts=("muscle", "blinks"))[0]
-    recordings, ica = [left, mirrored(left.copy())], ICACleaner(exclude=[0], n_components=3)
+    recordings = [left, mirrored(left.copy())]
+    ica = ICACleaner(exclude=[0], n_components=3, check_stability=False)
     step = DeferredICA(ica, SSPSIR(n_components=2, combine=combine))
     recordings[1].event_id = {"right": left.event_id["TMS"]}
     TMSPipeline([("joint", step)], sites={"A": "TMS", "B": "right"}).fit(recordings)

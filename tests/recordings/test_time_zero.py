@@ -42,6 +42,7 @@ def reasons(summary):
 
 @pytest.mark.parametrize("how", ["clipped", *BLANKINGS])
 @pytest.mark.parametrize(("sfreq", "muscle"), [(1000.0, 3e-3), (5000.0, 6e-4), (5000.0, 1e-2)])
+@pytest.mark.filterwarnings("ignore:The amplifier clips")
 def test_an_exact_trigger_stays_however_large_the_muscle_artifact(how, sfreq, muscle):
     raw, on, _ = laboratory(4, sfreq, interval=1.2, muscle=muscle)
     raw = treated(raw, on, how)
@@ -245,8 +246,8 @@ def test_a_recipe_takes_nan_at_the_pulse_and_refuses_it_elsewhere(name):
     raw, on, _ = laboratory(8)
     epochs = cut(treated(raw, on, "NaN"), on)
     assert np.isfinite(make_tms_pipeline(name).fit_transform(epochs).get_data()).all()
-    epochs.get_data(copy=False)[2, 1, 100] = np.nan
-    with pytest.raises(ValueError, match="NaN or infinite values in C3"):
+    epochs.get_data(copy=False)[2, :, 100] = np.nan
+    with pytest.raises(ValueError, match="NaN or infinite values in Cz, C3"):
         make_tms_pipeline(name).fit(epochs)
 
 

@@ -15,10 +15,12 @@ from ..._types import Array
 
 #: In this band, in Hz, the EEG is larger than drifts, muscle activity and line noise.
 _BAND = (2.0, 35.0)
+#: A step of so many times the usual one is an artifact, and is left out of all channels.
+_LARGEST_STEP = 10.0
 _N_NEIGHBOURS = 4
 #: Bridged channels have less than this share of the usual distance to the last neighbour, for the
 #: second share of the time. Gel may spread only in the course of a session.
-_BRIDGED, _BRIDGED_TIME = 0.02, 0.4
+_BRIDGED, _BRIDGED_TIME = 0.01, 0.4
 #: A channel is noisy with so many times the usual distance to the one that is most like it.
 _NOISY = 6.0
 #: Two channels resemble each other from this correlation up.
@@ -30,12 +32,15 @@ _EXCHANGED, _LEAST_GAIN = 0.6, 0.2
 
 def electrical_distances(pieces: Array, sfreq: float) -> Array:
     """Return (pieces, channels, channels) for pieces of EEG; NaN for a channel that is flat."""
-    n_samples = pieces.shape[-1]
-    ramp = np.linspace(-1, 1, n_samples)
-    without_drift = pieces - (pieces @ ramp / (ramp @ ramp))[..., None] * ramp
-    frequencies = rfftfreq(n_samples, 1 / sfreq)
-    spectra = rfft(without_drift * np.hanning(n_samples))
-    waves = spectra[..., (frequencies >= _BAND[0]) & (frequencies <= _BAND[1])]
+    # In the steps from sample to sample, a drift is a constant and a pulse is brief.
+    steps = np.diff(pieces)
+    sizes = steps.std(axis=1, keepdims=True)
+    limits = _LARGEST_STEP * np.median(sizes, axis=2, keepdims=True)
+    steps *= (sizes <= limits) | (limits == 0)
+    steps -= steps.mean(axis=2, keepdims=True)
+    frequencies = rfftfreq(steps.shape[-1], 1 / sfreq)
+    band = (frequencies >= _BAND[0]) & (frequencies <= _BAND[1])
+    waves = rfft(steps * np.hanning(steps.shape[-1]))[..., band] / frequencies[band]
     waves = np.concatenate([waves.real, waves.imag], axis=-1)
     products = waves @ waves.swapaxes(1, 2)
     powers = np.einsum("pcc->pc", products).copy()
