@@ -10,7 +10,7 @@ from scipy.optimize import minimize, minimize_scalar
 
 from ..._types import Array, Pair
 from ..linalg import add_to_diagonal, median_variance, orthonormalize, second_moment, whitener
-from ..times import MUSCLE_PEAK_END, MUSCLE_TAIL_END, PULSE_MARGIN, in_windows
+from ..times import MUSCLE_END, MUSCLE_PEAK_END, MUSCLE_TAIL_END, PULSE_MARGIN, in_windows
 from ..trends import bin_means
 from .online_filters import HIGHPASS, LEAD, NOTCH, OnlineFilter
 
@@ -28,8 +28,6 @@ _COMPARED_UNTIL, _RATE, _LEAST_SAMPLES = 0.65, 600.0, 50
 _NOTCH_EXPLAINS, _HIGHPASS_EXPLAINS, _STATED_EXPLAINS = 0.5, 0.15, 0.05
 #: In its own topographies, a high-pass that no header names must explain this share.
 _ALONG_ARTIFACT = 0.8
-#: It is clear if it explains this share of what is not shaped like a decay.
-_CLEAR_TAIL = 0.5
 #: It is no online filter's if it has this share of its size as far before the pulse, in s.
 _MIRRORED, _MIRROR_WINDOW = 0.5, (MUSCLE_TAIL_END, 0.15)
 #: The header's corner counts unless another explains this much more.
@@ -40,6 +38,8 @@ _NEARLY_AS_GOOD = 1.2
 _SLOW_DEGREE = 4
 #: An electrode's decay falls about as this power of time.
 _DECAY_POWER = -1.5
+#: A channel has a decay if it falls so many times as much as most do between these times, in s.
+_LARGE_FALL, _DECAY_WINDOWS = 4.0, ((MUSCLE_PEAK_END, MUSCLE_END), (MUSCLE_TAIL_END, 0.08))
 #: The search uses so many topographies of the artifact.
 _N_TOPOGRAPHIES = 4
 #: The channels' own noise, as a share of the median variance of the baseline.
@@ -106,7 +106,9 @@ def find_filters(average: Average, stated_corner: float) -> tuple[list[OnlineFil
         if take_out(_fitted_notch(fundamental, average)):
             for guess in harmonics:
                 take_out(_fitted_notch(guess, average))
-    take_out(_fitted_highpass(average, stated_corner))
+    # The channels without a decay give the truer corner, but may have too little of the tail.
+    if not take_out(_fitted_highpass(average, stated_corner, without_decays=True)):
+        take_out(_fitted_highpass(average, stated_corner, without_decays=False))
     return found, average
 
 
@@ -152,11 +154,13 @@ def _fitted_notch(guess: OnlineFilter, average: Average) -> OnlineFilter | None:
     return few.tuned(best) if whole.residual(best) < 1 - _NOTCH_EXPLAINS else None
 
 
-def _fitted_highpass(average: Average, stated_corner: float) -> OnlineFilter | None:
+def _fitted_highpass(
+    average: Average, stated_corner: float, without_decays: bool
+) -> OnlineFilter | None:
     """Return the high-pass that explains the average, with the stated corner if that will do."""
     guess = OnlineFilter(HIGHPASS, stated_corner or _USUAL_CORNER)
     needed = _STATED_EXPLAINS if stated_corner else _HIGHPASS_EXPLAINS
-    whole = _Comparison.of(guess, average)
+    whole = _Comparison.of(guess, average, without_decays)
     few = whole and whole.candidate(guess, needed)
     if whole is None or few is None:
         return None
@@ -169,12 +173,7 @@ def _fitted_highpass(average: Average, stated_corner: float) -> OnlineFilter | N
     # A faster tail is the muscle artifact's own.
     is_slow = best.frequency < _CORNERS[-2]
     is_close = whole.along(best, 1).residual(best) < 1 - _ALONG_ARTIFACT
-    if not (is_slow and is_close and left < 1 - _HIGHPASS_EXPLAINS):
-        return None
-    # A decay hides a part of the tail. Where the tail is clear without it, that gives the corner.
-    finer = whole.without_decay().best_of(best)
-    is_clear = whole.without_decay().residual(finer) < 1 - _CLEAR_TAIL
-    return finer if is_clear and finer.frequency < _CORNERS[-2] else best
+    return best if is_slow and is_close and left < 1 - _HIGHPASS_EXPLAINS else None
 
 
 @dataclass(frozen=True)
@@ -192,7 +191,9 @@ class _Comparison:
     baseline: Average
 
     @classmethod
-    def of(cls, guess: OnlineFilter, average: Average) -> "_Comparison | None":
+    def of(
+        cls, guess: OnlineFilter, average: Average, without_decays: bool = False
+    ) -> "_Comparison | None":
         first, last = min(average.pulses), max(average.pulses)
         size = max(int(average.sfreq // _RATE), 1)
         needed = in_windows(average.times, [(first - 2 * LEAD, last + _COMPARED_UNTIL)])
@@ -218,6 +219,8 @@ class _Comparison:
             slow = orthonormalize(legvander(np.linspace(-1, 1, len(since)), _SLOW_DEGREE))
             response = bin_means(data[:, needed][:, compared], size)
             covariance += second_moment(response - response @ slow @ slow.T)
+            if without_decays:
+                covariance += _of_decays(data, average.times - last)
         if noise := _RIDGE * median_variance(covariance):
             data = whitener(add_to_diagonal(covariance, noise)) @ data
         in_band = [_in_band(one / np.linalg.norm(one), band) for one in others]
@@ -230,12 +233,6 @@ class _Comparison:
     def view(self, data: Array) -> Array:
         seen = _in_band(bin_means(data[:, self.compared], self.bin_size), self.band)
         return seen - seen @ self.others @ self.others.T
-
-    def without_decay(self) -> "_Comparison":
-        """Leave out of a high-pass filter's comparison what falls as a power of time."""
-        since = self.average.times[self.compared] - max(self.average.pulses)
-        decay = _in_band(bin_means(since, self.bin_size) ** _DECAY_POWER, self.band)
-        return replace(self, others=decay[:, None] / np.linalg.norm(decay))
 
     def along(self, form: OnlineFilter, count: int) -> "_Comparison":
         """Keep the main topographies of a filter's artifact."""
@@ -311,6 +308,16 @@ class _Comparison:
             options=options,
         )
         return moved(found.x)
+
+
+def _of_decays(data: Array, since: Array) -> Array:
+    """Return a covariance in which the channels with a decay, which hides a tail, are noisy."""
+    early, late = (data[:, in_windows(since, [one])].mean(axis=1) for one in _DECAY_WINDOWS)
+    falls = early - late
+    falls = np.abs(falls - np.median(falls))
+    sizes = np.where(falls > _LARGE_FALL * np.median(falls), falls, 0.0)
+    in_average_reference = np.eye(len(sizes)) - 1 / len(sizes)
+    return in_average_reference * sizes**2 @ in_average_reference
 
 
 def _in_band(data: Array, band: Array) -> Array:
