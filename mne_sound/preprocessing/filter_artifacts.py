@@ -118,4 +118,4 @@ class FilterArtifactRemover(PreprocessingStep):
 
     def _subtract(self, times: Array, sfreq: float, block: Array, trials: slice) -> None:
         for one in self._filters:
-            block -= one.artifact(block, times, self.pulse_times, sfreq)
+            block -= one.removable(block, times, self.pulse_times, sfreq)

@@ -33,7 +33,8 @@ def later(epochs):
 
 @pytest.mark.parametrize("name", FILTERS)
 def test_a_filters_answer_to_the_pulse_is_named_and_removed(name):
-    epochs = filtered(trials(), FILTERS[name])
+    # The tail that a high-pass makes of a muscle artifact is left to the decay's step.
+    epochs = filtered(trials(PULSE | {"muscle": 0} if "high" in name else PULSE), FILTERS[name])
     true = later(filtered(trials(PULSE | {"pulse": 0, "muscle": 0}), FILTERS[name]))
     (fault,) = faults_of(epochs).values()
     assert name.partition(" filter")[0] in fault.message

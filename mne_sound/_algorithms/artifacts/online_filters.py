@@ -18,6 +18,9 @@ NOTCH, HIGHPASS = "notch", "high-pass"
 #: The filter fades back in between these times after a pulse, in s. A decay that was cut off at
 #: once would ring itself.
 _FADE = (MUSCLE_END, 0.08)
+#: The same for removing a high-pass filter's tail. That of a decay is a smooth decay itself, and
+#: taking out a part of it would leave a bend that no decay has.
+_FADE_AFTER_PULSE = (PULSE_MARGIN, 0.012)
 #: A channel's level is read from this long before the pulse, in s: over a cycle of line noise.
 LEAD = PULSE_MARGIN + 0.02
 
@@ -37,28 +40,35 @@ class OnlineFilter:
             return f"notch filter at {self.frequency:.0f} Hz, {self.width:.2g} Hz wide"
         return f"high-pass filter at {self.frequency:.2g} Hz, of order {self.order}"
 
-    def artifact(self, data: Array, times: Array, pulses: Sequence[float], sfreq: float) -> Array:
+    def removable(self, data: Array, times: Array, pulses: Sequence[float], sfreq: float) -> Array:
+        """Return the part of the ``artifact`` that is best subtracted before the decay is."""
+        fade = _FADE_AFTER_PULSE if self.kind == HIGHPASS else _FADE
+        return self.artifact(data, times, pulses, sfreq, fade)
+
+    def artifact(
+        self, data: Array, times: Array, pulses: Sequence[float], sfreq: float, fade: Pair = _FADE
+    ) -> Array:
         """Return what the filter has added to (..., samples) in answer to the pulses."""
         forwards, backwards = _sections(self, sfreq)
         added = np.zeros(data.shape)
-        for first, last in _groups(pulses):
-            edges = [first - LEAD, first - PULSE_MARGIN, last + _FADE[1]]
+        for first, last in _groups(pulses, fade[1]):
+            edges = [first - LEAD, first - PULSE_MARGIN, last + fade[1]]
             before, start, stop = np.searchsorted(times, edges).tolist()
             if not before < start < stop:
                 continue
             near = data[..., before:stop] - added[..., before:stop]
             near = near[..., start - before :] - near[..., : start - before].mean(-1, keepdims=True)
-            fade = np.cos(np.interp(times[start:stop] - last, _FADE, (0, np.pi / 2))) ** 2
+            share = np.cos(np.interp(times[start:stop] - last, fade, (0, np.pi / 2))) ** 2
             went_in = np.zeros((*data.shape[:-1], len(times) - start))
-            went_in[..., : stop - start] = fade * sosfilt(backwards, near)
+            went_in[..., : stop - start] = share * sosfilt(backwards, near)
             added[..., start:] += sosfilt(forwards, went_in) - went_in
         return added
 
 
-def _groups(pulses: Sequence[float]) -> list[Pair]:
+def _groups(pulses: Sequence[float], length: float) -> list[Pair]:
     """Return the first and last of each run of pulses whose artifacts overlap."""
     ordered = np.sort(pulses)
-    gaps = np.flatnonzero(np.diff(ordered) > _FADE[1] + PULSE_MARGIN)
+    gaps = np.flatnonzero(np.diff(ordered) > length + LEAD)
     return [(float(one[0]), float(one[-1])) for one in np.split(ordered, gaps + 1)]
 
 
