@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._algorithms.artifacts.filter_search import Average, find_filters, find_ringing
-from .._algorithms.artifacts.online_filters import HIGHPASS, LEAD, OnlineFilter
+from .._algorithms.online_filters.forms import HIGHPASS, LEAD, OnlineFilter
+from .._algorithms.online_filters.search import Average, find_filters, find_ringing
 from .._checks import check_pulse_times
 from .._containers.datasets import Dataset, open_dataset
 from .._docs import fill_doc

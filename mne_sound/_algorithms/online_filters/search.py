@@ -12,7 +12,7 @@ from ..._types import Array, Pair
 from ..linalg import add_to_diagonal, median_variance, orthonormalize, second_moment, whitener
 from ..times import MUSCLE_END, MUSCLE_PEAK_END, MUSCLE_TAIL_END, PULSE_MARGIN, in_windows
 from ..trends import bin_means
-from .online_filters import HIGHPASS, LEAD, NOTCH, OnlineFilter
+from .forms import HIGHPASS, LEAD, NOTCH, OnlineFilter
 
 _GRIDS, _HARMONICS = (50.0, 60.0), (1, 2, 3)
 #: The search begins with this width of a notch and this corner of a high-pass, in Hz.
