@@ -4,13 +4,18 @@ from functools import cached_property
 
 import numpy as np
 
-from .._algorithms.artifacts.line_noise import BELOW_NYQUIST, REACH, Tone, measure_tone
+from .._algorithms.artifacts.line_noise import (
+    BELOW_NYQUIST,
+    LINE_FREQUENCIES,
+    REACH,
+    Tone,
+    measure_tone,
+)
 from .._algorithms.times import MUSCLE_TAIL_END, PULSE_MARGIN, in_windows
 from .._types import Array
 from .channels import SIGNAL_TYPES, good_eeg, pick_names
 from .datasets import Dataset
 
-_GRIDS = (50.0, 60.0)
 #: So many trials or pieces are looked at, and this much of each, in s.
 _N_PIECES, _PIECE_SECONDS = 8, 2.0
 #: With no header it counts as 50 Hz, unless 60 Hz is so many times as strong.
@@ -32,7 +37,7 @@ class LineNoise:
         stated = self._dataset.info["line_freq"]
         if stated:
             return self.instead_of(stated) or float(stated)
-        at_50, at_60 = (np.median(self._sizes(one)) for one in _GRIDS)
+        at_50, at_60 = (np.median(self._sizes(one)) for one in LINE_FREQUENCIES)
         return 60.0 if at_60 > _MARGIN_FOR_60 * at_50 else self.instead_of(50.0) or 50.0
 
     def measured(self, nominal: float) -> float | None:
@@ -43,7 +48,7 @@ class LineNoise:
 
     def instead_of(self, stated: float) -> float | None:
         """Return 50 or 60 Hz if the data clearly contain that, and not the stated frequency."""
-        for other in _GRIDS:
+        for other in LINE_FREQUENCIES:
             is_there = abs(other - stated) > REACH and self.measured(other)
             if is_there and self.size(other) > _MARGIN_OVER_STATED * self.size(stated):
                 return other

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.online_filters.average import Average
 from .._algorithms.online_filters.forms import HIGHPASS, LEAD, OnlineFilter
-from .._algorithms.online_filters.search import Average, find_filters, find_ringing
+from .._algorithms.online_filters.ringing import find_ringing
+from .._algorithms.online_filters.search import find_filters
 from .._checks import check_pulse_times
 from .._containers.datasets import Dataset, open_dataset
 from .._docs import fill_doc

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._algorithms.online_filters.average import LEAST_ARTIFACT
 from .._algorithms.online_filters.forms import HIGHPASS, NOTCH, OnlineFilter
-from .._algorithms.online_filters.search import LEAST_ARTIFACT, find_ringing
+from .._algorithms.online_filters.ringing import find_ringing
 from .._checks import in_milliseconds, listing
 from .._containers.line_frequency import LineNoise
 from .._types import Array, Pair

@@ -9,8 +9,9 @@ import numpy as np
 
 from .._algorithms.artifacts.cap import electrical_distances
 from .._algorithms.artifacts.outages import Outages
+from .._algorithms.online_filters.average import Average
 from .._algorithms.online_filters.forms import OnlineFilter
-from .._algorithms.online_filters.search import Average, find_filters
+from .._algorithms.online_filters.search import find_filters
 from .._algorithms.threads import trial_sum
 from .._containers.background import Background, read_background
 from .._containers.channels import good_eeg

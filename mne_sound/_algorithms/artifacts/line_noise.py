@@ -9,6 +9,8 @@ from numpy.polynomial.legendre import legvander
 from ..._types import Array
 from ..gaps import marked_runs
 
+#: The nominal frequencies of the power grids, in Hz.
+LINE_FREQUENCIES = (50.0, 60.0)
 #: Line noise is looked for this far from its nominal frequency, and in these steps, in Hz.
 REACH, _STEP = 2.0, 0.02
 #: Its phase is read in windows of this length, in s: five cycles of 50 Hz, and six of 60 Hz.
