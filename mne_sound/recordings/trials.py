@@ -78,7 +78,7 @@ class TrialPlan:
         return Stored(
             timeline.stimulation.dataset,
             len(timeline.pulses.samples),
-            timeline.markers.lines,
+            lines=timeline.markers.lines,
             clock=timeline.clock,
             held=timeline.held,
             n_held_trials=list(self.left_out.values()).count(_HELD),
