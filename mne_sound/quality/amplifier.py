@@ -8,7 +8,7 @@ from .._algorithms.online_filters.ringing import find_ringing
 from .._checks import in_milliseconds, listing
 from .._containers.line_frequency import LineNoise
 from .._types import Array, Pair
-from .fault import Fault
+from .fault import CannotCheckError, Fault
 from .unprocessed import Unprocessed
 
 #: A high-pass that only the header knows of counts if it has this corner in Hz, below which its
@@ -37,13 +37,15 @@ def online_notch(data: Unprocessed) -> Fault | None:
 
 def online_highpass(data: Unprocessed) -> Fault | None:
     """Find the slow tail that a high-pass filter makes of the pulse's area."""
+    if not data.evoked.has_pulse:
+        raise CannotCheckError("the pulse artifact is not in the data")
     advice = "Record with DC coupling, and filter only after the pulse is removed."
     for one in data.online_filters[0]:
         if one.kind == HIGHPASS:
             cause = f"An online {one} (AC coupling) gives the pulse a slow tail"
             return _fault(data, cause, *data.evoked.extent(one), f"{_REMOVABLE} {advice}")
     corner = data.info["highpass"]
-    if not _LEAST_STATED_CORNER <= corner < data.info["sfreq"] / 2 or not data.evoked.has_pulse:
+    if not _LEAST_STATED_CORNER <= corner < data.info["sfreq"] / 2:
         return None
     sizes, window = data.evoked.extent(OnlineFilter(HIGHPASS, corner))
     if sizes.max() < _LEAST_STATED_TAIL:
