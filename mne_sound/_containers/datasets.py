@@ -90,6 +90,19 @@ class Dataset:
             return {part.split(" × ")[-1]: None for part in self.inst.comment.split(" + ")}
         return {}
 
+    @property
+    def conditions(self) -> dict[str, Array]:
+        """Marks the trials of each condition that has any."""
+        if not isinstance(self.inst, mne.BaseEpochs):
+            return {getattr(self.inst, "comment", None) or "": np.ones(1, dtype=bool)}
+        # Of two names for one code, the first counts.
+        names = {code: name for name, code in reversed(self.event_id.items())}
+        return {
+            name: self.codes == code
+            for name, code in self.event_id.items()
+            if names[code] == name and code in self.codes
+        }
+
     @cached_property
     def array(self) -> Array | None:
         """The data as a view (trials, channels, samples), where MNE offers one."""

@@ -101,7 +101,7 @@ def group_conditions(
     marks = {
         (part, name): chosen
         for part, dataset in datasets.items()
-        for name, chosen in _conditions_of(dataset).items()
+        for name, chosen in dataset.conditions.items()
     }
     if sites is None:
         return {"all": list(marks)}
@@ -114,19 +114,6 @@ def group_conditions(
         name = ", ".join(dict.fromkeys(name for _, name in group))
         named[name if name not in named else f"{name} ({len(named) + 1})"] = group
     return named
-
-
-def _conditions_of(dataset: Dataset) -> dict[str, Array]:
-    """Mark the trials of each condition that has any."""
-    if not isinstance(dataset.inst, mne.BaseEpochs):
-        return {getattr(dataset.inst, "comment", None) or "": np.ones(1, dtype=bool)}
-    # Of two names for one code, the first counts.
-    names = {code: name for name, code in reversed(dataset.event_id.items())}
-    return {
-        name: dataset.codes == code
-        for name, code in dataset.event_id.items()
-        if names[code] == name and code in dataset.codes
-    }
 
 
 def events_of(sites: Mapping[str, Any]) -> dict[str, list[str]]:
@@ -194,7 +181,7 @@ def artifacts_of(instances: Sequence[Instance]) -> list[Artifact]:
     return [
         _artifact_of(dataset, name, chosen)
         for dataset in map(open_dataset, instances)
-        for name, chosen in _conditions_of(dataset).items()
+        for name, chosen in dataset.conditions.items()
     ]
 
 
@@ -270,7 +257,7 @@ def apply_by_site(fits: Mapping[str, Any], dataset: Dataset, pulses: Array | Non
 
 def _sites_of_trials(fits: Mapping[str, Any], dataset: Dataset) -> Array:
     sites, unknown = np.empty(dataset.n_trials, dtype=object), []
-    for name, chosen in _conditions_of(dataset).items():
+    for name, chosen in dataset.conditions.items():
         if candidates := _candidates(fits, [name]):
             sites[chosen] = _most_similar(candidates, dataset, chosen)
             continue

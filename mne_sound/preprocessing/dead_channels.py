@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from copy import copy as shallow_copy
 from functools import partial
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
 
 from .._algorithms.artifacts.outages import Outages
 from .._algorithms.linalg import add_to_diagonal, second_moment
+from .._algorithms.resampling import interpolated
 from .._algorithms.times import MUSCLE_PEAK_END, PULSE_MARGIN, in_windows, to_samples
 from .._checks import ALL_NAMES, check_pulse_times, counted, listing
 from .._containers.datasets import Dataset, open_dataset
@@ -20,7 +22,7 @@ from .base import ENOUGH_CHANNELS, PreprocessingStep
 
 #: No more than this share of the channels is interpolated at once.
 _MOST_LOST = 0.25
-#: With fewer whole trials than this, a channel is bad in all.
+#: With fewer whole trials than this, a channel is bad in all, or a condition has no own average.
 _LEAST_WHOLE = 5
 #: The prediction is learned from samples this far apart, in s.
 _LEARNING_STEP = 0.001
@@ -34,8 +36,8 @@ _RAW_PART = 2.0
 class DeadChannelInterpolator(PreprocessingStep):
     """Interpolate a channel in the trials in which it is flat, or clips for 15 ms or more.
 
-    The other trials show how the channel follows from the rest, with its artifacts and its
-    response, and they stay as they are; see :ref:`the method <dead-channels>`, which is this
+    The channel gets its average over the condition's other trials, and what the other channels
+    predict of its departure from that; see :ref:`the method <dead-channels>`, which is this
     package's own. A channel that is lost in nearly all trials is marked as bad. Use it first:
     another reference or a filter would hide that a channel is flat. A fit that interpolates no
     channel learns nothing, and leaves other data as they are.
@@ -109,7 +111,9 @@ class DeadChannelInterpolator(PreprocessingStep):
         self.bads_: list[str] = []
         self._names: list[str] = []
         self._corrected: list[str] = []
+        self._conditions: list[str] = []
         self._covariance, self._mean_map = np.empty((2, 0, 0))
+        self._times, self._levels, self._averages = np.empty(0), np.empty(0), np.empty((0, 0, 0))
         self._is_averaged = False
         if "eeg" not in datasets[0].info.get_channel_types():
             return
@@ -127,30 +131,50 @@ class DeadChannelInterpolator(PreprocessingStep):
             )
         if is_interpolated.any():
             is_whole = np.count_nonzero(lost[:, ~is_bad], axis=1) == 0
-            self._learn_prediction(trials, ~is_bad, is_whole, is_interpolated)
+            self._names = [name for name, bad in zip(trials.names, is_bad) if not bad]
+            self._levels = outages.usual_level[~is_bad]
+            self._learn_prediction(trials, is_whole)
+            self._learn_counts(is_interpolated[:, ~is_bad])
         is_left = ~(is_interpolated | is_bad)
         found = {"dead electrodes": outages.dies, "clipping": outages.clips}
         self._corrected = [kind for kind, own in found.items() if not (own & is_left).any()]
 
-    def _learn_prediction(
-        self, trials: PooledTrials, is_used: Array, is_whole: Array, is_interpolated: Array
-    ) -> None:
-        self._names = [name for name, used in zip(trials.names, is_used) if used]
-        is_interpolated = is_interpolated[:, is_used]
+    def _learn_prediction(self, trials: PooledTrials, is_whole: Array) -> None:
+        """Learn the averages of the whole trials, and how the channels vary together about them."""
+        conditions = np.hstack([_condition_names(one) for one in trials.datasets])[is_whole]
+        names, counts = np.unique(conditions, return_counts=True)
+        has_own = counts >= _LEAST_WHOLE
+        self._conditions, self._times = names[has_own].tolist(), trials.times
+        groups = np.array([self._group_of(name) for name in conditions])
+        samples = np.flatnonzero(self._is_off_pulse(trials.times))
+        samples = samples[:: to_samples(_LEARNING_STEP, trials.sfreq)]
+        sums = np.zeros((len(self._conditions) + 1, len(self._names), len(trials.times)))
+        data = np.empty((len(groups), len(self._names), len(samples)))
+        whole = compress(chain.from_iterable(trials.blocks(self._names)), is_whole)
+        for index, trial in enumerate(whole):
+            centred = trial - trial[:, samples].mean(axis=1, keepdims=True)
+            sums[groups[index]] += centred
+            data[index] = centred[:, samples]
+        sums[-1] = sums.sum(axis=0)
+        self._averages = sums / np.append(counts[has_own], len(groups))[:, None, None]
+        ridge = _RIDGE * data.var(axis=(0, 2))
+        data -= self._averages[..., samples][groups]
+        self._covariance = add_to_diagonal(second_moment(data), ridge)
+
+    def _group_of(self, condition: str) -> int:
+        """Return the index of a condition's average. The last is that of all trials."""
+        return self._conditions.index(condition) if condition in self._conditions else -1
+
+    def _is_off_pulse(self, times: Array) -> Array:
+        pulses = [(at - PULSE_MARGIN, at + PULSE_MARGIN) for at in self.pulse_times]
+        return ~in_windows(times, pulses)
+
+    def _learn_counts(self, is_interpolated: Array) -> None:
         counts = is_interpolated.sum(axis=0).tolist()
         self.interpolated_ = {name: count for name, count in zip(self._names, counts) if count}
-        pulses = [(at - PULSE_MARGIN, at + PULSE_MARGIN) for at in self.pulse_times]
-        samples = np.flatnonzero(~in_windows(trials.times, pulses))
-        samples = samples[:: to_samples(_LEARNING_STEP, trials.sfreq)]
-        (data,) = trials.gather(lambda block: [block[:, is_used][..., samples]])
-        data = data[is_whole]
-        data -= data.mean(axis=2, keepdims=True)
-        # The aim is the right average, in which the noise is less by the number of trials.
-        covariance = second_moment(data.mean(axis=0)) + second_moment(data) / len(data)
-        self._covariance = add_to_diagonal(covariance, _RIDGE * np.diag(covariance))
         self._mean_map = np.eye(len(self._names))
         for lost, count in zip(*np.unique(is_interpolated, axis=0, return_counts=True)):
-            share = count / trials.n_trials
+            share = count / len(is_interpolated)
             self._mean_map[lost, lost] -= share
             self._mean_map[np.ix_(lost, ~lost)] += share * self._weights(lost, ~lost)
 
@@ -169,29 +193,38 @@ class DeadChannelInterpolator(PreprocessingStep):
             whole = slice(None), slice(None)
             dataset.write(rows, *whole, self._mean_map @ np.nan_to_num(dataset.read(rows, *whole)))
             return inst
-        is_good = ~np.isin(self._names, bads)
+        is_good, lags = ~np.isin(self._names, bads), self._lags(dataset, events)
         length = to_samples(_RAW_PART, dataset.sfreq) if dataset.continuous else dataset.n_samples
-        for trial in range(dataset.n_trials):
+        for trial, condition in enumerate(_condition_names(dataset)):
             # Parts overlap by a sample, at which an interpolation joins what went before.
             for start in range(0, dataset.n_samples - 1, length):
-                place = (
-                    slice(trial, trial + 1),
-                    slice(start, min(start + length + 1, dataset.n_samples)),
-                )
-                self._interpolate(dataset, rows, is_good, place)
+                samples = slice(start, min(start + length + 1, dataset.n_samples))
+                block = dataset.read(rows, slice(trial, trial + 1), samples)
+                outages = Outages.of(block, lags[samples], (), dataset.sfreq)
+                lost = (outages.is_silent(self._levels) | _clips_long(outages))[0] & is_good
+                if lost.any() and lost.mean() <= _MOST_LOST:
+                    found = self._predict(block[0], lost, is_good & ~lost, condition, lags[samples])
+                    dataset.write(rows[lost], slice(trial, trial + 1), samples, found[None])
         return inst
 
-    def _interpolate(
-        self, dataset: Dataset, rows: Array, is_good: Array, place: tuple[slice, slice]
-    ) -> None:
-        block = dataset.read(rows, *place)
-        outages = Outages.of(block, dataset.times_of(place[1]), (), dataset.sfreq)
-        lost = ((outages.dead > 0) | _clips_long(outages))[0] & is_good
-        if not lost.any() or lost.mean() > _MOST_LOST:
-            return
-        known = is_good & ~lost
-        changes = self._weights(lost, known) @ (block[0, known] - block[0, known, :1])
-        dataset.write(rows[lost], *place, (np.nan_to_num(block[0, lost, :1]) + changes)[None])
+    def _predict(
+        self, trial: Array, lost: Array, known: Array, condition: str, lags: Array
+    ) -> Array:
+        average = interpolated(self._averages[self._group_of(condition)], self._times, lags)
+        departure, off_pulse = trial[known] - average[known], self._is_off_pulse(lags)
+        # A sham without a pulse must not get the artifacts of the real trials.
+        spreads = [one[:, off_pulse].var(axis=1).sum() for one in (departure, trial[known])]
+        if condition not in self._conditions and spreads[0] > spreads[1]:
+            average, departure = np.zeros_like(average), trial[known]
+        predicted = average[lost] + self._weights(lost, known) @ departure
+        return predicted - predicted[:, :1] + np.nan_to_num(trial[lost, :1])
+
+
+def _condition_names(dataset: Dataset) -> Array:
+    names = np.full(dataset.n_trials, "", dtype=object)
+    for name, is_own in dataset.conditions.items():
+        names[is_own] = name
+    return names
 
 
 def _clips_long(outages: Outages) -> Array:

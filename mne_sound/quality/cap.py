@@ -1,6 +1,7 @@
 """Checks for gel bridges, and for labels that do not match the electrodes' places."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -22,11 +23,15 @@ _CONNECTORS = (8, 16, 32, 64)
 
 
 def bridged_electrodes(data: Unprocessed) -> Fault | None:
-    """Find channels with one and the same signal."""
+    """Find channels with one and the same signal, or with that of the reference."""
     groups = [[data.names[row] for row in group] for group in find_bridges(data.distances)]
-    if not groups:
+    silent = list(compress(data.names, data.outages.have_only_noise))
+    groups = [group for group in groups if not set(group) <= set(silent)]
+    channels = [name for group in (*groups, silent) for name in group]
+    if not channels:
         return None
-    channels = [name for group in groups for name in group]
+    if silent:
+        groups.append([*silent, "the reference"])
     return Fault(
         f"These electrodes have the same signal, as if bridged by gel: "
         f"{'; '.join(map(listing, groups))}. Each shows the mean of its group, which blurs a "

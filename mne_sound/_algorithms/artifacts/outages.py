@@ -9,12 +9,16 @@ from ..._types import Array
 from ..gaps import marked_runs
 from ..pulses.bursts import is_clipped
 from ..times import PULSE_MARGIN, RESPONSE_END, TIME_SLACK
+from ..trends import bin_means
 
 #: Samples at about this rate in Hz are enough to look at.
 _RATE = 1000.0
 #: A channel is dead if its range over the first time, in s, is less than any EEG has, in V, and
 #: less than this share of the other channels'.
 _PIECE, _LEAST_EEG, _DEAD_SHARE = 0.15, 2e-6, 0.1
+#: An amplifier's own noise can hide that, but not in the means over this time in s. Such a faint
+#: channel is dead if it has less than this share of its range in its better trials.
+_SMOOTHING, _FADED, _BETTER_TRIALS = 0.01, 0.25, 0.95
 #: An amplifier's limit is at least this far from a channel's level, in V.
 _NEAREST_LIMIT = 3e-4
 #: A channel clips if it stays at its extreme for this long in s, and for so many samples.
@@ -29,6 +33,9 @@ class Outages:
 
     #: The share of the time in which it is dead.
     dead: Array
+    #: Its usual range without fast noise, and whether that is less than EEG has.
+    level: Array
+    is_faint: Array
     #: How long it clips, and until when after the last pulse before that, in s; 0 if it does not.
     clipped_for: Array
     clipped_until: Array
@@ -39,7 +46,10 @@ class Outages:
         step = max(int(sfreq // _RATE), 1)
         trials, times, sfreq = trials[..., ::step], times[::step], sfreq / step
         with np.errstate(invalid="ignore"):
-            dead, at_limit = _dead_share(trials, sfreq), _at_limit(trials, sfreq)
+            dead = _are_flat(_ranges(trials, sfreq)).mean(axis=2)
+            size = max(round(_SMOOTHING * sfreq), 1)
+            level = np.median(_ranges(bin_means(trials, size), sfreq / size), axis=2, keepdims=True)
+            at_limit = _at_limit(trials, sfreq)
         clipped_for, clipped_until = np.zeros((2, *dead.shape))
         since = np.subtract.outer(times, pulses)
         since = np.where(since >= 0, since, np.inf).min(axis=1, initial=np.inf)
@@ -50,7 +60,7 @@ class Outages:
                 is_of_pulse = since[stop - 1] - seconds < RESPONSE_END
                 if is_of_pulse and times[start] > min(pulses) - PULSE_MARGIN:
                     clipped_until[own] = max(clipped_until[own], since[stop - 1])
-        return cls(dead, clipped_for, clipped_until)
+        return cls(dead, level[..., 0], _are_flat(level)[..., 0], clipped_for, clipped_until)
 
     @classmethod
     def joined(cls, parts: Sequence["Outages"]) -> "Outages":
@@ -58,9 +68,23 @@ class Outages:
         return cls(*map(np.vstack, zip(*(vars(one).values() for one in parts))))
 
     @property
+    def usual_level(self) -> Array:
+        """The level of each channel when it works."""
+        return np.quantile(self.level, _BETTER_TRIALS, axis=0)
+
+    def is_silent(self, usual_level: Array) -> Array:
+        """Mark where a channel is flat for a time, or has only the amplifier's noise left."""
+        return (self.dead > 0) | (self.is_faint & (self.level < _FADED * usual_level))
+
+    @property
     def dies(self) -> Array:
         """Marks where a channel is dead that is not flat throughout, as the reference is."""
-        return (self.dead > 0) & (self.dead < 1).any(axis=0) & ~self.clips
+        return self.is_silent(self.usual_level) & (self.dead < 1).any(axis=0) & ~self.clips
+
+    @property
+    def have_only_noise(self) -> Array:
+        """Marks the channels that are faint in all trials, and yet are not flat."""
+        return (self.is_faint & (self.level > 0)).all(axis=0) & ~self.dies.any(axis=0)
 
     @property
     def clips(self) -> Array:
@@ -68,17 +92,21 @@ class Outages:
         return self.clipped_until > PULSE_MARGIN + TIME_SLACK
 
 
-def _dead_share(trials: Array, sfreq: float) -> Array:
+def _ranges(trials: Array, sfreq: float) -> Array:
+    """Return (trials, channels, pieces)."""
     length = min(max(round(_PIECE * sfreq), 2), trials.shape[-1])
     starts = np.linspace(0, trials.shape[-1] - length, -(-trials.shape[-1] // length)).astype(int)
     ranges = np.stack([np.ptp(trials[..., at : at + length], axis=2) for at in starts], axis=2)
     # NaN counts as no signal.
-    ranges = np.nan_to_num(ranges, posinf=0.0)
+    return np.nan_to_num(ranges, posinf=0.0)
+
+
+def _are_flat(ranges: Array) -> Array:
     # Most channels may be dead at once, as with a whole amplifier of several.
     others = np.sort(ranges, axis=1)[:, [-1 - ranges.shape[1] // 4]]
     # The pulse makes the others large for a moment.
     others = np.minimum(others, np.median(others, axis=2, keepdims=True))
-    return np.mean(ranges < np.minimum(_DEAD_SHARE * others, _LEAST_EEG), axis=2)
+    return ranges < np.minimum(_DEAD_SHARE * others, _LEAST_EEG)
 
 
 def _at_limit(trials: Array, sfreq: float) -> Array:

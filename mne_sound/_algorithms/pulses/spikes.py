@@ -23,6 +23,8 @@ _SOME_PULSE = 0.3
 _UNDER_WAY = 0.15
 #: Paired pulses this close make one spike, in s, which differs by this share from a single's.
 _CLOSE_PAIR, _OTHER_SHAPE = 0.0035, 0.2
+#: A pulse's size is read in this share of the channels, which show it best.
+_SHOWING = 0.25
 
 
 def spikes_as_pulses(evidence: PulseEvidence, kinds: Sequence[Array] = ()) -> Pulses:
@@ -31,8 +33,17 @@ def spikes_as_pulses(evidence: PulseEvidence, kinds: Sequence[Array] = ()) -> Pu
     samples = np.array([one.sample for one in evidence.onsets], dtype=int)
     is_marked = is_near(samples, triggers, reach_of(evidence.sfreq))
     kept = is_marked | ~mark_recharges(evidence.onsets, evidence.sfreq)
-    sizes = np.array([np.linalg.norm(one.sizes) for one in evidence.onsets])
-    return Pulses(samples[kept], "spikes", sizes[kept], int((~kept).sum()))
+    sizes = _typical_sizes(np.array([one.sizes for one in evidence.onsets])[kept])
+    return Pulses(samples[kept], "spikes", sizes, int((~kept).sum()))
+
+
+def _typical_sizes(sizes: Array) -> Array:
+    """Return one size for each of (pulses, channels), which a dead electrode does not change."""
+    if not len(sizes):
+        return np.empty(0)
+    typical = sizes.mean(axis=0)
+    shown = (typical >= np.quantile(typical, 1 - _SHOWING)) & (typical > 0)
+    return np.median(sizes[:, shown] / typical[shown], axis=1)
 
 
 def at_spikes(kinds: list[Array], spikes: Pulses, evidence: PulseEvidence) -> Pulses | None:
