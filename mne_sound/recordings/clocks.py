@@ -23,6 +23,8 @@ _ON_LINE, _BY_CHANCE = 0.6, 1e-4
 _LEAST_RUN = 4
 #: A person's responses may slow down by up to so many times their scatter.
 _SLOWING = 10.0
+#: With this share of its markers beside other pulses than their own, a kind would pass for theirs.
+_MISLEADING = 0.25
 #: A lone kind that marks this share of the pulses names no condition among others.
 _COMMON = 0.75
 
@@ -167,14 +169,14 @@ def _judged(found: Alignment, kinds: list[str], aligner: Aligner, are_unmarked: 
         return _among_regular(found, kinds, aligner)
     nearest = pulses[nearest_of(pulses, found.markers)]
     reach = code_reach(aligner.interval, sfreq)
-    misleads = ((nearest != found.pulses) & (np.abs(found.markers - nearest) <= reach)).any()
-    is_tight = found.scatter <= STEADY * sfreq
+    at_another = (nearest != found.pulses) & (np.abs(found.markers - nearest) <= reach)
+    misleads, is_tight = at_another.any(), found.scatter <= STEADY * sfreq
     if found.drifts:
         is_other = is_tight or misleads or abs(found.drift) > _SLOWING * found.scatter
     else:
         lag = np.abs(found.lags).min()
         is_far = is_tight and lag > STEADY_REACH * sfreq and (misleads or are_unmarked)
-        is_other = is_far or lag > aligner.interval
+        is_other = is_far or lag > aligner.interval or at_another.mean() >= _MISLEADING
     # A script may send the next trial's code at a fixed time after each pulse.
     if is_other and misleads and reach < found.lags[0] < aligner.interval:
         has_first_code = aligner.markers[0] < min(pulses[0], found.markers[0])
