@@ -100,7 +100,7 @@ class FilterArtifactRemover(PreprocessingStep):
         average = Average(trials.average, trials.times, self.pulse_times, trials.sfreq)
         self.ch_names_ = trials.names
         self._filters, without = find_filters(average, trials.info["highpass"])
-        self._rings = bool(self._filters) and find_ringing(without) is not None
+        self._rings = bool(self._filters) and find_ringing(without, self._filters) is not None
 
     def _apply(self, inst: Instance, events: Array | None) -> Instance:
         if not self._filters:

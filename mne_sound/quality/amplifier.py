@@ -23,7 +23,7 @@ def online_notch(data: Unprocessed) -> Fault | None:
     """Find the ringing of a notch filter that the pulse has passed through."""
     advice = "Switch the notch filter off for recording."
     filters, without = data.online_filters
-    notches, left = [one for one in filters if one.kind == NOTCH], find_ringing(without)
+    notches, left = [one for one in filters if one.kind == NOTCH], find_ringing(without, filters)
     if notches:
         cause = f"The pulse rings in an online {' and a '.join(map(str, notches))}"
         removal = "Only a part of that can be removed." if left else _REMOVABLE
