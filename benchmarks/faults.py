@@ -68,12 +68,17 @@ FAULTS = {
 }
 
 
+def simulate(seed: int) -> tuple[mne.BaseEpochs, mne.BaseEpochs]:
+    """Return trials without a fault, and their truth."""
+    return simulate_tms_epochs(
+        40, n_channels=32, sfreq=SFREQ, tmin=-1, tmax=1, artifacts=ARTIFACTS, seed=seed
+    )
+
+
 def errors(name: str, seed: int) -> list[list[float]]:
     """Return the early and the late error, without and with the correction."""
     spoil, left_in = FAULTS[name]
-    epochs, truth = simulate_tms_epochs(
-        40, n_channels=32, sfreq=SFREQ, tmin=-1, tmax=1, artifacts=ARTIFACTS, seed=seed
-    )
+    epochs, truth = simulate(seed)
     spoil(epochs)
     # No cleaning undoes what a filter did to the response itself.
     if spoil in (NOTCH, HIGHPASS):
@@ -81,6 +86,21 @@ def errors(name: str, seed: int) -> list[list[float]]:
     true = truth.average().resample(1000).apply_baseline((-0.1, -0.01))
     results = (make_tms_pipeline().set_params(**one).fit_transform(epochs) for one in (left_in, {}))
     return [[relative_error(one.average(), true, window=at) for at in WINDOWS] for one in results]
+
+
+def errors_at_c3(seed: int) -> list[list[float]]:
+    """Return the errors at C3 if it works, if it is interpolated where dead, and if it is bad."""
+    epochs, truth = simulate(seed)
+    true = truth.average().resample(1000).apply_baseline((-0.1, -0.01))
+    dead, bad = epochs.copy(), epochs.copy()
+    kill_c3(dead)
+    bad.info["bads"] = ["C3"]
+    found = []
+    for one in (epochs, dead, bad):
+        average = make_tms_pipeline().fit_transform(one).average()
+        pairs = ([own.get_data("C3", None, *at) for own in (average, true)] for at in WINDOWS)
+        found.append([np.linalg.norm(own - right) / np.linalg.norm(right) for own, right in pairs])
+    return found
 
 
 def shares_of_the_command(n_pulses: int, repeats: int) -> list[float]:
@@ -106,5 +126,8 @@ if __name__ == "__main__":
     means = {name: np.mean([errors(name, seed) for seed in seeds], axis=0) for name in FAULTS}
     rows = [(name, *map(tuple, own.tolist())) for name, own in means.items()]
     run.table("faults", ["Fault", "Left in", "Corrected"], rows)
+    at_c3 = np.mean([errors_at_c3(seed) for seed in seeds], axis=0).tolist()
+    headings = ["It works", "Interpolated where it is dead", "Bad in all trials"]
+    run.table("faults_dead", headings, [list(map(tuple, at_c3))])
     shares = shares_of_the_command(run.pick(20, 120), run.pick(1, 3))
     run.table("faults_cost", ["With the report", "With --no-report"], [shares])

@@ -76,7 +76,8 @@ class FilterArtifactRemover(PreprocessingStep):
 
     def corrected_faults(self) -> list[str]:
         """Return the filters of which nothing shows any more."""
-        kinds = {one.kind for one in self._filters if one.kind == HIGHPASS or not self._rings}
+        exact = [one for one in self._filters if not one.is_rough]
+        kinds = {one.kind for one in exact if one.kind == HIGHPASS or not self._rings}
         return [f"online {kind.replace('-', '')}" for kind in sorted(kinds)]
 
     def summary(self) -> str:

@@ -17,6 +17,7 @@ _LEAST_STATED_CORNER, _LEAST_STATED_TAIL = 0.2, 1e-5
 #: Channels are named that have this share of the largest artifact.
 _AFFECTED = 0.3
 _REMOVABLE = "The default recipe removes that (FilterArtifactRemover); the others do not."
+_PARTLY = "Only a part of that can be removed."
 
 
 def online_notch(data: Unprocessed) -> Fault | None:
@@ -26,7 +27,7 @@ def online_notch(data: Unprocessed) -> Fault | None:
     notches, left = [one for one in filters if one.kind == NOTCH], find_ringing(without, filters)
     if notches:
         cause = f"The pulse rings in an online {' and a '.join(map(str, notches))}"
-        removal = "Only a part of that can be removed." if left else _REMOVABLE
+        removal = _PARTLY if left else _REMOVABLE
         return _fault(data, cause, *data.evoked.extent(notches[0]), f"{removal} {advice}")
     if left:
         cause = f"Ringing at {left[0]:g} Hz starts at the pulse, as from an online notch filter"
@@ -43,7 +44,8 @@ def online_highpass(data: Unprocessed) -> Fault | None:
     for one in data.online_filters[0]:
         if one.kind == HIGHPASS:
             cause = f"An online {one} (AC coupling) gives the pulse a slow tail"
-            return _fault(data, cause, *data.evoked.extent(one), f"{_REMOVABLE} {advice}")
+            removal = _PARTLY if one.is_rough else _REMOVABLE
+            return _fault(data, cause, *data.evoked.extent(one), f"{removal} {advice}")
     corner = data.info["highpass"]
     if not _LEAST_STATED_CORNER <= corner < data.info["sfreq"] / 2:
         return None

@@ -180,7 +180,7 @@ def _judged(found: Alignment, kinds: list[str], aligner: Aligner, are_unmarked: 
     # A script may send the next trial's code at a fixed time after each pulse.
     if is_other and misleads and reach < found.lags[0] < aligner.interval:
         has_first_code = aligner.markers[0] < min(pulses[0], found.markers[0])
-        has_last_marker = found.pulses[-1] == pulses[-1]
+        has_last_marker = aligner.markers[-1] > pulses[-1] + reach
         if has_first_code and not has_last_marker and not found.drifts:
             return _Line(found, kinds, False)
         if has_first_code or not has_last_marker:

@@ -31,6 +31,8 @@ _ON_PULSES = 0.2
 _CODE_REACH, _SHARE_OF_INTERVAL = 0.6, 0.4
 #: A kind is a code if this share of its markers is on one side of a pulse.
 _MOSTLY = 0.7
+#: Nobody responds within this time in s, so rounded or jittered codes may be on both sides.
+_BESIDE = 0.1
 #: A smaller share will do if chance would give it with less than this probability.
 _BY_CHANCE = 1e-3
 #: A code after the pulse keeps its time within this, in s; a person's response does not.
@@ -246,6 +248,10 @@ class _Stimuli:
     def _as_code(self, lags: Array) -> tuple[Role, Array]:
         """Find the markers that go with pulses; others may be in trials without one."""
         is_close = np.abs(lags) <= self.code_reach
+        n_beside = (np.abs(lags) <= _BESIDE * self.sfreq).sum()
+        is_chance = self._chance(n_beside, len(lags), 2 * _BESIDE * self.sfreq) > _BY_CHANCE
+        if n_beside >= _MOSTLY * len(lags) and not is_chance:
+            return "code", is_close
         before, after = is_close & (lags < 0), is_close & (lags > 0)
         side = before if before.sum() >= after.sum() else after
         recurring = self._recurring(lags, _PRECISE) | self._recurring(lags, STEADY)

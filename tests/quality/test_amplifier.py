@@ -77,6 +77,22 @@ def test_ringing_whose_pulse_was_cut_out_is_named_but_not_called_corrected():
     assert FilterArtifactRemover().fit(epochs).corrected_faults() == []
 
 
+def test_a_comb_filter_is_named_but_not_called_corrected():
+    epochs = trials()
+    data = epochs.get_data()
+    comb = signal.iircomb(50, 30, fs=SFREQ)
+    epochs = with_data(epochs, signal.lfilter(*comb, data - data[..., :1]))
+    assert "Only a part" in faults_of(epochs)["online notch"].message
+    assert "online notch" not in FilterArtifactRemover().fit(epochs).corrected_faults()
+
+
+def test_a_tail_whose_form_a_decay_hides_is_named_but_not_called_corrected():
+    epochs = simulated(30, sfreq=5000.0, tmin=-1, tmax=1, artifacts=PULSE | {"decay": 1e-4})[0]
+    epochs = filtered(epochs, signal.butter(3, 0.5, "high", fs=5000, output="sos"))
+    assert "Only a part" in faults_of(epochs)["online highpass"].message
+    assert FilterArtifactRemover().fit(epochs).corrected_faults() == []
+
+
 def test_a_high_pass_that_only_the_header_shows_is_named():
     epochs = trials().filter(1.0, None, method="iir")
     assert "By the header" in faults_of(epochs)["online highpass"].message
@@ -106,6 +122,16 @@ def test_line_noise_is_followed(frequencies, continuous):
     assert step.measured_freq_ == pytest.approx(np.median(frequencies), abs=0.1)
     # What is left of 50 µV must be small beside a TEP's few microvolts.
     assert np.std(step.transform(noisy).get_data() - quiet.get_data()) < 1.5e-6
+
+
+def test_drifting_line_noise_is_no_ringing():
+    quiet = simulated(20, tmin=-1, tmax=0.5, artifacts=PULSE)[0].average()
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        cycles = rng.uniform(49.6, 50.4, (20, 1)) * quiet.times + rng.random((20, 1))
+        noisy = quiet.copy()
+        noisy.data += rng.normal(0, 5e-5, (32, 1)) * np.sin(2 * np.pi * cycles).mean(axis=0)
+        assert not faults_of(noisy)
 
 
 def test_line_noise_that_all_channels_share_is_followed():

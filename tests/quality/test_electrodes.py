@@ -42,6 +42,12 @@ def test_bridges_are_named_by_group(groups, first_trial, epochs):
     assert fault.message.count(";") == len(groups) - 1
 
 
+def test_a_bridge_to_the_reference_is_named(epochs):
+    own = epochs.get_data(copy=False)[:, epochs.ch_names.index("Fz")]
+    own[:] = np.random.default_rng(0).normal(0, 7e-7, own.shape)
+    assert "Fz, the reference" in faults_of(epochs)["bridged electrodes"].message
+
+
 def test_flat_channels_are_not_bridged(epochs):
     epochs.get_data(copy=False)[:, :3] = 0.0
     assert not faults_of(epochs)
@@ -95,7 +101,7 @@ def test_a_dead_electrode_is_interpolated_in_its_trials_alone(level, epochs):
     true, (row,) = epochs.get_data(), rows_of(epochs, ["C3"])
     dead = epochs.get_data(copy=False)[18:, row]
     is_noise = isinstance(level, str)
-    dead[:] = np.random.default_rng(0).normal(0, 2e-7, dead.shape) if is_noise else level
+    dead[:] = np.random.default_rng(0).normal(0, 8e-7, dead.shape) if is_noise else level
     assert "C3 in 12 (first in number 18)" in faults_of(epochs)["dead electrodes"].message
     step = DeadChannelInterpolator().fit(epochs)
     assert step.interpolated_ == {"C3": 12}
@@ -111,6 +117,21 @@ def test_under_the_coil_that_is_better_than_a_bad_channel(epochs):
     found = tep_at("C3", epochs, own_reference__reference="FCz")
     epochs.info["bads"] = ["C3"]
     assert error(found, intact) < min(0.3, error(tep_at("C3", epochs), intact))
+
+
+@pytest.mark.parametrize("is_sham", [np.arange(30) % 2 == 1, np.arange(30) >= 18])
+def test_an_electrodes_own_artifact_is_rebuilt_where_it_belongs(is_sham, epochs):
+    data, (row,) = epochs.get_data(copy=False), rows_of(epochs, ["C3"])
+    data[is_sham] = simulated(30, tmin=-0.6, tmax=0.5, artifacts=[], tep=0)[0].get_data()[is_sham]
+    # No other channel has this decay.
+    data[~is_sham, row] += 3e-4 * np.exp(-np.abs(epochs.times) / 0.2) * (epochs.times > 0)
+    epochs.events[is_sham, 2], epochs.event_id = 2, {"real": 1, "sham": 2}
+    intact = epochs.copy().apply_baseline()
+    data[16:, row] = 0.0
+    found = DeadChannelInterpolator().fit_transform(epochs).apply_baseline()
+    for name in ("real", "sham"):
+        left, right = (one[name].average().get_data("C3", tmin=0.06) for one in (found, intact))
+        assert np.abs(left - right).mean() < 5e-6
 
 
 def test_a_dead_electrode_is_named_in_a_whole_recording(epochs):

@@ -52,6 +52,33 @@ def test_drifting_markers_find_their_own_pulses(first, last, has_trigger):
     assert corrected(trials) == ["marker clock"]
 
 
+@pytest.mark.parametrize(("offset", "jitter"), [(1.25, 0.03), (-1.75, 0.04), (0.92, 0.002)])
+def test_markers_beside_other_pulses_than_their_own_are_matched(offset, jitter):
+    raw, on, names = pulses(interval=1.4)
+    at = on + SFREQ * np.random.default_rng(1).normal(offset, jitter, len(on))
+    markers = by_name(at, names) | {"TMS": on}
+    trials = read_trials(marked(raw, markers), event=["A", "B"], **SHORT)
+    # A marker that is far off the line names no trial.
+    assert conditions(trials).items() <= dict(zip(on, names)).items()
+    assert len(trials.epochs) > 0.8 * len(on)
+
+
+@pytest.mark.parametrize("count", [12, 16, 24])
+def test_markers_that_are_rounded_to_a_tenth_of_a_second_name_their_pulses(count):
+    raw, on, names = pulses(count)
+    trials = read_trials(marked(raw, by_name(on.round(-2), names)), event=["A", "B"], **SHORT)
+    assert conditions(trials) == dict(zip(on, names))
+
+
+def test_a_dead_electrode_does_not_change_the_size_of_the_pulses():
+    raw, on, _ = pulses()
+    raw[0, :] = raw.get_data([0]) + 0.05 * np.isin(np.arange(raw.n_times), on)
+    raw[0, on[12] - SFREQ :] = 0.0
+    with pytest.warns(RuntimeWarning, match="flat in some") as caught:
+        read_trials(marked(raw, {"TMS": on}), **SHORT)
+    assert len(caught) == 1
+
+
 def test_regular_pulses_that_either_marker_could_name_are_refused():
     raw, on, names = pulses(jitter=0)
     at = on + SFREQ * np.linspace(0.7, 1.1, len(on))

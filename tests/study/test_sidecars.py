@@ -111,11 +111,19 @@ def test_conditions_in_another_column(heading, pattern, options, names, events, 
     assert [name for name in notes.description if name in names] == names[:2] * 4
 
 
-def test_a_column_that_may_hold_conditions_is_named(events, path):
-    events("onset\ttrial_type\tsite\ttrial", "{at}\tTMS\t{side}\t{code}")
-    with pytest.warns(RuntimeWarning, match=r"Line 2 of .*events.tsv.*'site'.*'left' \(4\).*--ev"):
+@pytest.mark.parametrize("column", ["site", "block", "comment"])
+def test_a_column_that_may_hold_conditions_is_named(column, events, path):
+    events(f"onset\ttrial_type\t{column}\ttrial", "{at}\tTMS\t{side}\t{code}")
+    with pytest.warns(RuntimeWarning, match=rf"Line 2 of .*'{column}'.*'left' \(4\).*--event"):
         notes = read_bids_recording(path).annotations
-    assert [one["site"] for one in notes.extras] == SIDES
+    assert [one[column] for one in notes.extras] == SIDES
+
+
+def test_a_condition_in_the_first_row_alone_is_pointed_out(events, path):
+    events("onset\ttrial_type\tCondition", "{at}\tTMS\tn/a")
+    edit(path, "events.tsv", lambda text: text.replace("n/a", "pre", 1))
+    with pytest.warns(RuntimeWarning, match="Line 3 of .*'Condition' is empty, as in 7 rows"):
+        read_bids_recording(path)
 
 
 def test_one_condition_in_two_spellings(path):

@@ -84,7 +84,7 @@ class Outages:
     @property
     def have_only_noise(self) -> Array:
         """Marks the channels that are faint in all trials, and yet are not flat."""
-        return (self.is_faint & (self.level > 0)).all(axis=0) & ~self.dies.any(axis=0)
+        return np.asarray((self.is_faint & (self.level > 0) & ~self.dies).all(axis=0))
 
     @property
     def clips(self) -> Array:

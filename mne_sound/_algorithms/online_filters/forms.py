@@ -34,10 +34,14 @@ class OnlineFilter:
     frequency: float
     order: int = 1
     width: float = 0.0
+    #: Whether it explains only a part of the artifact, as where a decay hides the true corner.
+    is_rough: bool = False
 
     def __str__(self) -> str:
         if self.kind == NOTCH:
             return f"notch filter at {self.frequency:.0f} Hz, {self.width:.2g} Hz wide"
+        if self.is_rough:
+            return "high-pass filter of uncertain form"
         return f"high-pass filter at {self.frequency:.2g} Hz, of order {self.order}"
 
     def removable(self, data: Array, times: Array, pulses: Sequence[float], sfreq: float) -> Array:

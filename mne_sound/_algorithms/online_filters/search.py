@@ -13,8 +13,9 @@ _HARMONICS, _ORDERS = (1, 2, 3), (1, 2, 3, 4)
 _USUAL_WIDTH, _USUAL_CORNER = 2.0, 0.3
 #: The share of their power that it must explain. A high-pass competes with the response.
 _NOTCH_EXPLAINS, _HIGHPASS_EXPLAINS, _STATED_EXPLAINS = 0.5, 0.15, 0.05
-#: In its own topographies, a high-pass that no header names must explain this share.
-_ALONG_ARTIFACT = 0.8
+#: A high-pass that no header names is rough unless it explains this share in its own topography.
+#: A rough one must explain the second share in all.
+_ALONG_ARTIFACT, _ROUGH_EXPLAINS = 0.8, 0.25
 #: The header's corner counts unless another explains this much more.
 _BETTER_THAN_STATED = 0.25
 
@@ -74,5 +75,6 @@ def _fitted_highpass(
             return stated
     # A faster tail is the muscle artifact's own.
     is_slow = best.frequency < CORNERS[-2]
-    is_close = whole.along(best, 1).residual(best) < 1 - _ALONG_ARTIFACT
-    return best if is_slow and is_close and left < 1 - _HIGHPASS_EXPLAINS else None
+    is_rough = whole.along(best, 1).residual(best) > 1 - _ALONG_ARTIFACT
+    explains = left < 1 - (_ROUGH_EXPLAINS if is_rough else _HIGHPASS_EXPLAINS)
+    return replace(best, is_rough=is_rough) if is_slow and explains else None

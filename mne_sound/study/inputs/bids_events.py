@@ -22,10 +22,11 @@ _KINDS = ("trial_type", "stim_type", "event_type", "type", "event", "marker")
 _CODES = ("value", "event_value", "code", "event_code", "trigger")
 _CONDITIONS = ("condition", "conditions", "cond", "trial_condition")
 _TIMES = re.compile(r"onset|durations?|.*sample|latency|rt|responsetime")
-#: Columns that count the events, or say what the subject did.
-_NO_CONDITION = re.compile(
-    r"(trial|block|run|epoch|event|pulse)(n[or]?|num|number|index|id)?|"
-    r"response.*|accuracy|correct|hed|channels?|notes?|comments?"
+#: Columns that say what the subject did, or describe the event.
+_NO_CONDITION = re.compile(r"response.*|accuracy|correct|hed|channels?")
+#: Columns that count the events or remark on a few, unless most rows have words in them.
+_SELDOM_CONDITION = re.compile(
+    r"(trial|block|run|epoch|event|pulse)(n[or]?|num|number|index|id)?|notes?|comments?"
 )
 #: A column may hold conditions if it has at most so many values, each this often on average.
 _MOST_CONDITIONS, _LEAST_EVENTS = 12, 3
@@ -151,10 +152,13 @@ def _conditions(table: Table, names: Names, wanted: Sequence[str]) -> list[tuple
             for line, value in values.items()
         }
         is_wanted = any(events_named(one, list(set(labels.values()))) for one in lacking)
-        if _NO_CONDITION.fullmatch(plain_word(heading)) and not is_wanted:
+        if not (is_wanted or _may_name_conditions(heading, values, len(names))):
             continue
         parted = _parted(names, labels)
-        if is_wanted or (parted and heading == table.heading(*_CONDITIONS)):
+        is_for_conditions = heading == table.heading(*_CONDITIONS)
+        if is_wanted or is_for_conditions:
+            _warn_of_empty_cells(table, heading, names, labels)
+        if is_wanted or (parted and is_for_conditions):
             labels = _in_one_spelling(table, labels, {})
             markers += [(line, label) for line, label in labels.items() if label != names[line]]
         elif parted and not lacking:
@@ -166,6 +170,23 @@ def _conditions(table: Table, names: Names, wanted: Sequence[str]) -> list[tuple
             )
             warn(table.about(parted[0], text))
     return markers
+
+
+def _may_name_conditions(heading: str, values: Names, n_events: int) -> bool:
+    if _SELDOM_CONDITION.fullmatch(plain_word(heading)):
+        return sum(as_number(one) is None for one in values.values()) > n_events / 2
+    return not _NO_CONDITION.fullmatch(plain_word(heading))
+
+
+def _warn_of_empty_cells(table: Table, heading: str, names: Names, labels: Names) -> None:
+    """Warn of a kind of event that has its condition only in some rows, such as a block's first."""
+    labelled = {names[line] for line in labels}
+    if empty := [line for line in names if line not in labels and names[line] in labelled]:
+        text = (
+            f"the column {heading!r} is empty, as in {counted(len(empty), 'row')} in all. Fill in "
+            "every row: a condition does not carry on from the row above."
+        )
+        warn(table.about(empty[0], text))
 
 
 def _parted(names: Names, labels: Names) -> list[int]:
