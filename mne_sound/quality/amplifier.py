@@ -47,6 +47,8 @@ def online_highpass(data: Unprocessed) -> Fault | None:
             removal = _PARTLY if one.is_rough else _REMOVABLE
             return _fault(data, cause, *data.evoked.extent(one), f"{removal} {advice}")
     corner = data.info["highpass"]
+    if not corner and not data.evoked.shows_tail:
+        raise CannotCheckError("the trials end too soon after the pulse")
     if not _LEAST_STATED_CORNER <= corner < data.info["sfreq"] / 2:
         return None
     sizes, window = data.evoked.extent(OnlineFilter(HIGHPASS, corner))

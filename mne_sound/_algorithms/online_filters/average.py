@@ -13,6 +13,8 @@ from .forms import LEAD, OnlineFilter
 _LEAST_PULSE = 1e-4
 #: An artifact counts from this size in V, and lasts until it is half that.
 LEAST_ARTIFACT = 1e-6
+#: Until this time after the pulse in s, a decay that overshoots looks like a high-pass's tail.
+_OVERSHOOT_END = 0.45
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,11 @@ class Average:
         if self.times[0] > first - LEAD or not early.size or not np.isfinite(self.data).all():
             return False
         return bool(np.ptp(early - early.mean(axis=0), axis=1).max() > _LEAST_PULSE)
+
+    @property
+    def shows_tail(self) -> bool:
+        """Whether it is long enough to tell a high-pass by the signal alone."""
+        return bool(self.times[-1] > max(self.pulses) + _OVERSHOOT_END)
 
     def artifact_of(self, form: OnlineFilter) -> Array:
         """Return what a filter would have added."""

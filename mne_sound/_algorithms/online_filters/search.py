@@ -77,4 +77,4 @@ def _fitted_highpass(
     is_slow = best.frequency < CORNERS[-2]
     is_rough = whole.along(best, 1).residual(best) > 1 - _ALONG_ARTIFACT
     explains = left < 1 - (_ROUGH_EXPLAINS if is_rough else _HIGHPASS_EXPLAINS)
-    return replace(best, is_rough=is_rough) if is_slow and explains else None
+    return replace(best, is_rough=is_rough) if is_slow and explains and average.shows_tail else None
