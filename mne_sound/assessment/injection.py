@@ -86,15 +86,17 @@ class InjectedResponse:
         """Add the response to loaded data in place."""
         dataset = open_dataset(inst)
         trials, times = trials_of(dataset), dataset.times
+        outages = Outages.joined(
+            [Outages.of(one[None], times, (), dataset.sfreq) for one in trials]
+        )
+        # A channel that is dead or clipped must stay so.
+        is_open = ~outages.dies & (outages.clipped_for < MUSCLE_PEAK_END)
         for code in set(dataset.codes.tolist()) - self.skipped:
             response = np.nan_to_num(self.at(times, code).at(dataset.info.ch_names, times))
             # A gap must stay one, or the steps would treat these data otherwise.
             response[:, in_windows(times, self.gaps)] = 0.0
             for trial in np.flatnonzero(dataset.codes == code):
-                outages = Outages.of(trials[trial, None], times, (), dataset.sfreq)
-                # A channel that is clipped must stay so as well.
-                is_open = outages.clipped_for[0] < MUSCLE_PEAK_END
-                trials[trial] += is_open[:, None] * response
+                trials[trial] += is_open[trial, :, None] * response
 
 
 def make_injected_responses(

@@ -13,7 +13,7 @@ from .._algorithms.linalg import add_to_diagonal, second_moment
 from .._algorithms.resampling import interpolated
 from .._algorithms.times import MUSCLE_PEAK_END, PULSE_MARGIN, in_windows, to_samples
 from .._checks import ALL_NAMES, check_pulse_times, counted, listing
-from .._containers.datasets import Dataset, open_dataset
+from .._containers.datasets import Dataset, Part, open_dataset
 from .._containers.pooled import PooledTrials
 from .._docs import fill_doc
 from .._steps.outline import Outline
@@ -24,6 +24,8 @@ from .base import ENOUGH_CHANNELS, PreprocessingStep
 _MOST_LOST = 0.25
 #: With fewer whole trials than this, a channel is bad in all, or a condition has no own average.
 _LEAST_WHOLE = 5
+#: The average of all whole trials comes after those of the conditions.
+_ALL_TRIALS = -1
 #: The prediction is learned from samples this far apart, in s.
 _LEARNING_STEP = 0.001
 #: Each channel's own noise, as a share of its variance, keeps the prediction stable.
@@ -75,9 +77,9 @@ class DeadChannelInterpolator(PreprocessingStep):
         self.copy = copy
 
     def linearized(self) -> "DeadChannelInterpolator":
-        """Return a step that does to every trial what this one does on average."""
+        """Return a step that only marks channels: a response comes back with the average."""
         step = shallow_copy(self)
-        step._is_averaged = True
+        step._names = []
         return step
 
     def corrected_faults(self) -> list[str]:
@@ -112,9 +114,8 @@ class DeadChannelInterpolator(PreprocessingStep):
         self._names: list[str] = []
         self._corrected: list[str] = []
         self._conditions: list[str] = []
-        self._covariance, self._mean_map = np.empty((2, 0, 0))
-        self._times, self._levels, self._averages = np.empty(0), np.empty(0), np.empty((0, 0, 0))
-        self._is_averaged = False
+        self._times, self._levels = np.empty((2, 0))
+        self._covariance, self._averages = np.empty((0, 0)), np.empty((0, 0, 0))
         if "eeg" not in datasets[0].info.get_channel_types():
             return
         trials = self._pool(datasets, events, self.picks)
@@ -124,28 +125,31 @@ class DeadChannelInterpolator(PreprocessingStep):
         outages = Outages.joined(trials.map(search))
         lost = outages.dies | _clips_long(outages)
         is_bad, is_interpolated = _plan(lost)
-        self.bads_ = [name for name, bad in zip(trials.names, is_bad) if bad]
+        self.bads_ = list(compress(trials.names, is_bad))
         if self.bads_:
             self._note(
                 f"Marked as bad, being flat or clipped in nearly all trials: {listing(self.bads_)}."
             )
         if is_interpolated.any():
+            counts = zip(trials.names, is_interpolated.sum(axis=0).tolist())
+            self.interpolated_ = {name: count for name, count in counts if count}
+            self._names = list(compress(trials.names, ~is_bad))
+            self._times, self._levels = trials.times, outages.usual_level[~is_bad]
             is_whole = np.count_nonzero(lost[:, ~is_bad], axis=1) == 0
-            self._names = [name for name, bad in zip(trials.names, is_bad) if not bad]
-            self._levels = outages.usual_level[~is_bad]
-            self._learn_prediction(trials, is_whole)
-            self._learn_counts(is_interpolated[:, ~is_bad])
+            self._conditions, groups = _groups(trials.datasets, is_whole)
+            self._learn_prediction(trials, is_whole, groups[is_whole])
+            if is_interpolated[groups == _ALL_TRIALS].any():
+                self._note(
+                    "A condition has too few trials in which all channels work, so its "
+                    "interpolation rests on the other conditions and the neighbours."
+                )
+                is_interpolated[groups == _ALL_TRIALS] = False
         is_left = ~(is_interpolated | is_bad)
         found = {"dead electrodes": outages.dies, "clipping": outages.clips}
         self._corrected = [kind for kind, own in found.items() if not (own & is_left).any()]
 
-    def _learn_prediction(self, trials: PooledTrials, is_whole: Array) -> None:
+    def _learn_prediction(self, trials: PooledTrials, is_whole: Array, groups: Array) -> None:
         """Learn the averages of the whole trials, and how the channels vary together about them."""
-        conditions = np.hstack([_condition_names(one) for one in trials.datasets])[is_whole]
-        names, counts = np.unique(conditions, return_counts=True)
-        has_own = counts >= _LEAST_WHOLE
-        self._conditions, self._times = names[has_own].tolist(), trials.times
-        groups = np.array([self._group_of(name) for name in conditions])
         samples = np.flatnonzero(self._is_off_pulse(trials.times))
         samples = samples[:: to_samples(_LEARNING_STEP, trials.sfreq)]
         sums = np.zeros((len(self._conditions) + 1, len(self._names), len(trials.times)))
@@ -155,32 +159,16 @@ class DeadChannelInterpolator(PreprocessingStep):
             centred = trial - trial[:, samples].mean(axis=1, keepdims=True)
             sums[groups[index]] += centred
             data[index] = centred[:, samples]
-        sums[-1] = sums.sum(axis=0)
-        self._averages = sums / np.append(counts[has_own], len(groups))[:, None, None]
+        sums[_ALL_TRIALS] = sums.sum(axis=0)
+        counts = np.append(np.bincount(groups[groups != _ALL_TRIALS]), len(groups))
+        self._averages = sums / counts[:, None, None]
         ridge = _RIDGE * data.var(axis=(0, 2))
         data -= self._averages[..., samples][groups]
         self._covariance = add_to_diagonal(second_moment(data), ridge)
 
-    def _group_of(self, condition: str) -> int:
-        """Return the index of a condition's average. The last is that of all trials."""
-        return self._conditions.index(condition) if condition in self._conditions else -1
-
     def _is_off_pulse(self, times: Array) -> Array:
         pulses = [(at - PULSE_MARGIN, at + PULSE_MARGIN) for at in self.pulse_times]
         return ~in_windows(times, pulses)
-
-    def _learn_counts(self, is_interpolated: Array) -> None:
-        counts = is_interpolated.sum(axis=0).tolist()
-        self.interpolated_ = {name: count for name, count in zip(self._names, counts) if count}
-        self._mean_map = np.eye(len(self._names))
-        for lost, count in zip(*np.unique(is_interpolated, axis=0, return_counts=True)):
-            share = count / len(is_interpolated)
-            self._mean_map[lost, lost] -= share
-            self._mean_map[np.ix_(lost, ~lost)] += share * self._weights(lost, ~lost)
-
-    def _weights(self, wanted: Array, known: Array) -> Array:
-        covariance = self._covariance[known]
-        return np.linalg.solve(covariance[:, known], covariance[:, wanted]).T
 
     def _apply(self, inst: Instance, events: Array | None) -> Instance:
         bads = inst.info["bads"]
@@ -188,43 +176,63 @@ class DeadChannelInterpolator(PreprocessingStep):
         if not self._names:
             return inst
         dataset = open_dataset(inst)
-        rows = dataset.rows(self._names)
-        if self._is_averaged:
-            whole = slice(None), slice(None)
-            dataset.write(rows, *whole, self._mean_map @ np.nan_to_num(dataset.read(rows, *whole)))
-            return inst
-        is_good, lags = ~np.isin(self._names, bads), self._lags(dataset, events)
+        lags = self._lags(dataset, events)
         length = to_samples(_RAW_PART, dataset.sfreq) if dataset.continuous else dataset.n_samples
-        for trial, condition in enumerate(_condition_names(dataset)):
+        for condition, is_own in dataset.conditions.items():
             # Parts overlap by a sample, at which an interpolation joins what went before.
             for start in range(0, dataset.n_samples - 1, length):
                 samples = slice(start, min(start + length + 1, dataset.n_samples))
-                block = dataset.read(rows, slice(trial, trial + 1), samples)
-                outages = Outages.of(block, lags[samples], (), dataset.sfreq)
-                lost = (outages.is_silent(self._levels) | _clips_long(outages))[0] & is_good
-                if lost.any() and lost.mean() <= _MOST_LOST:
-                    found = self._predict(block[0], lost, is_good & ~lost, condition, lags[samples])
-                    dataset.write(rows[lost], slice(trial, trial + 1), samples, found[None])
+                places = [(slice(at, at + 1), samples) for at in np.flatnonzero(is_own)]
+                self._interpolate(dataset, places, lags[samples], condition)
         return inst
 
-    def _predict(
-        self, trial: Array, lost: Array, known: Array, condition: str, lags: Array
-    ) -> Array:
-        average = interpolated(self._averages[self._group_of(condition)], self._times, lags)
-        departure, off_pulse = trial[known] - average[known], self._is_off_pulse(lags)
+    def _interpolate(
+        self, dataset: Dataset, places: list[Part], lags: Array, condition: str
+    ) -> None:
+        """Mend the single trials of a condition, or a part of a recording."""
+        rows, is_good = dataset.rows(self._names), ~np.isin(self._names, dataset.info["bads"])
+        total, lost = np.zeros((len(rows), len(lags))), np.zeros((len(places), len(rows)), bool)
+        for index, place in enumerate(places):
+            block = dataset.read(rows, *place)
+            outages = Outages.of(block, lags, (), dataset.sfreq)
+            lost[index] = (outages.is_silent(self._levels) | _clips_long(outages))[0] & is_good
+            total += np.nan_to_num(block[0])
+        lost &= lost.mean(axis=1, keepdims=True) <= _MOST_LOST
+        if not lost.any():
+            return
+        is_seen = is_good & ~lost.any(axis=0)
+        average = self._nearest_average(total / len(places), is_seen, lags, condition)
+        for at in np.flatnonzero(lost.any(axis=1)):
+            place, own = places[at], lost[at]
+            trial, known = dataset.read(rows, *place)[0], is_good & ~own
+            covariance = self._covariance[known]
+            weights = np.linalg.solve(covariance[:, known], covariance[:, own]).T
+            found = average[own] + weights @ (trial[known] - average[known])
+            found += np.nan_to_num(trial[own, :1]) - found[:, :1]
+            dataset.write(rows[own], *place, found[None])
+
+    def _nearest_average(self, mean: Array, is_seen: Array, lags: Array, condition: str) -> Array:
+        """Choose among the recordings that have the condition, or else among all averages."""
+        is_named = np.append([name == condition for name in self._conditions], False).astype(bool)
+        averages = self._averages[is_named] if is_named.any() else self._averages
         # A sham without a pulse must not get the artifacts of the real trials.
-        spreads = [one[:, off_pulse].var(axis=1).sum() for one in (departure, trial[known])]
-        if condition not in self._conditions and spreads[0] > spreads[1]:
-            average, departure = np.zeros_like(average), trial[known]
-        predicted = average[lost] + self._weights(lost, known) @ departure
-        return predicted - predicted[:, :1] + np.nan_to_num(trial[lost, :1])
+        choices = [*interpolated(averages, self._times, lags), np.zeros_like(mean)]
+        compared = np.ix_(is_seen, self._is_off_pulse(lags))
+        return min(choices, key=lambda one: (mean - one)[compared].var(axis=1).sum())
 
 
-def _condition_names(dataset: Dataset) -> Array:
-    names = np.full(dataset.n_trials, "", dtype=object)
-    for name, is_own in dataset.conditions.items():
-        names[is_own] = name
-    return names
+def _groups(datasets: list[Dataset], is_whole: Array) -> tuple[list[str], Array]:
+    """Return each recording's conditions with enough whole trials, and each trial's among them."""
+    names: list[str] = []
+    groups, start = np.full(len(is_whole), _ALL_TRIALS), 0
+    for dataset in datasets:
+        for name, is_own in dataset.conditions.items():
+            own = start + np.flatnonzero(is_own)
+            if is_whole[own].sum() >= _LEAST_WHOLE:
+                groups[own] = len(names)
+                names.append(name)
+        start += dataset.n_trials
+    return names, groups
 
 
 def _clips_long(outages: Outages) -> Array:

@@ -30,12 +30,14 @@ def bridged_electrodes(data: Unprocessed) -> Fault | None:
     channels = [name for group in (*groups, silent) for name in group]
     if not channels:
         return None
+    advice = "Away from the ROI, mark all but one of a group as bad."
     if silent:
         groups.append([*silent, "the reference"])
+        advice += f" Mark {listing(silent)} as bad in any case: a dead electrode looks the same."
     return Fault(
         f"These electrodes have the same signal, as if bridged by gel: "
         f"{'; '.join(map(listing, groups))}. Each shows the mean of its group, which blurs a "
-        "focal response. Use less gel. Away from the ROI, mark all but one of a group as bad.",
+        f"focal response. Use less gel. {advice}",
         channels,
         size=len(channels),
     )

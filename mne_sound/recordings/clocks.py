@@ -23,8 +23,6 @@ _ON_LINE, _BY_CHANCE = 0.6, 1e-4
 _LEAST_RUN = 4
 #: A person's responses may slow down by up to so many times their scatter.
 _SLOWING = 10.0
-#: With this share of its markers beside other pulses than their own, a kind would pass for theirs.
-_MISLEADING = 0.25
 #: A lone kind that marks this share of the pulses names no condition among others.
 _COMMON = 0.75
 
@@ -79,8 +77,9 @@ def synchronise(
     others = [name for name in events if name not in kinds]
     in_time = _pooled(steady, others)
     if len(kinds) == 1 and len(matched[kinds[0]]) >= _COMMON * len(anchors):
-        # Whichever pulses it marks, no trial gets another name. Or it is some periodic signal.
-        if doubt == _REGULAR and len(in_time):
+        # Whichever pulses it marks, no trial gets another name. Or it is some periodic signal,
+        # or a cue, a response or a sham with a fixed lag.
+        if (doubt == _REGULAR or not main.drifts) and len(in_time):
             return dict(events), None
         doubt = "" if len(others) == sum(len(events[name]) < 2 for name in others) else doubt
     placed = dict(events)
@@ -176,7 +175,9 @@ def _judged(found: Alignment, kinds: list[str], aligner: Aligner, are_unmarked: 
     else:
         lag = np.abs(found.lags).min()
         is_far = is_tight and lag > STEADY_REACH * sfreq and (misleads or are_unmarked)
-        is_other = is_far or lag > aligner.interval or at_another.mean() >= _MISLEADING
+        # So many markers beside other pulses would pass for the codes of those.
+        are_many = _is_on(found.markers, found.markers[at_another], reach / aligner.interval)
+        is_other = is_far or lag > aligner.interval or are_many
     # A script may send the next trial's code at a fixed time after each pulse.
     if is_other and misleads and reach < found.lags[0] < aligner.interval:
         has_first_code = aligner.markers[0] < min(pulses[0], found.markers[0])

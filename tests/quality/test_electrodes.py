@@ -149,16 +149,42 @@ def test_in_a_recording_the_interpolation_goes_on_from_the_last_sample(epochs):
     assert np.corrcoef(found[baseline], true[baseline])[0, 1] > 0.7
 
 
-def test_the_linearized_step_does_the_same_to_a_response(epochs):
-    epochs.get_data(copy=False)[20:, rows_of(epochs, ["C3"])] = 0.0
-    step, after = DeadChannelInterpolator().fit(epochs), epochs.times > 0.1
-    response = np.random.default_rng(0).normal(0, 1e-6, (32, len(epochs.times))) * after
-    injected = with_data(epochs, epochs.get_data() + response)
-    changes = [
-        one.transform(injected).average().data - one.transform(epochs).average().data
-        for one in (step, step.linearized())
-    ]
-    assert error(*changes) < 1e-6
+def test_an_added_response_is_kept_as_the_linearized_step_says(epochs):
+    response = np.random.default_rng(0).normal(0, 1e-6, (32, len(epochs.times)))
+    response *= epochs.times > 0.1
+    injected, results = with_data(epochs, epochs.get_data() + response), []
+    for one in (epochs, injected):
+        one.get_data(copy=False)[20:, rows_of(epochs, ["C3"])] = 0.0
+        step = DeadChannelInterpolator().fit(one)
+        results.append(step.transform(one).average().data)
+    alone = with_data(epochs[:1], response[None])
+    assert error(results[1] - results[0], step.linearized().transform(alone).get_data()[0]) < 1e-6
+
+
+@pytest.mark.parametrize(("n_working", "hum"), [(2, 0.0), (15, 3e-6), (15, 1e-4)])
+@pytest.mark.parametrize("line", [49.9, 60])
+def test_a_dead_electrode_is_found_under_amplifier_and_line_noise(n_working, hum, line, epochs):
+    dead = epochs.get_data(copy=False)[n_working:, epochs.ch_names.index("C3")]
+    dead[:] = np.random.default_rng(0).normal(0, 1.5e-6, dead.shape)
+    dead += hum * np.sin(2 * np.pi * line * epochs.times)
+    assert f"C3 in {30 - n_working} " in faults_of(epochs)["dead electrodes"].message
+
+
+def test_a_dead_electrode_gets_its_own_recordings_average(epochs):
+    other, (row,) = simulated(30, tmin=-0.6, tmax=0.5, seed=1)[0], rows_of(epochs, ["C3"])
+    other.get_data(copy=False)[:, row] += 3e-4 * (epochs.times > 0)
+    intact = epochs.copy().apply_baseline().average().get_data("C3", tmin=0.06)
+    epochs.get_data(copy=False)[15:, row] = 0.0
+    found = DeadChannelInterpolator().fit([other, epochs]).transform(epochs).apply_baseline()
+    assert np.abs(found.average().get_data("C3", tmin=0.06) - intact).mean() < 2e-6
+
+
+def test_an_electrode_that_is_dead_in_a_whole_condition_is_not_called_corrected(epochs):
+    epochs.events[15:, 2], epochs.event_id = 2, {"pre": 1, "post": 2}
+    epochs.get_data(copy=False)[15:, rows_of(epochs, ["C3"])] = 0.0
+    step = DeadChannelInterpolator().fit(epochs)
+    assert "rests on the other conditions" in step.notes_[0]
+    assert "dead electrodes" not in step.corrected_faults()
 
 
 def test_too_many_dead_channels_are_left_and_not_called_corrected(epochs):

@@ -52,7 +52,7 @@ def test_drifting_markers_find_their_own_pulses(first, last, has_trigger):
     assert corrected(trials) == ["marker clock"]
 
 
-@pytest.mark.parametrize(("offset", "jitter"), [(1.25, 0.03), (-1.75, 0.04), (0.92, 0.002)])
+@pytest.mark.parametrize(("offset", "jitter"), [(1.25, 0.03), (-1.75, 0.04), (1.1, 0.002)])
 def test_markers_beside_other_pulses_than_their_own_are_matched(offset, jitter):
     raw, on, names = pulses(interval=1.4)
     at = on + SFREQ * np.random.default_rng(1).normal(offset, jitter, len(on))
@@ -91,6 +91,16 @@ def test_a_button_press_is_no_clock():
     presses = on + SFREQ * np.random.default_rng(1).uniform(0.25, 0.55, len(on))
     summary = describe_recording(marked(raw, {"TMS": on, "press": presses}), event="TMS", **SHORT)
     assert not summary.faults
+
+
+@pytest.mark.parametrize("jitter", [0.002, 0.06])
+def test_a_sham_at_a_fixed_time_after_each_pulse_is_not_moved_onto_it(jitter):
+    raw, on, _ = pulses(interval=2)
+    shams = on + np.random.default_rng(1).normal(1.2, jitter, len(on)) * SFREQ
+    marked(raw, {"TMS": on, "sham": shams.round()})
+    trials = read_trials(raw, event="TMS", sham="sham", **SHORT)
+    assert trials.epochs["sham"].events[:, 0].tolist() == shams.round().tolist()
+    assert not trials.summary.faults
 
 
 def write_paused(path, raw, markers, pauses, kind="EDF+D"):

@@ -4,21 +4,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._types import Array
 from ..gaps import marked_runs
 from ..pulses.bursts import is_clipped
 from ..times import PULSE_MARGIN, RESPONSE_END, TIME_SLACK
-from ..trends import bin_means
+from .line_noise import LINE_FREQUENCIES
 
 #: Samples at about this rate in Hz are enough to look at.
 _RATE = 1000.0
 #: A channel is dead if its range over the first time, in s, is less than any EEG has, in V, and
 #: less than this share of the other channels'.
 _PIECE, _LEAST_EEG, _DEAD_SHARE = 0.15, 2e-6, 0.1
-#: An amplifier's own noise can hide that, but not in the means over this time in s. Such a faint
-#: channel is dead if it has less than this share of its range in its better trials.
-_SMOOTHING, _FADED, _BETTER_TRIALS = 0.01, 0.25, 0.95
+#: Amplifier and line noise can hide that, but not in a moving average. With less than this share
+#: of the others' there, a channel is faint, and with as little of its own best trial's it is dead.
+_FAINT_SHARE = 0.2
 #: An amplifier's limit is at least this far from a channel's level, in V.
 _NEAREST_LIMIT = 3e-4
 #: A channel clips if it stays at its extreme for this long in s, and for so many samples.
@@ -46,9 +47,8 @@ class Outages:
         step = max(int(sfreq // _RATE), 1)
         trials, times, sfreq = trials[..., ::step], times[::step], sfreq / step
         with np.errstate(invalid="ignore"):
-            dead = _are_flat(_ranges(trials, sfreq)).mean(axis=2)
-            size = max(round(_SMOOTHING * sfreq), 1)
-            level = np.median(_ranges(bin_means(trials, size), sfreq / size), axis=2, keepdims=True)
+            dead = _are_flat(_ranges(trials, sfreq), _DEAD_SHARE).mean(axis=2)
+            level = np.median(_ranges(*_smoothed(trials, sfreq)), axis=2, keepdims=True)
             at_limit = _at_limit(trials, sfreq)
         clipped_for, clipped_until = np.zeros((2, *dead.shape))
         since = np.subtract.outer(times, pulses)
@@ -60,7 +60,9 @@ class Outages:
                 is_of_pulse = since[stop - 1] - seconds < RESPONSE_END
                 if is_of_pulse and times[start] > min(pulses) - PULSE_MARGIN:
                     clipped_until[own] = max(clipped_until[own], since[stop - 1])
-        return cls(dead, level[..., 0], _are_flat(level)[..., 0], clipped_for, clipped_until)
+        return cls(
+            dead, level[..., 0], _are_flat(level, _FAINT_SHARE)[..., 0], clipped_for, clipped_until
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["Outages"]) -> "Outages":
@@ -70,11 +72,11 @@ class Outages:
     @property
     def usual_level(self) -> Array:
         """The level of each channel when it works."""
-        return np.quantile(self.level, _BETTER_TRIALS, axis=0)
+        return self.level.max(axis=0)
 
     def is_silent(self, usual_level: Array) -> Array:
         """Mark where a channel is flat for a time, or has only the amplifier's noise left."""
-        return (self.dead > 0) | (self.is_faint & (self.level < _FADED * usual_level))
+        return (self.dead > 0) | (self.is_faint & (self.level < _FAINT_SHARE * usual_level))
 
     @property
     def dies(self) -> Array:
@@ -92,6 +94,14 @@ class Outages:
         return self.clipped_until > PULSE_MARGIN + TIME_SLACK
 
 
+def _smoothed(trials: Array, sfreq: float) -> tuple[Array, float]:
+    """Average over a cycle of each line frequency, and return every few samples with their rate."""
+    cycles = [np.ones(max(round(sfreq / line), 1)) for line in LINE_FREQUENCIES]
+    weights, step = np.convolve(cycles[0], cycles[1])[: trials.shape[-1]], len(cycles[0])
+    windows = sliding_window_view(trials, len(weights), axis=2)[:, :, ::step]
+    return np.einsum("...w,w", windows, weights / weights.sum()), sfreq / step
+
+
 def _ranges(trials: Array, sfreq: float) -> Array:
     """Return (trials, channels, pieces)."""
     length = min(max(round(_PIECE * sfreq), 2), trials.shape[-1])
@@ -101,12 +111,12 @@ def _ranges(trials: Array, sfreq: float) -> Array:
     return np.nan_to_num(ranges, posinf=0.0)
 
 
-def _are_flat(ranges: Array) -> Array:
+def _are_flat(ranges: Array, share: float) -> Array:
     # Most channels may be dead at once, as with a whole amplifier of several.
     others = np.sort(ranges, axis=1)[:, [-1 - ranges.shape[1] // 4]]
     # The pulse makes the others large for a moment.
     others = np.minimum(others, np.median(others, axis=2, keepdims=True))
-    return ranges < np.minimum(_DEAD_SHARE * others, _LEAST_EEG)
+    return ranges < np.minimum(share * others, _LEAST_EEG)
 
 
 def _at_limit(trials: Array, sfreq: float) -> Array:

@@ -38,12 +38,14 @@ def spikes_as_pulses(evidence: PulseEvidence, kinds: Sequence[Array] = ()) -> Pu
 
 
 def _typical_sizes(sizes: Array) -> Array:
-    """Return one size for each of (pulses, channels), which a dead electrode does not change."""
-    if not len(sizes):
-        return np.empty(0)
+    """Return one size for each of (pulses, channels)."""
+    if not sizes.any():
+        return np.zeros(len(sizes))
     typical = sizes.mean(axis=0)
     shown = (typical >= np.quantile(typical, 1 - _SHOWING)) & (typical > 0)
-    return np.median(sizes[:, shown] / typical[shown], axis=1)
+    # A dead electrode changes the norm, and a moved coil the median. The intensity changes both.
+    measures = np.linalg.norm(sizes, axis=1), np.median(sizes[:, shown] / typical[shown], axis=1)
+    return min(measures, key=lambda own: own.std() / own.mean() if own.any() else np.inf)
 
 
 def at_spikes(kinds: list[Array], spikes: Pulses, evidence: PulseEvidence) -> Pulses | None:
