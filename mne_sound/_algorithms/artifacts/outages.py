@@ -18,7 +18,8 @@ _RATE = 1000.0
 #: less than this share of the other channels'.
 _PIECE, _LEAST_EEG, _DEAD_SHARE = 0.15, 2e-6, 0.1
 #: Amplifier and line noise can hide that, but not in a moving average. With less than this share
-#: of the others' there, a channel is faint, and with as little of its own best trial's it is dead.
+#: of the others' there, a channel is faint. So may be one beside the reference, which is why it is
+#: dead only with the smaller share, above, of its own best trial's.
 _FAINT_SHARE = 0.2
 #: An amplifier's limit is at least this far from a channel's level, in V.
 _NEAREST_LIMIT = 3e-4
@@ -76,7 +77,7 @@ class Outages:
 
     def is_silent(self, usual_level: Array) -> Array:
         """Mark where a channel is flat for a time, or has only the amplifier's noise left."""
-        return (self.dead > 0) | (self.is_faint & (self.level < _FAINT_SHARE * usual_level))
+        return (self.dead > 0) | (self.is_faint & (self.level < _DEAD_SHARE * usual_level))
 
     @property
     def dies(self) -> Array:
