@@ -199,11 +199,14 @@ def spread_pieces(dataset: Dataset, rows: Array) -> Array:
     Pieces in which nothing was recorded are left out, unless all are such.
     """
     pieces = _pieces(dataset, rows, _N_PIECES)
-    if not pieces.any(axis=(1, 2)).all() and not hasattr(dataset.inst, "nave"):
-        more = _pieces(dataset, rows, _N_PIECES_IF_HELD)
-        recorded = more[more.any(axis=(1, 2))]
-        pieces = recorded[:: max(len(recorded) // _N_PIECES, 1)] if len(recorded) else pieces
-    return pieces
+    is_recorded = pieces.any(axis=(1, 2))
+    if is_recorded.all() or hasattr(dataset.inst, "nave"):
+        return pieces
+    if is_recorded.mean() > 0.5:
+        return pieces[is_recorded]
+    more = _pieces(dataset, rows, _N_PIECES_IF_HELD)
+    recorded = more[more.any(axis=(1, 2))]
+    return recorded[:: max(len(recorded) // _N_PIECES, 1)] if len(recorded) else pieces
 
 
 def _pieces(dataset: Dataset, rows: Array, count: int) -> Array:

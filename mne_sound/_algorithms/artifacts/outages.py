@@ -46,7 +46,11 @@ class Outages:
     def of(cls, trials: Array, times: Array, pulses: Sequence[float], sfreq: float) -> "Outages":
         """Search (trials, channels, samples), with its times and those of the pulses."""
         step = max(int(sfreq // _RATE), 1)
-        trials, times, sfreq = trials[..., ::step], times[::step], sfreq / step
+        trials, times, sfreq = (
+            np.ascontiguousarray(trials[..., ::step]),
+            times[::step],
+            sfreq / step,
+        )
         with np.errstate(invalid="ignore"):
             dead = _are_flat(_ranges(trials, sfreq), _DEAD_SHARE).mean(axis=2)
             level = np.median(_ranges(*_smoothed(trials, sfreq)), axis=2, keepdims=True)

@@ -76,7 +76,7 @@ def _groups(pulses: Sequence[float], length: float) -> list[Pair]:
     return [(float(one[0]), float(one[-1])) for one in np.split(ordered, gaps + 1)]
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _sections(form: OnlineFilter, sfreq: float) -> tuple[Array, Array]:
     """Return the second-order sections of a filter, and those of its inverse."""
     if form.kind == NOTCH:

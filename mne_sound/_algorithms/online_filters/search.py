@@ -67,6 +67,10 @@ def _fitted_highpass(
     few = whole and whole.candidate(guess, needed)
     if whole is None or few is None:
         return None
+    # Most recordings have no such filter, and a few corners show that quickly.
+    coarse = (few.residual(replace(guess, frequency=float(one))) for one in CORNERS)
+    if not stated_corner and min(coarse) > 1 - _STATED_EXPLAINS:
+        return None
     best = few.simplest([few.best_of(replace(guess, order=one)) for one in _ORDERS[:2]])
     left = whole.residual(best)
     if stated_corner:
