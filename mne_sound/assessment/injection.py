@@ -90,7 +90,7 @@ class InjectedResponse:
             [Outages.of(one[None], times, (), dataset.sfreq) for one in trials]
         )
         # A channel that is dead or clipped must stay so.
-        is_open = ~outages.dies & (outages.clipped_for < MUSCLE_PEAK_END)
+        is_open = ~(outages.dies | outages.clips_long)
         for code in set(dataset.codes.tolist()) - self.skipped:
             response = np.nan_to_num(self.at(times, code).at(dataset.info.ch_names, times))
             # A gap must stay one, or the steps would treat these data otherwise.

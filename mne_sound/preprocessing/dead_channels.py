@@ -11,7 +11,7 @@ import numpy as np
 from .._algorithms.artifacts.outages import Outages
 from .._algorithms.linalg import add_to_diagonal, second_moment
 from .._algorithms.resampling import interpolated
-from .._algorithms.times import MUSCLE_PEAK_END, PULSE_MARGIN, in_windows, to_samples
+from .._algorithms.times import PULSE_MARGIN, in_windows, to_samples
 from .._checks import ALL_NAMES, check_pulse_times, counted, listing
 from .._containers.datasets import Dataset, Part, open_dataset
 from .._containers.pooled import PooledTrials
@@ -123,7 +123,7 @@ class DeadChannelInterpolator(PreprocessingStep):
             Outages.of, times=trials.times, pulses=self.pulse_times, sfreq=trials.sfreq
         )
         outages = Outages.joined(trials.map(search))
-        lost = outages.dies | _clips_long(outages)
+        lost = outages.dies | outages.clips_long
         is_bad, is_interpolated = _plan(lost)
         self.bads_ = list(compress(trials.names, is_bad))
         if self.bads_:
@@ -134,7 +134,7 @@ class DeadChannelInterpolator(PreprocessingStep):
             counts = zip(trials.names, is_interpolated.sum(axis=0).tolist())
             self.interpolated_ = {name: count for name, count in counts if count}
             self._names = list(compress(trials.names, ~is_bad))
-            self._times, self._levels = trials.times, outages.usual_level[~is_bad]
+            self._times, self._levels = trials.times, outages.best_level[~is_bad]
             is_whole = np.count_nonzero(lost[:, ~is_bad], axis=1) == 0
             self._conditions, groups = _groups(trials.datasets, is_whole)
             self._learn_prediction(trials, is_whole, groups[is_whole])
@@ -195,7 +195,7 @@ class DeadChannelInterpolator(PreprocessingStep):
         for index, place in enumerate(places):
             block = dataset.read(rows, *place)
             outages = Outages.of(block, lags, (), dataset.sfreq)
-            lost[index] = (outages.is_silent(self._levels) | _clips_long(outages))[0] & is_good
+            lost[index] = (outages.is_silent(self._levels) | outages.clips_long)[0] & is_good
             total += np.nan_to_num(block[0])
         lost &= lost.mean(axis=1, keepdims=True) <= _MOST_LOST
         if not lost.any():
@@ -213,8 +213,8 @@ class DeadChannelInterpolator(PreprocessingStep):
 
     def _nearest_average(self, mean: Array, is_seen: Array, lags: Array, condition: str) -> Array:
         """Choose among the recordings that have the condition, or else among all averages."""
-        is_named = np.append([name == condition for name in self._conditions], False).astype(bool)
-        averages = self._averages[is_named] if is_named.any() else self._averages
+        named = [at for at, name in enumerate(self._conditions) if name == condition]
+        averages = self._averages[named] if named else self._averages
         # A sham without a pulse must not get the artifacts of the real trials.
         choices = [*interpolated(averages, self._times, lags), np.zeros_like(mean)]
         compared = np.ix_(is_seen, self._is_off_pulse(lags))
@@ -233,11 +233,6 @@ def _groups(datasets: list[Dataset], is_whole: Array) -> tuple[list[str], Array]
                 names.append(name)
         start += dataset.n_trials
     return names, groups
-
-
-def _clips_long(outages: Outages) -> Array:
-    """Mark the clipping that outlasts the muscle artifact's peak."""
-    return outages.clipped_for >= MUSCLE_PEAK_END
 
 
 def _plan(lost: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..._types import Array
 from ..gaps import marked_runs
 from ..pulses.bursts import is_clipped
-from ..times import PULSE_MARGIN, RESPONSE_END, TIME_SLACK
+from ..times import MUSCLE_PEAK_END, PULSE_MARGIN, RESPONSE_END, TIME_SLACK
 from .line_noise import LINE_FREQUENCIES
 
 #: Samples at about this rate in Hz are enough to look at.
@@ -46,11 +46,8 @@ class Outages:
     def of(cls, trials: Array, times: Array, pulses: Sequence[float], sfreq: float) -> "Outages":
         """Search (trials, channels, samples), with its times and those of the pulses."""
         step = max(int(sfreq // _RATE), 1)
-        trials, times, sfreq = (
-            np.ascontiguousarray(trials[..., ::step]),
-            times[::step],
-            sfreq / step,
-        )
+        trials = np.ascontiguousarray(trials[..., ::step])
+        times, sfreq = times[::step], sfreq / step
         with np.errstate(invalid="ignore"):
             dead = _are_flat(_ranges(trials, sfreq), _DEAD_SHARE).mean(axis=2)
             level = np.median(_ranges(*_smoothed(trials, sfreq)), axis=2, keepdims=True)
@@ -65,9 +62,8 @@ class Outages:
                 is_of_pulse = since[stop - 1] - seconds < RESPONSE_END
                 if is_of_pulse and times[start] > min(pulses) - PULSE_MARGIN:
                     clipped_until[own] = max(clipped_until[own], since[stop - 1])
-        return cls(
-            dead, level[..., 0], _are_flat(level, _FAINT_SHARE)[..., 0], clipped_for, clipped_until
-        )
+        is_faint = _are_flat(level, _FAINT_SHARE)
+        return cls(dead, level[..., 0], is_faint[..., 0], clipped_for, clipped_until)
 
     @classmethod
     def joined(cls, parts: Sequence["Outages"]) -> "Outages":
@@ -75,18 +71,18 @@ class Outages:
         return cls(*map(np.vstack, zip(*(vars(one).values() for one in parts))))
 
     @property
-    def usual_level(self) -> Array:
-        """The level of each channel when it works."""
+    def best_level(self) -> Array:
+        """The level of each channel in its best trial."""
         return self.level.max(axis=0)
 
-    def is_silent(self, usual_level: Array) -> Array:
+    def is_silent(self, best_level: Array) -> Array:
         """Mark where a channel is flat for a time, or has only the amplifier's noise left."""
-        return (self.dead > 0) | (self.is_faint & (self.level < _DEAD_SHARE * usual_level))
+        return (self.dead > 0) | (self.is_faint & (self.level < _DEAD_SHARE * best_level))
 
     @property
     def dies(self) -> Array:
         """Marks where a channel is dead that is not flat throughout, as the reference is."""
-        return self.is_silent(self.usual_level) & (self.dead < 1).any(axis=0) & ~self.clips
+        return self.is_silent(self.best_level) & (self.dead < 1).any(axis=0) & ~self.clips
 
     @property
     def have_only_noise(self) -> Array:
@@ -97,6 +93,11 @@ class Outages:
     def clips(self) -> Array:
         """Marks where a channel clips for longer than the pulse lasts."""
         return self.clipped_until > PULSE_MARGIN + TIME_SLACK
+
+    @property
+    def clips_long(self) -> Array:
+        """Marks the clipping that outlasts the muscle artifact's peak."""
+        return self.clipped_for >= MUSCLE_PEAK_END
 
 
 def _smoothed(trials: Array, sfreq: float) -> tuple[Array, float]:

@@ -18,11 +18,12 @@ _RINGING = (((0.05, 0.15), 4e-6), ((0.1, 0.4), LEAST_ARTIFACT))
 _OVER_NOISE, _RIVALS, _OVER_BASELINE = 4.0, (-27, -20, 20, 27, 34, 41, 68, 75), 3.0
 #: The baseline has up to so many such windows.
 _N_BASELINES = 6
-_HARMONICS = np.arange(2, 9)
+#: A comb filter rings at these multiples of its first notch too.
+_COMB_HARMONICS = np.arange(2, 9)
 
 
 def find_ringing(
-    average: Average, removed: Sequence[OnlineFilter] = ()
+    average: Average, removed: Sequence[OnlineFilter]
 ) -> tuple[float, Array, Pair] | None:
     """Return the frequency, sizes and times of a line-frequency wave that starts at the pulse.
 
@@ -31,7 +32,7 @@ def find_ringing(
     first, last, found = min(average.pulses), max(average.pulses), None
     lines = list(LINE_FREQUENCIES)
     if notches := [one.frequency for one in removed if one.kind == NOTCH]:
-        lines += [one for one in notches[0] * _HARMONICS if one < average.sfreq / 2]
+        lines += [one for one in notches[0] * _COMB_HARMONICS if one < average.sfreq / 2]
     for (start, stop), least in _RINGING:
         length = stop - start
         ends = first - PULSE_MARGIN - length * np.arange(_N_BASELINES)

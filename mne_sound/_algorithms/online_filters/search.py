@@ -61,6 +61,8 @@ def _fitted_highpass(
     average: Average, stated_corner: float, without_decays: bool
 ) -> OnlineFilter | None:
     """Return the high-pass that explains the average, with the stated corner if that will do."""
+    if not (stated_corner or average.shows_tail):
+        return None
     guess = OnlineFilter(HIGHPASS, stated_corner or _USUAL_CORNER)
     needed = _STATED_EXPLAINS if stated_corner else _HIGHPASS_EXPLAINS
     whole = Comparison.of(guess, average, without_decays)
