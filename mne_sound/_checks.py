@@ -68,6 +68,11 @@ def listing(names: Iterable[Any], most: int = 12) -> str:
     return ", ".join(words[:most]) + rest
 
 
+def enumerated(words: Sequence[str]) -> str:
+    """Join words as in "a, b and c"."""
+    return " and ".join(filter(None, [listing(words[:-1], ALL_NAMES), *words[-1:]]))
+
+
 def counted(count: int, noun: str) -> str:
     """Return a number with its noun, in the singular or the plural."""
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -3,7 +3,7 @@
 It stays the same when other trials are dropped, so ``drop=``, reports and records agree.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -13,6 +13,7 @@ import numpy as np
 from .._types import Array, Instance
 
 _NUMBERING: ContextVar[Array | None] = ContextVar("numbering", default=None)
+_KEPT: ContextVar[Collection[int]] = ContextVar("kept", default=())
 
 
 def numbering_of(inst: Instance) -> Array | None:
@@ -24,13 +25,22 @@ def numbering_of(inst: Instance) -> Array | None:
 
 
 @contextmanager
-def numbered_by(numbering: Array | None) -> Iterator[None]:
-    """Let the steps that run meanwhile number trials by this earlier ``selection``."""
-    token = _NUMBERING.set(numbering)
+def numbered_by(numbering: Array | None, kept: Collection[int] = ()) -> Iterator[None]:
+    """Let the steps that run meanwhile number trials by this earlier ``selection``.
+
+    No search may drop those with the ``kept`` numbers.
+    """
+    numbering_before, kept_before = _NUMBERING.set(numbering), _KEPT.set(kept)
     try:
         yield
     finally:
-        _NUMBERING.reset(token)
+        _NUMBERING.reset(numbering_before)
+        _KEPT.reset(kept_before)
+
+
+def kept_by_hand(epochs: mne.BaseEpochs) -> Array:
+    """Mark the trials that the user keeps, whatever a search finds."""
+    return np.isin(trial_numbers(epochs, numbering_of(epochs)), list(_KEPT.get()))
 
 
 def trial_numbers(inst: Instance, numbering: Array | None) -> Array:

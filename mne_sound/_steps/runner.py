@@ -43,6 +43,8 @@ class Batch:
     conditions: set[Condition] = field(default_factory=set)
     #: Whether a step has been fitted by site, and so may have removed what tells them apart.
     has_used_sites: bool = False
+    #: The numbers of the trials that the user keeps, by the index of their dataset.
+    kept_trials: dict[int, Sequence[int]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: Any, is_ours: bool = False) -> "Batch":
@@ -201,7 +203,7 @@ def _transform(step: Any, batch: Batch, events: Array | None) -> None:
         return
     copy = step.copy and not batch.is_ours
     for index, numbering in enumerate(batch.numbering):
-        with numbered_by(numbering):
+        with numbered_by(numbering, batch.kept_trials.get(index, ())):
             batch.parts[index] = step._transform(batch.parts[index], events, copy)
 
 

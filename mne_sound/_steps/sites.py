@@ -129,6 +129,30 @@ def selects(event: str, condition: str) -> bool:
     return set(event.split("/")) <= set(condition.split("/"))
 
 
+def sites_by_condition(
+    site: str | Mapping[str, str] | None, conditions: Sequence[str]
+) -> dict[str, str | None]:
+    """Return where the coil was in each condition, given one site or one for each event."""
+    if not isinstance(site, Mapping):
+        return dict.fromkeys(conditions, site)
+    for event in site:
+        if not any(selects(event, name) for name in conditions):
+            raise ValueError(
+                f"A site is given for the event {event!r}, of which there is no trial. Use "
+                f"{listing(map(repr, conditions))}."
+            )
+    stated = {}
+    for name in conditions:
+        own = {site[name]} if name in site else {site[one] for one in site if selects(one, name)}
+        if len(own) > 1:
+            raise ValueError(
+                f"The condition {name!r} gets the sites {listing(sorted(own))}. Give its whole "
+                "name with one of them."
+            )
+        stated[name] = own.pop() if own else None
+    return stated
+
+
 def _as_named(conditions: list[Condition], sites: Mapping[str, Any]) -> dict[str, list[Condition]]:
     events, groups = events_of(sites), {}
     for condition in conditions:

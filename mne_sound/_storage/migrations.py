@@ -39,7 +39,7 @@ _ATTRIBUTES = {
     "TransientRemover": f"{_STEP} repaired_ _times _template _covariances _usual _ignored _twitch",
 }
 #: The parameters that came after version 2, and whose defaults do what was done then.
-_NEWER_PARAMETERS = {"muscle_window"}
+_NEWER_PARAMETERS = {"keep", "muscle_window"}
 #: The model's classes that version 2 named. Their fields are plain dicts now.
 _RECORDS = "Removal DecayFit DecayModel Shapes Background Noise Spike EyeMovements"
 _RENAMED = {

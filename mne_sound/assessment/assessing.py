@@ -1,7 +1,7 @@
 """From a pipeline and unprocessed trials to an assessment."""
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -11,25 +11,30 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from .._algorithms.times import TIME_SLACK, in_windows
-from .._checks import check_count, check_pulse_times, listing
+from .._checks import check_count, check_pulse_times, listing, warn
 from .._containers.channels import good_eeg
 from .._containers.datasets import loaded, open_dataset
 from .._docs import fill_doc
 from .._steps.base import log_level
 from .._steps.refit import fresh_copy
 from .._steps.runner import Batch, named_steps
-from .._types import Instance
+from .._steps.sites import sites_by_condition
+from .._types import Instance, Pair
 from ..head.model import open_forward
+from ..head.pulse_artifact import measure_pulse_artifacts
+from ..head.stimulation_site import StimulationSite, Stimulated, about_the_side, check_site, locate
+from ..head.targets import Cap
+from ..measures.peaks import checked_peaks, with_usual_peaks
 from ..quality.checks import after_cleaning
 from ..quality.fault import Fault
 from .curves import centred
 from .evidence import LATER, LEAST_TRIALS, Evidence, average_with_noise
 from .injection import InjectedResponse, make_injected_responses
 from .recovery import Repeat, measure_recovery
-from .result import Assessment, Basis
+from .result import Assessment, Basis, basis_of
 from .run import Run, Stage, trial_names
 from .shared_steps import SharedSteps
-from .tep_summary import checked_local, local_channels
+from .tep_summary import about_the_periods, checked_local, local_channels
 
 #: How often the cleaning is repeated, each time with another injected response.
 N_PROBES = 2
@@ -68,13 +73,27 @@ class Injection:
             )
 
 
+@dataclass(frozen=True)
+class Context:
+    """What is known of one dataset beside its cleaning."""
+
+    #: The site of each condition, and the periods of peaks that the user has set.
+    sites: Mapping[str, StimulationSite]
+    peaks: Mapping[str, Pair] = field(default_factory=dict)
+    #: The names of its sham conditions, and the faults of its recording.
+    shams: Collection[str] = ()
+    faults: Sequence[Fault] = ()
+
+
 @fill_doc
 def assess(
     pipeline: Any,
     epochs: mne.BaseEpochs,
     *,
     forward: Any = None,
+    site: str | Mapping[str, str] | None = None,
     picks: Sequence[str] | None = None,
+    peaks: Mapping[str, Pair] | None = None,
     pulse_times: Sequence[float] | None = None,
     n_probes: int = N_PROBES,
     random_state: int = 0,
@@ -96,9 +115,14 @@ def assess(
     forward : mne.Forward, path-like, array, LeadField, SphereHead or None
         The sources of the injected responses and of the overcorrection. By default, those of the
         pipeline's own forward model, or else a sphere.
+    site : str, dict or None
+        :doc:`Where the coil was </sites>`: an electrode such as ``"C3"``, a target such as
+        ``"left M1"``, or one for each event name. By default it is estimated from the pulse
+        artifact.
     picks : list of str or None
-        The region of interest (ROI) near the coil; by default the five channels around the
-        largest early response.
+        The region of interest (ROI); by default the usual one at the site.
+    peaks : dict or None
+        Periods in s, over the usual ones or beside them, as ``{"N45": (0.04, 0.055)}``.
     pulse_times : list of float or None
         The times of a trial's pulses in s, such as ``(-0.1, 0)`` for paired-pulse TMS. By default
         those that the steps were given, or else one at time zero.
@@ -129,7 +153,14 @@ def assess(
     injection = Injection(n_probes, forward, random_state, n_jobs)
     shared = SharedSteps(epochs)
     return assess_sharing(
-        shared, pipeline, injection, picks=picks, pulse_times=pulse_times, progress=progress
+        shared,
+        pipeline,
+        injection,
+        site=site,
+        picks=picks,
+        peaks=peaks,
+        pulse_times=pulse_times,
+        progress=progress,
     )
 
 
@@ -138,7 +169,9 @@ def assess_sharing(
     pipeline: Any,
     injection: Injection,
     *,
+    site: str | Mapping[str, str] | None = None,
     picks: Sequence[str] | None = None,
+    peaks: Mapping[str, Pair] | None = None,
     pulse_times: Sequence[float] | None = None,
     progress: bool = False,
 ) -> Assessment:
@@ -150,6 +183,10 @@ def assess_sharing(
         injection = replace(injection, forward=open_forward(injection.forward))
     if picks is not None:
         checked_local(picks, epochs.info)
+    check_site(site)
+    periods = checked_peaks({} if peaks is None else peaks)
+    artifacts = measure_pulse_artifacts(epochs)
+    stated = sites_by_condition(site, list(artifacts))
     with log_level(None if progress else "warning"):
         bar = mne.utils.ProgressBar(1 + injection.n_probes, mesg="Assessing")
     notes: list[str] = []
@@ -160,15 +197,20 @@ def assess_sharing(
     batch, watch = shared.fit(fitted, will_inject=injection.n_probes > 0)
     bar.update(1)
     (run,) = watch.runs(fitted, batch, pulses)
+    cap, shams = Cap.of(run.cleaned.info), _learned_shams(run)
+    known = {name: Stimulated(stated[name], [artifacts[name]], cap, name in shams) for name in stated}
+    roi = [] if picks is None else checked_local(picks, run.cleaned.info)
+    sites = {name: one.with_roi(roi) for name, one in locate(known).items()}
     (assessment,) = assess_cleaned(
         [run],
+        [Context(sites, periods, faults=shared.faults(run.pulse_times))],
         Repeat.of(pipeline, fitted, batch, partial(_copy_of, epochs), watch.shortcut),
         injection,
-        rois=[() if picks is None else picks],
-        shams=[()],
-        faults=[shared.faults(run.pulse_times)],
         advance=lambda n_done: bar.update(1 + n_done),
     )
+    for text in [*about_the_side(known), *about_the_periods(periods, run.interpolated)]:
+        basis_of(assessment).warnings.append(text)
+        warn(text)
     assessment.notes[:0] = [*notes, *_about_plain_pipeline(pipeline, batch, watch.stages[0])]
     for note in assessment.notes:
         mne.utils.logger.warning(note, extra={"is_note": True})
@@ -177,35 +219,30 @@ def assess_sharing(
 
 def assess_cleaned(
     runs: Sequence[Run],
+    contexts: Sequence[Context],
     repeat: Repeat,
     injection: Injection,
-    *,
-    rois: Sequence[Sequence[str]],
-    shams: Sequence[Collection[str]],
-    faults: Sequence[Sequence[Fault]],
     advance: Callable[[int], None] = lambda n_done: None,
 ) -> list[Assessment]:
-    """Assess datasets that were cleaned together, by cleaning them all again.
-
-    Each has its ROI, which is empty if it is to be found, the names of its sham conditions,
-    and the faults of its recording.
-    """
-    local = list(map(_roi_of, runs, rois))
+    """Assess datasets that were cleaned together, by cleaning them all again."""
     notes: list[str] = []
-    responses = _responses_to_inject(runs, local, injection, notes)
+    responses = _responses_to_inject(runs, contexts, injection, notes)
     recoveries = measure_recovery(runs, repeat, responses, injection.n_jobs, advance, notes)
     assessments = []
-    for run, roi, named_shams, recovery, found in zip(runs, local, shams, recoveries, faults):
+    for run, context, recovery in zip(runs, contexts, recoveries):
         told = [*dict.fromkeys(notes), *([_WITHOUT_LOSS] if recovery is None else [])]
-        codes = run.sham_codes
-        learned_from = {name for name, code in run.recorded.event_id.items() if code in codes}
-        own_shams = {*named_shams, *learned_from}
         told += _limits_of(run)
-        after = after_cleaning(found, run.pipeline, open_dataset(run.cleaned).span)
+        shams, peaks = {*context.shams, *_learned_shams(run)}, with_usual_peaks(context.peaks)
+        after = after_cleaning(context.faults, run.pipeline, open_dataset(run.cleaned).span)
         left = [one for one in after if not one.is_corrected]
-        basis = Basis(run, roi, recovery, told, own_shams, injection.forward, left)
+        basis = Basis(run, context.sites, peaks, recovery, told, shams, injection.forward, left)
         assessments.append(Assessment(basis))
     return assessments
+
+
+def _learned_shams(run: Run) -> set[str]:
+    codes = run.sham_codes
+    return {name for name, code in run.recorded.event_id.items() if code in codes}
 
 
 def _check_types(pipeline: Any, epochs: Any) -> None:
@@ -253,15 +290,17 @@ def _about_plain_pipeline(pipeline: Any, batch: Batch, stages: list[Stage]) -> l
     ]
 
 
-def _roi_of(run: Run, given: Sequence[str]) -> list[str]:
+def _where_to_inject(run: Run, context: Context) -> list[str]:
+    """Return the one ROI that the user has chosen, or else where the response is largest."""
+    first, *others = context.sites.values()
+    if first.origin in ("stated", "given") and all(one.roi == first.roi for one in others):
+        return first.roi
     cleaned = run.cleaned
-    if len(given):
-        return checked_local(given, cleaned.info)
     return local_channels(cleaned if isinstance(cleaned, mne.Evoked) else cleaned.average())
 
 
 def _responses_to_inject(
-    runs: Sequence[Run], local: Sequence[Sequence[str]], injection: Injection, notes: list[str]
+    runs: Sequence[Run], contexts: Sequence[Context], injection: Injection, notes: list[str]
 ) -> list[list[InjectedResponse]]:
     """Return each dataset's responses; none, and a note, if they cannot be made."""
     forward, count, seed = injection.forward, injection.n_probes, injection.random_state
@@ -277,7 +316,7 @@ def _responses_to_inject(
     try:
         return [
             make_injected_responses(run, forward, names, _size_to_inject(run), count, seed)
-            for run, names in zip(runs, local)
+            for run, names in zip(runs, map(_where_to_inject, runs, contexts))
         ]
     except ValueError as error:
         if forward is not None:
@@ -340,7 +379,7 @@ def _limits_of(run: Run) -> list[str]:
         notes.append("For MEG and for channels that stay bad, the uncertainty is the noise alone.")
     if abs(run.pulses[1]) > TIME_SLACK:
         notes.append(
-            "Peaks, measures and the ROI count from time zero, which is not "
+            "Peaks and measures count from time zero, which is not "
             f"the last pulse. For its response, call epochs.shift_time({-run.pulses[1]:g}) first, "
             "and count pulse_times from there."
         )

@@ -1,6 +1,6 @@
 """An average with its uncertainty, and the difference of two."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,8 @@ import numpy as np
 from .._containers.datasets import open_dataset
 from .._containers.time_axis import starting_at
 from .._docs import fill_doc
-from .._types import Array
+from .._types import Array, Pair
+from ..head.stimulation_site import StimulationSite
 from ..measures.intervals import standard_deviations, time_course_with_margin
 from .evidence import Evidence
 from .residuals import Residual
@@ -34,9 +35,10 @@ class Estimate:
         noise: Array,
         evidence: Evidence,
         residuals: Sequence[Residual],
-        local: Sequence[str],
+        site: StimulationSite,
+        peaks: Mapping[str, Pair],
     ) -> None:
-        self.evoked, self.local = evoked, list(local)
+        self.evoked, self.site, self.local, self._peaks = evoked, site, list(site.roi), peaks
         self._noise, self._evidence, self._residuals = noise, evidence, list(residuals)
         # A copy, since the user may crop or re-reference ``evoked``.
         self._average = evoked.copy()
@@ -120,7 +122,7 @@ class Difference(Estimate):
     evoked : mne.Evoked
         The difference of the averages.
     local : list of str
-        The channels of the region of interest (ROI) near the coil.
+        The channels of the region of interest (ROI): that of the first condition.
 
     Examples
     --------
@@ -143,7 +145,7 @@ class Difference(Estimate):
             for one in (*first._residuals, *second._residuals)
         ]
         noise = np.hypot(first._noise, second._noise)
-        super().__init__(evoked, noise, evidence, residuals, first.local)
+        super().__init__(evoked, noise, evidence, residuals, first.site, first._peaks)
         self._pair = first._evidence, second._evidence
         self._unreliable = first._unreliable | second._unreliable
 
@@ -160,7 +162,7 @@ class Difference(Estimate):
         rows : list of dict
             Each has a ``measure``, its ``value`` and ``channels``, and ``low`` and ``high``.
         """
-        rows = mean_rows(self._average, self._local_or(picks), self._spread)
+        rows = mean_rows(self._average, self._local_or(picks), self._spread, self._peaks)
         return [row._asdict() for row in rows]
 
     def plot(self, *, show: bool = True) -> "Figure":
@@ -202,6 +204,7 @@ class Band:
     """The mean over the ROI, and half the width of its 95 % confidence interval, for a figure."""
 
     title: str
+    site: StimulationSite
     local: list[str]
     times: Array
     time_course: Array
@@ -221,6 +224,7 @@ def band_of(estimate: Estimate) -> Band:
     noise = standard_deviations(0.95) * estimate._noise[rows].mean(axis=0)
     return Band(
         evoked.comment,
+        estimate.site,
         local,
         evoked.times,
         time_course,

@@ -43,8 +43,10 @@ _NOISY, _BLINKING = 4.0, 2.5
 _FRONT = 0.5
 #: The loss is judged in these times, in s: some of it before is the price of any cleaning.
 _LOSS_TIMES = (MUSCLE_END, RESPONSE_END)
-#: It is a finding if it lasts for more than this share of them.
-_LASTING_LOSS = 0.1
+#: It is a finding if its mean is too large to read the TEP, or if for the first share of them the
+#: error is above the second, at which half the power is wrong. A brief one just over the limit
+#: comes and goes with the sources that are drawn.
+_LASTING_LOSS, _CLEAR_LOSS = 0.1, 0.7
 #: A message names at most so many channels or trials, and so many periods.
 _N_NAMED, _N_PERIODS = 5, 3
 #: An amplitude below this, in volts, is given with a decimal.
@@ -267,10 +269,12 @@ def _vertex_wave(evidence: Evidence, early: Array) -> Iterator[Finding]:
 
 def _about_loss(evidence: Evidence) -> Iterator[Finding]:
     judged = in_windows(evidence.lags, [_LOSS_TIMES]) & ~evidence.interpolated
-    is_lost = judged & (evidence.recovery_error > MOST_ERROR)
-    is_lasting = is_lost.sum() > _LASTING_LOSS * judged.sum()
-    if evidence.errors is None or not (evidence.was_injected and is_lasting):
+    if evidence.errors is None or not (evidence.was_injected and judged.any()):
         return
+    over_time = evidence.recovery_error[judged]
+    if over_time.mean() <= MOST_ERROR and np.mean(over_time > _CLEAR_LOSS) <= _LASTING_LOSS:
+        return
+    is_lost = judged & (evidence.recovery_error > MOST_ERROR)
     errors = np.sqrt((evidence.errors[..., is_lost] ** 2).mean(axis=(0, 2)))
     channels, window = _worst_channels(evidence, errors), _span(evidence, is_lost)
     size = float(evidence.recovery_error[is_lost].mean())

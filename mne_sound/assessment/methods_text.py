@@ -6,11 +6,12 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from .._checks import ALL_NAMES, brief, counted, in_milliseconds, is_word, listing
+from .._checks import brief, counted, enumerated, in_milliseconds, is_word
 from .._containers.channels import good_eeg
 from .._steps.base import Step
 from .._steps.foreign import as_step, call_of
 from .._version import __version__
+from ..head.stimulation_site import StimulationSite
 from .evidence import Evidence
 from .findings import KIND_IN_WORDS, Finding
 from .run import Run, Stage
@@ -33,10 +34,13 @@ class Outcome(NamedTuple):
     #: When the TEP is reliable, in words; empty if never.
     reliable: str
     findings: list[Finding]
+    site: StimulationSite
 
 
-def methods_paragraph(run: Run, outcomes: Sequence[Outcome], n_injected: int) -> str:
-    """Describe the data, the steps, and the recovery and findings of each condition."""
+def methods_paragraph(
+    run: Run, outcomes: Sequence[Outcome], n_injected: int, further: Sequence[str]
+) -> str:
+    """Describe the data, the steps, any ``further`` work, and each condition's result."""
     steps = " ".join(filter(None, map(_sentences_for, run.stages)))
     sentences = [
         _about_the_data(run),
@@ -44,6 +48,8 @@ def methods_paragraph(run: Run, outcomes: Sequence[Outcome], n_injected: int) ->
         _spelled_out(steps),
         _about_other_datasets(run),
         _about_the_averages(run, outcomes),
+        *further,
+        _about_the_rois(outcomes),
         _about_the_recovery(run, outcomes, n_injected),
         _about_the_findings(run, outcomes),
     ]
@@ -60,9 +66,9 @@ def _about_the_data(run: Run) -> str:
         f"were cleaned with mne-sound {__version__} and MNE-Python {mne.__version__}."
     )
     if info["bads"]:
-        text += f" {_enumerated(info['bads'])} had been marked as bad."
+        text += f" {enumerated(info['bads'])} had been marked as bad."
     if run.gaps:
-        gaps = _enumerated([in_milliseconds(one) for one in run.gaps])
+        gaps = enumerated([in_milliseconds(one) for one in run.gaps])
         text += f" The samples {gaps} had already been removed or interpolated."
     return text
 
@@ -136,7 +142,7 @@ def _about_the_averages(run: Run, outcomes: Sequence[Outcome]) -> str:
         text = "The TMS-evoked potential (TEP) was that average"
     elif len(outcomes) > 1:
         each = [f"{counted(one.evidence.n_trials, 'trial')} of {one.name!r}" for one in outcomes]
-        text = f"The TMS-evoked potentials (TEPs) were the means of {_enumerated(each)}"
+        text = f"The TMS-evoked potentials (TEPs) were the means of {enumerated(each)}"
     else:
         trials = counted(outcomes[0].evidence.n_trials, "trial")
         text = f"The TMS-evoked potential (TEP) was the mean of {trials}"
@@ -145,6 +151,17 @@ def _about_the_averages(run: Run, outcomes: Sequence[Outcome]) -> str:
     is_centred = np.abs(averages.mean(axis=1)).max() <= _ROUNDING * np.abs(averages).max()
     reference = " in the average reference" if is_centred else ""
     return f"{text}, on {len(good_eeg(run.cleaned.info))} EEG channels{reference}."
+
+
+def _about_the_rois(outcomes: Sequence[Outcome]) -> str:
+    texts = {}
+    for one in outcomes:
+        texts[one.name] = f"the region of interest was {enumerated(one.site.roi)}"
+        if one.site.origin != "given":
+            texts[one.name] += f", {one.site.reason()}"
+    if len(set(texts.values())) == 1:
+        return f"For local measures, {texts.popitem()[1]}."
+    return " ".join(f"For {name!r}, {text}." for name, text in texts.items())
 
 
 def _about_the_recovery(run: Run, outcomes: Sequence[Outcome], n_injected: int) -> str:
@@ -174,14 +191,9 @@ def _about_the_findings(run: Run, outcomes: Sequence[Outcome]) -> str:
         in_words = (KIND_IN_WORDS.get(one.kind, one.kind) for one in outcome.findings)
         if kinds := list(dict.fromkeys(in_words)):
             where = f" for {outcome.name!r}" if _has_conditions(run) else ""
-            found.append(_enumerated(kinds) + where)
+            found.append(enumerated(kinds) + where)
     return f"Automatic checks of the result found {'; and '.join(found)}." if found else ""
 
 
 def _has_conditions(run: Run) -> bool:
     return isinstance(run.cleaned, mne.BaseEpochs) and len(set(run.cleaned.events[:, 2])) > 1
-
-
-def _enumerated(words: Sequence[str]) -> str:
-    """Join words as in "a, b and c"."""
-    return " and ".join(filter(None, [listing(words[:-1], ALL_NAMES), *words[-1:]]))

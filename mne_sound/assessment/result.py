@@ -1,7 +1,7 @@
 """The result of an assessment."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +13,10 @@ from .._checks import counted, listing
 from .._citations import Citation
 from .._containers.datasets import open_dataset
 from .._docs import fill_doc
-from .._types import Array
+from .._types import Array, Pair
 from ..cleaners._fitting.chain import Chain
 from ..diagnostics import Overcorrection, compute_overcorrection
+from ..head.stimulation_site import StimulationSite
 from ..measures import find_peaks
 from ..measures.intervals import power_with_margin
 from ..quality.fault import Fault
@@ -42,7 +43,9 @@ class Basis:
     """What the assessments of all conditions of one cleaning share."""
 
     run: Run
-    local: list[str]
+    #: The site of each condition, and the periods of the peaks.
+    sites: Mapping[str, StimulationSite]
+    peaks: Mapping[str, Pair]
     #: None if no injected response could be recovered.
     recovery: Recovery | None
     notes: list[str]
@@ -52,6 +55,19 @@ class Basis:
     forward: Any
     #: The faults of the recording that no step has corrected.
     faults: Sequence[Fault] = ()
+    #: What is in doubt beside the findings, such as the site.
+    warnings: list[str] = field(default_factory=list)
+    #: What was done outside the pipeline, as sentences for the methods, and what to cite for it.
+    further_methods: list[str] = field(default_factory=list)
+    further_references: list[Citation] = field(default_factory=list)
+
+    def site_of(self, condition: str | None) -> StimulationSite:
+        """Return the site of a condition; for all together, that of the first real one."""
+        real = [name for name in self.sites if name not in self.shams]
+        # A step may have given the conditions new names.
+        if condition is not None and condition in self.sites:
+            return self.sites[condition]
+        return self.sites[(real or list(self.sites))[0]]
 
     @cached_property
     def codes(self) -> dict[str, int]:
@@ -85,8 +101,10 @@ class Assessment(Estimate):
         The fitted clone.
     evoked : mne.Evoked
         The average of the cleaned trials.
+    site : StimulationSite
+        Where the coil was, as stated or estimated. For several conditions, that of the first.
     local : list of str
-        The channels of the region of interest (ROI) near the coil.
+        The channels of the region of interest (ROI) at that site.
     recovery_error : array, shape (n_times,)
         For each of ``evoked.times``, the relative error with which injected responses are recovered
         from the whole refitted pipeline: 0 is intact and 1 is lost. NaN if it was not measured.
@@ -118,7 +136,8 @@ class Assessment(Estimate):
             evidence = evidence.with_recovery(basis.recovery, self._counts())
         evoked = self._mean_of_trials()
         rows = open_dataset(run.cleaned).rows(evoked.ch_names)
-        super().__init__(evoked, noise[rows], evidence, find_residuals(evidence), basis.local)
+        residuals, site = find_residuals(evidence), basis.site_of(condition)
+        super().__init__(evoked, noise[rows], evidence, residuals, site, basis.peaks)
         self.pipeline, self.notes = run.pipeline, basis.notes
         self.recovery_error: Array = evidence.recovery_error.copy()
         self.reliable = reliable_times(evidence, self._residuals)
@@ -167,7 +186,8 @@ class Assessment(Estimate):
     def references(self) -> list[Citation]:
         """The papers on the methods of the steps, in their order."""
         steps = self._basis.run.all_steps
-        return list(dict.fromkeys(paper for step in steps for paper in step.citations))
+        papers = [paper for step in steps for paper in step.citations]
+        return list(dict.fromkeys([*papers, *self._basis.further_references]))
 
     def __getitem__(self, name: str) -> "Assessment":
         if not isinstance(name, str) or name not in self.conditions:
@@ -209,7 +229,7 @@ class Assessment(Estimate):
             Each has a ``measure``, its ``value`` and ``channels``, and ``low`` and ``high``, as
             ``pandas.DataFrame`` takes them. An absent peak is NaN.
         """
-        rows = measure_rows(self._average, self._local_or(picks), self._spread)
+        rows = measure_rows(self._average, self._local_or(picks), self._spread, self._peaks)
         return [row._asdict() for row in rows]
 
     def verdict(self) -> str:
@@ -227,11 +247,11 @@ class Assessment(Estimate):
         """Return a paragraph for a paper's methods: the steps as they ran, and what to cite."""
         basis, conditions = self._basis, {name: self[name] for name in self.conditions}
         outcomes = [
-            Outcome(name, one._evidence, one._reliable_in_words(), one.findings)
+            Outcome(name, one._evidence, one._reliable_in_words(), one.findings, one.site)
             for name, one in conditions.items()
         ]
         n_injected = len(basis.recovery.responses) if basis.recovery else 0
-        return methods_paragraph(basis.run, outcomes, n_injected)
+        return methods_paragraph(basis.run, outcomes, n_injected, basis.further_methods)
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the TEP with its confidence interval, its topographies and its recovery.
@@ -315,7 +335,7 @@ def tep_view(assessment: Assessment) -> TepView:
     power, margin = power_with_margin(evoked, assessment._spread, None)
     doubtful = assessment._unreliable | evidence.interpolated
     maps = {}
-    for name, peak in find_peaks(evoked).items():
+    for name, peak in find_peaks(evoked, peaks=assessment._peaks).items():
         if peak is not None:
             is_doubtful = doubtful[np.abs(evoked.times - peak.latency).argmin()]
             remark = "\nnot reliable" if is_doubtful else ""

@@ -26,6 +26,7 @@ from .._storage.migrations import refuses_old_pickles
 from .._types import Array, Instance, Pair
 from ..cleaners._fitting.chain import flatten
 from .curves import Curves, centred, from_baseline, mean_of, trials_of
+from .dropped_trials import DroppedTrial, DroppedTrials
 from .shortcut import Shortcut, sham_names
 
 #: The times in which the average is followed, and the interval of the trials' spread, in s.
@@ -164,6 +165,7 @@ class Run:
     n_others: int
     #: The times of a trial's pulses, if the user gave them.
     given_pulses: Sequence[float]
+    dropped: Sequence[DroppedTrial] = ()
 
     @property
     def all_steps(self) -> list[Step]:
@@ -180,9 +182,7 @@ class Run:
     @cached_property
     def interpolated(self) -> list[Pair]:
         """The times that contain no measurement, as far as the steps and the data tell."""
-        span = open_dataset(self.cleaned).span
-        steps = (as_step(one.step) for one in self.stages)
-        windows = [window for step in steps for window in step.interpolated_windows(span)]
+        windows = interpolated_by((one.step for one in self.stages), self.cleaned)
         return sorted({*windows, *self.gaps})
 
     @cached_property
@@ -215,6 +215,7 @@ class Watch:
         self._latest = list(map(Snapshot.of, batch.parts, batch.numbering))
         self.recorded = list(map(Recorded.of, batch.parts, batch.numbering))
         self.stages: list[list[Stage]] = [[] for _ in batch.parts]
+        self.dropped = DroppedTrials(batch)
         self.n_shortcut_steps = n_shortcut_steps
         self.shortcut: Shortcut | None = None
         self._one_trial = batch.parts[0][0] if n_shortcut_steps else None
@@ -229,6 +230,7 @@ class Watch:
                     "Give the steps before it alone, as in pipeline[:-1]."
                 )
             loaded(inst, copy=False)
+        self.dropped(name, step, batch)
         earlier, self._latest = self._latest, list(map(Snapshot.of, batch.parts, batch.numbering))
         for part, (before, after) in enumerate(zip(earlier, self._latest)):
             sites, inst, numbers = batch.sites_of([part]), batch.parts[part], np.array(after.trials)
@@ -249,6 +251,7 @@ class Watch:
                 self._site_codes(batch, part),
                 len(batch.parts) - 1,
                 given_pulses,
+                self.dropped.of_part[part],
             )
             for part, cleaned in enumerate(batch.parts)
         ]
@@ -261,6 +264,12 @@ class Watch:
         ]
         # A site has none if a step from elsewhere gave its conditions their names.
         return codes if len(codes) > 1 and all(codes) else []
+
+
+def interpolated_by(steps: Iterable[Any], cleaned: Instance) -> list[Pair]:
+    """Return the times of the cleaned data that these steps have interpolated."""
+    span = open_dataset(cleaned).span
+    return sorted({window for step in steps for window in as_step(step).interpolated_windows(span)})
 
 
 def trial_names(inst: Instance) -> Array:

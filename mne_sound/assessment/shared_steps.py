@@ -17,6 +17,7 @@ from .._types import Instance
 from ..quality.checks import run_checks
 from ..quality.fault import Fault
 from ..quality.unprocessed import Unprocessed
+from .dropped_trials import DroppedTrials
 from .run import Watch
 from .shortcut import count_shortcut_steps
 
@@ -135,4 +136,6 @@ def _branch(progress: Progress) -> Progress:
     """Return a copy that can go on by itself."""
     watch = copy(progress.watch)
     watch.stages = [[replace(stage, step=copy(stage.step)) for stage in watch.stages[0]]]
-    return Progress(progress.batch.holding([progress.batch.data.copy()]), watch)
+    batch = progress.batch.holding([progress.batch.data.copy()])
+    watch.dropped = DroppedTrials(batch, watch.dropped)
+    return Progress(batch, watch)

@@ -8,13 +8,14 @@ import numpy as np
 
 from .._algorithms.linalg import numerical_rank
 from .._algorithms.times import in_windows
+from .._checks import in_milliseconds
 from .._containers.channels import good_eeg, pick_names, sub_info
 from .._types import Pair
 from ..cleaners._fitting.chain import Chain
 from ..head.sphere import electrode_positions
 from ..measures import PEAKS, WINDOWS, Interval, mean_intervals, peak_intervals, power_intervals
 
-#: The number of channels in an ROI that is found from the data.
+#: The number of channels that stand for the place of the largest early response.
 _N_LOCAL = 5
 #: A singular value below this share of the largest counts as a removed dimension.
 _RANK_TOLERANCE = 1e-11
@@ -31,7 +32,10 @@ class Measure(NamedTuple):
 
 
 def local_channels(evoked: mne.Evoked) -> list[str]:
-    """Return the channel with the largest early response, and its four neighbours."""
+    """Return the channel with the largest early response, and its four neighbours.
+
+    They are no ROI to measure in, since they move with the response.
+    """
     return around_the_largest(early_sizes(evoked), evoked.info)
 
 
@@ -64,14 +68,18 @@ def around_the_largest(sizes: Mapping[str, float], info: mne.Info) -> list[str]:
 
 
 def measure_rows(
-    evoked: mne.Evoked, local: Sequence[str], uncertainty: mne.Evoked | None = None
+    evoked: mne.Evoked,
+    local: Sequence[str],
+    uncertainty: mne.Evoked | None = None,
+    peaks: Mapping[str, Pair] = PEAKS,
 ) -> list[Measure]:
     """Return each global and each local measure. With no uncertainty, the bounds are NaN."""
     good = [name for name in local if name in evoked.ch_names and name not in evoked.info["bads"]]
     spread = evoked.copy() if uncertainty is None else uncertainty
     if uncertainty is None:
         spread.data = np.zeros(evoked.data.shape)
-    found = _field_measures(evoked, spread, good) | _local_measures(evoked, spread, good)
+    found = _field_measures(evoked, spread, good, peaks)
+    found |= _local_measures(evoked, spread, good, peaks)
     rows = []
     for name, interval in found.items():
         factor = 1e3 if name.endswith("(ms)") else 1e6
@@ -82,12 +90,25 @@ def measure_rows(
     return rows
 
 
-def mean_rows(evoked: mne.Evoked, local: list[str], uncertainty: mne.Evoked) -> list[Measure]:
+def mean_rows(
+    evoked: mne.Evoked, local: list[str], uncertainty: mne.Evoked, peaks: Mapping[str, Pair]
+) -> list[Measure]:
     """Return the channels' mean over each peak's period that the average covers."""
-    means = mean_intervals(evoked, uncertainty, local, _covered(evoked, PEAKS))
+    means = mean_intervals(evoked, uncertainty, local, _covered(evoked, peaks))
     return [
         Measure(f"{name} local mean (µV)", 1e6 * value, " ".join(local), 1e6 * low, 1e6 * high)
         for name, (value, low, high) in means.items()
+    ]
+
+
+def about_the_periods(peaks: Mapping[str, Pair], interpolated: Sequence[Pair]) -> list[str]:
+    """Return a warning for each of the user's periods that reaches into an interpolated time."""
+    return [
+        f"The period of {name}, {in_milliseconds(period)}, reaches into the times that are "
+        f"interpolated, {in_milliseconds(gap)}. Its measures rest in part on no data."
+        for name, period in peaks.items()
+        for gap in interpolated
+        if period[0] <= gap[1] and gap[0] <= period[1]
     ]
 
 
@@ -98,7 +119,7 @@ def tep_measures(evoked: mne.Evoked, local: Sequence[str]) -> dict[str, float]:
 
 
 def _field_measures(
-    evoked: mne.Evoked, uncertainty: mne.Evoked, local: list[str]
+    evoked: mne.Evoked, uncertainty: mne.Evoked, local: list[str], peaks: Mapping[str, Pair]
 ) -> dict[str, Interval | None]:
     covered = _covered(evoked, WINDOWS)
     measures: dict[str, Interval | None] = {}
@@ -106,21 +127,21 @@ def _field_measures(
         has_spread = picks is None or len(picks) > 1
         means = power_intervals(evoked, uncertainty, covered, picks=picks) if has_spread else {}
         measures |= {f"{label} {name} (µV)": means.get(name) for name in WINDOWS}
-    for name, peak in peak_intervals(evoked, uncertainty).items():
+    for name, peak in peak_intervals(evoked, uncertainty, peaks=peaks).items():
         latency, amplitude = peak or (None, None)
         measures |= {f"{name} latency (ms)": latency, f"{name} GMFP (µV)": amplitude}
     return measures
 
 
 def _local_measures(
-    evoked: mne.Evoked, uncertainty: mne.Evoked, local: list[str]
+    evoked: mne.Evoked, uncertainty: mne.Evoked, local: list[str], peaks: Mapping[str, Pair]
 ) -> dict[str, Interval | None]:
     """Return the peaks of the channels' mean, and its mean over each peak's period."""
-    peaks = peak_intervals(evoked, uncertainty, local) if local else {}
-    means = mean_intervals(evoked, uncertainty, local, _covered(evoked, PEAKS)) if local else {}
+    found = peak_intervals(evoked, uncertainty, local, peaks=peaks) if local else {}
+    means = mean_intervals(evoked, uncertainty, local, _covered(evoked, peaks)) if local else {}
     measures: dict[str, Interval | None] = {}
-    for name in PEAKS:
-        latency, amplitude = peaks.get(name) or (None, None)
+    for name in peaks:
+        latency, amplitude = found.get(name) or (None, None)
         measures |= {
             f"{name} local latency (ms)": latency,
             f"{name} local peak (µV)": amplitude,

@@ -89,7 +89,7 @@ class Overcorrection:
 
     def verdict(self) -> str:
         """Say in plain words how much the brain signal is changed, at the worst time."""
-        typical, worst = (np.max(self.summary(at)["relative_error"]) for at in (0.5, 0.95))
+        typical, worst = _typical_and_worst(self)
         if typical < SMALL and worst < _LOCAL:
             advice = "Small: amplitudes and topographies can be read as they are."
         elif typical < SMALL:
@@ -104,10 +104,7 @@ class Overcorrection:
                 "Large: the response is probably distorted. Remove less, or use apply_to_forward "
                 "for source analysis."
             )
-        return (
-            f"A typical source's topography changes by {typical:.0%}, and the worst 5% "
-            f"by {worst:.0%} or more. {advice}"
-        )
+        return f"{size_in_words(self)} {advice}"
 
     def to_stc(self, metric: str = "relative_error") -> Any:
         """Return one measure as a source estimate, for MNE's brain plots."""
@@ -129,6 +126,19 @@ class Overcorrection:
             f"<Overcorrection | {len(self.correlation)} sources, median relative error "
             f"{typical:.2f}>"
         )
+
+
+def size_in_words(result: Overcorrection) -> str:
+    """Say how much the sources' topographies change at the worst time, without judging it."""
+    typical, worst = _typical_and_worst(result)
+    return (
+        f"A typical source's topography changes by {typical:.0%}, and the worst 5% by {worst:.0%} "
+        "or more."
+    )
+
+
+def _typical_and_worst(result: Overcorrection) -> list[float]:
+    return [np.max(result.summary(at)["relative_error"]) for at in (0.5, 0.95)]
 
 
 @fill_doc

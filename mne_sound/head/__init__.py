@@ -6,11 +6,13 @@ from .matlab import read_leadfield
 from .montage import set_positions
 from .position_files import read_positions
 from .sphere import SphereHead
+from .stimulation_site import StimulationSite
 
 __all__ = [
     "LeadField",
     "SourceSpace",
     "SphereHead",
+    "StimulationSite",
     "interpolate_bads",
     "map_channels",
     "read_leadfield",

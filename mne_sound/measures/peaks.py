@@ -1,5 +1,6 @@
 """The peaks of a TMS-evoked potential."""
 
+import re
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ from scipy import ndimage, signal
 from .._algorithms.times import in_windows
 from .._checks import check_positive
 from .._containers.datasets import open_dataset
-from .._containers.windows import parse_skipped
+from .._containers.windows import as_pairs, parse_skipped
 from .._docs import fill_doc
 from .._types import Instance, Pair
 from .field_power import gmfp, picked_average
@@ -30,6 +31,34 @@ _BASELINE, _LEAST_BASELINE = (-0.3, -0.01), 5
 #: Smoothing over the first time keeps a ripple on a slope from passing for a peak. The peak is
 #: then read from the unsmoothed data, within the second time. In s.
 _SMOOTHING, _REACH = 0.0015, 0.002
+#: A period that ends later than this, in s, was given in milliseconds.
+_LATEST = 2.0
+
+
+def checked_peaks(given: Any) -> dict[str, Pair]:
+    """Return the periods that a user has set, by names such as ``N45``."""
+    if not isinstance(given, Mapping):
+        raise ValueError(f"peaks={given!r} is not valid. Give periods as {{'N45': (0.04, 0.055)}}.")
+    peaks = {}
+    for typed, window in given.items():
+        name = str(typed).strip().upper()
+        if not re.fullmatch(r"[NP]\d+\w*", name):
+            raise ValueError(
+                f"{typed!r} is no name of a peak. Begin it with N or P for its polarity, as in N45."
+            )
+        start, stop = as_pairs(window, (0.0, _LATEST), name)[0]
+        if start < 0 or stop > _LATEST:
+            raise ValueError(
+                f"The period {start:g} to {stop:g} of {name} is not valid. Give seconds after the "
+                "pulse, as in 0.04 to 0.055."
+            )
+        peaks[name] = start, stop
+    return peaks
+
+
+def with_usual_peaks(given: Mapping[str, Pair]) -> dict[str, Pair]:
+    """Return the usual periods with these over and among them, in the order of time."""
+    return dict(sorted({**PEAKS, **given}.items(), key=lambda named: named[1]))
 
 
 class Peak(NamedTuple):

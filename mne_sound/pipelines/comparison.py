@@ -10,7 +10,7 @@ import mne
 import numpy as np
 from scipy import stats
 
-from .._checks import listing, one_line
+from .._checks import listing, one_line, warn
 from .._containers.channels import good_eeg
 from .._containers.datasets import open_dataset
 from .._docs import fill_doc
@@ -24,6 +24,9 @@ from ..assessment.shared_steps import SharedSteps
 from ..assessment.tep_summary import dimensions_removed, tep_measures
 from ..cleaners._fitting.chain import Chain
 from ..diagnostics import Overcorrection, compute_overcorrection
+from ..head.pulse_artifact import measure_pulse_artifacts
+from ..head.stimulation_site import StimulationSite, Stimulated, about_the_side, locate
+from ..head.targets import Cap
 from ..measures.oscillations import local_maps
 from ..report.html import Section, paragraph, table
 from ..report.provenance import versions
@@ -63,6 +66,8 @@ class Comparison:
         Lists of :class:`~mne_sound.Finding`.
     notes : dict
         Lists of what could not be assessed.
+    site : StimulationSite
+        Where the coil was, as stated or estimated.
 
     Examples
     --------
@@ -83,6 +88,7 @@ class Comparison:
     recovery: dict[str, list[Array]] = field(default_factory=dict)
     findings: dict[str, list[list[Finding]]] = field(default_factory=dict)
     notes: dict[str, list[list[str]]] = field(default_factory=dict)
+    site: StimulationSite | None = None
 
     def table(self) -> list[dict[str, Any]]:
         """Return a row for each pipeline and subject, as ``pandas.DataFrame`` takes them."""
@@ -133,6 +139,8 @@ class Comparison:
         if n_subjects > 1:
             legend = f"Means over {n_subjects} subjects. {legend}"
         notes = [legend, *(f"{name} is left out: {why}" for name, why in self.failures.items())]
+        if self.site is not None:
+            notes.append(self.site.describe())
         if self.recovery:
             assessed = [row for row in rows if row[0].startswith(FOR_CHOOSING)]
             add_choice(section, assessed, self.findings, self.notes)
@@ -189,6 +197,7 @@ def compare_pipelines(
     pipelines: Sequence[str] | Mapping[str, Any] = RECIPES,
     *,
     forward: Any = None,
+    site: str | None = None,
     picks: Sequence[str] | None = None,
     sites: Any = "auto",
     n_probes: int = N_PROBES,
@@ -207,10 +216,12 @@ def compare_pipelines(
         Names of recipes, or unfitted Pipelines and cleaners by name.
     forward : mne.Forward, path-like, array, LeadField, SphereHead or None
         The head model of the named recipes, and the sources for the overcorrection.
+    site : str or None
+        :doc:`Where the coil was </sites>`, such as ``"C3"`` or ``"left M1"``. By default it is
+        estimated from the pulse artifacts of all subjects.
     picks : list of str or None
-        The region of interest (ROI) near the coil: for the LMFP, the time-frequency maps and the
-        injected responses. By default the five channels around the largest early response after
-        the first pipeline.
+        The region of interest (ROI), for the LMFP, the time-frequency maps and the injected
+        responses. By default the usual one at the site.
     sites : "auto", dict or None
         The stimulation sites of the named recipes, as in :func:`make_tms_pipeline`.
     n_probes : int
@@ -248,14 +259,14 @@ def compare_pipelines(
             for name in ([pipelines] if isinstance(pipelines, str) else pipelines)
         }
     injection = Injection(n_probes, forward, n_jobs=n_jobs)
-    local = [] if picks is None else list(picks)
+    located = _site_of(subjects, site).with_roi([] if picks is None else list(picks))
     results: dict[str, list[_Result]] = {name: [] for name in pipelines}
     failures = {}
     for subject in subjects:
         shared = SharedSteps(subject, [pipelines[name] for name in results])
         for name in list(results):
             try:
-                results[name].append(_run(shared, pipelines[name], injection, local))
+                results[name].append(_run(shared, pipelines[name], injection, located))
             except ValueError as error:
                 failures[name] = one_line(error)
                 del results[name]
@@ -277,12 +288,26 @@ def compare_pipelines(
             name: own for name, own in each("overcorrection").items() if own[0] is not None
         },
         time_frequency=each("maps"),
-        local=local,
+        local=located.roi,
         failures=failures,
         recovery=each("recovery_error"),
         findings=each("findings"),
         notes=each("notes"),
+        site=located,
     )
+
+
+def _site_of(subjects: list[mne.BaseEpochs], stated: str | None) -> StimulationSite:
+    """Return the one site of all subjects."""
+    if not (stated is None or isinstance(stated, str) and stated.strip()):
+        raise ValueError(f"site={stated!r} is not valid. Give one site, such as 'C3' or 'left M1'.")
+    artifacts = [own for one in subjects for own in measure_pulse_artifacts(one).values()]
+    # The recipes interpolate bad channels, so one subject's must not move the ROI of all.
+    cap = Cap.shared_by([Cap.of(one.info, with_bads=True) for one in subjects])
+    known = {"all": Stimulated(stated, artifacts, cap)}
+    for text in about_the_side(known):
+        warn(text)
+    return locate(known)["all"]
 
 
 class _Result(NamedTuple):
@@ -298,12 +323,15 @@ class _Result(NamedTuple):
     notes: list[str]
 
 
-def _run(shared: SharedSteps, unfitted: Any, injection: Injection, local: list[str]) -> _Result:
-    """Clean one subject's trials; an empty ``local`` gets the ROI of the result."""
-    usable = [name for name in local if name in good_eeg(shared.epochs.info)]
-    assessment = assess_sharing(shared, unfitted, injection, picks=usable or None)
+def _run(
+    shared: SharedSteps, unfitted: Any, injection: Injection, site: StimulationSite
+) -> _Result:
+    """Clean and measure one subject's trials."""
+    usable = [name for name in site.roi if name in good_eeg(shared.epochs.info)]
+    picks = usable if usable and site.origin in ("stated", "given") else None
+    assessment = assess_sharing(shared, unfitted, injection, picks=picks)
     pipeline, cleaned, evoked = assessment.pipeline, assessment.cleaned, assessment.evoked
-    local[:] = local or assessment.local
+    local = site.roi
     overcorrection, n_dimensions, median_error = None, 0, np.nan
     if Chain(pipeline, may_be_empty=True).steps:
         overcorrection = assessment.overcorrection or compute_overcorrection(

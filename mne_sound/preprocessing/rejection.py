@@ -12,7 +12,7 @@ from .._checks import ALL_NAMES, counted, listing, warn
 from .._containers.channels import sub_info
 from .._containers.datasets import Dataset
 from .._containers.screening import bad_channels, bad_trials
-from .._containers.trial_numbers import numbering_of, trial_numbers
+from .._containers.trial_numbers import kept_by_hand, numbering_of, trial_numbers
 from .._docs import fill_doc
 from .._steps.outline import Outline
 from .._types import Array, Instance, Window
@@ -32,6 +32,8 @@ class BadChannelMarker(PreprocessingStep):
     ----------
     bads : list of str or None
         The channels to mark, in place of the search.
+    keep : list of str
+        Channels that the search must not mark.
     threshold : float
         How many times the median channel's noise makes a channel bad.
     skip : pair, list of pairs or None
@@ -55,11 +57,13 @@ class BadChannelMarker(PreprocessingStep):
         self,
         bads: Sequence[str] | None = None,
         *,
+        keep: Sequence[str] = (),
         threshold: float = 5.0,
         skip: Window = _ARTIFACT_WINDOW,
         copy: bool = True,
     ) -> None:
         self.bads = bads
+        self.keep = keep
         self.threshold = threshold
         self.skip = skip
         self.copy = copy
@@ -84,7 +88,8 @@ class BadChannelMarker(PreprocessingStep):
         for one in datasets:
             skip = None if one.continuous else self.skip
             found += bad_channels(one.inst, self.threshold, None, skip, None)
-        self.bads_ = list(dict.fromkeys(found))
+        datasets[0].rows(self.keep)
+        self.bads_ = [name for name in dict.fromkeys(found) if name not in self.keep]
 
     def _apply(self, inst: Instance, events: Array | None) -> Instance:
         inst.info["bads"] += [
@@ -189,7 +194,9 @@ class BadEpochDropper(PreprocessingStep):
         if self.drop is None:
             if len(epochs) < ENOUGH_TRIALS:
                 return []
-            return bad_trials(epochs, self.threshold, None, self.skip, None, self.slow)
+            found = bad_trials(epochs, self.threshold, None, self.skip, None, self.slow)
+            is_kept = kept_by_hand(epochs)
+            return [position for position in found if not is_kept[position]]
         numbering = numbering_of(epochs)
         n_given = len(epochs if numbering is None else numbering)
         try:

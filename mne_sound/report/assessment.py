@@ -1,6 +1,6 @@
 """The report on an assessed TEP, which begins with how far it can be trusted."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import mne
@@ -16,8 +16,9 @@ from ..assessment.run import Run
 from ..assessment.uncertainty import MOST_ERROR
 from ..cleaners._fitting.chain import Chain
 from ..diagnostics import compute_overcorrection
-from ..measures import PEAKS, WINDOWS
+from ..measures import WINDOWS
 from ..measures.oscillations import local_maps
+from .dropped_trials import add_dropped_trials
 from .html import Section, callout, paragraph, table
 from .overcorrection import add_overcorrection_maps, overcorrection_summary
 from .provenance import add_parameters, add_step_figures, findings, notes, step_title
@@ -41,9 +42,17 @@ _PULSE = (-0.003, 0.005)
 
 
 def add_assessment(
-    section: Section, assessment: Assessment, forward: Any = None, warnings: Sequence[str] = ()
+    section: Section,
+    assessment: Assessment,
+    forward: Any = None,
+    left_out: Mapping[int, str] | None = None,
+    has_verdict: bool = False,
 ) -> None:
-    """Add the answer first, then the TEP and its trials, then how the cleaning came to it."""
+    """Add the answer first, then the TEP and its trials, then how the cleaning came to it.
+
+    ``left_out`` gives the reason for each trial that never reached the cleaning. If the report
+    ``has_verdict`` on the whole recording, with the findings, this section gives no other.
+    """
     # All that can fail comes first, so that the report gains a whole section or none.
     chain, overcorrection = Chain(assessment.pipeline, may_be_empty=True), assessment.overcorrection
     if forward is not None and chain.steps:
@@ -53,26 +62,29 @@ def add_assessment(
     named = conditions if len(conditions) > 1 else {"": assessment}
     basis = basis_of(assessment)
     steps = [(one.name, one.step) for one in basis.run.stages]
-    noted = [one for one in notes(step for _, step in steps) if one not in " ".join(warnings)]
-    remarks = [*warnings, *assessment.notes, *noted]
+    remarks = [*assessment.notes, *notes(step for _, step in steps)]
     section.report.add_custom_css(_ON_A_PHONE)
-    section.add_html("Findings", *map(_answer, named.values(), named), *map(paragraph, remarks))
+    if not has_verdict:
+        answers = map(_answer, named.values(), named)
+        section.add_html("Findings", *answers, *map(paragraph, remarks))
     caption = (
         "The confidence intervals are pointwise, and allow for noise, residual artifact and loss "
         "of the response. Where the TEP is not reliable, it may run off the scale."
     )
-    if basis.run.site_codes:
-        caption += " All conditions share one ROI, which need not lie near the coil at every site."
     for name, one in named.items():
-        section.add_drawing(_joined("TEP", name), caption, "draw_tep", tep_view(one))
+        own = f"{one.site.describe()} {caption}"
+        section.add_drawing(_joined("TEP", name), own, "draw_tep", tep_view(one))
     _add_differences(section, assessment)
     for name, one in named.items():
         _add_trials(section, one, _joined("Trials", name))
+    if isinstance(basis.run.cleaned, mne.BaseEpochs):
+        add_dropped_trials(section, basis.run.dropped, left_out or {})
     _add_stages(section, basis.run, evidence_of(assessment).size)
     add_step_figures(section, steps)
     _add_recovery(section, conditions)
     if overcorrection is not None:
-        section.add_html("Spatial filters", *overcorrection_summary(overcorrection, chain))
+        summary = overcorrection_summary(overcorrection, chain, basis.recovery is not None)
+        section.add_html("Spatial filters", *summary)
         own_forward = basis.forward if forward is None else forward
         add_overcorrection_maps(section, overcorrection, assessment.pipeline, chain, own_forward)
     rows = [(name, *row.values()) for name, one in conditions.items() for row in one.measures()]
@@ -103,7 +115,8 @@ def add_measures(
 
 
 def _doubtful_measures(assessment: Assessment, condition: str) -> str:
-    times, periods = evidence_of(assessment).times[~assessment.reliable], {**WINDOWS, **PEAKS}
+    times = evidence_of(assessment).times[~assessment.reliable]
+    periods = {**WINDOWS, **basis_of(assessment).peaks}
     names = [name for name, one in periods.items() if in_windows(times, [one]).any()]
     if not names:
         return ""
@@ -121,7 +134,7 @@ def _bounds(low: float, high: float) -> str | None:
 
 def _answer(assessment: Assessment, condition: str) -> str:
     headline = _joined(condition, assessment.verdict())
-    lines = [one.message for one in assessment.findings]
+    lines = [*(one.message for one in assessment.findings), *basis_of(assessment).warnings]
     is_good = not lines and assessment.reliable_from is not None
     return callout(headline, lines or ["The checks found nothing wrong with the result."], is_good)
 
@@ -130,7 +143,8 @@ def _add_differences(section: Section, assessment: Assessment) -> None:
     if len(assessment.conditions) > _MOST_COMPARED:
         return
     first, *others = assessment.conditions
-    for other in others:
+    # Conditions at two sites have no ROI in common.
+    for other in (name for name in others if assessment[name].local == assessment[first].local):
         band = band_of(assessment.difference(first, other))
         caption = (
             "The confidence interval is pointwise, so it excludes zero by chance at up to one "

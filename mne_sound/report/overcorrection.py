@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import listing
 from ..cleaners._fitting.chain import Chain
-from ..diagnostics.overcorrection import METRICS, Overcorrection, compute_overcorrection
+from ..diagnostics.overcorrection import METRICS, Overcorrection, compute_overcorrection, size_in_words
 from .html import Section, paragraph, table
 
 #: The curves cover at most these times from the pulse, and a margin on each side, in s.
@@ -22,9 +22,13 @@ _MEANINGS = {
 }
 
 
-def overcorrection_summary(result: Overcorrection, chain: Chain) -> list[str]:
-    """Return the verdict and a table of the measures."""
+def overcorrection_summary(
+    result: Overcorrection, chain: Chain, has_recovery: bool = False
+) -> list[str]:
+    """Return the verdict and a table of the measures. A recovery makes that verdict needless."""
     remarks = [result.verdict()]
+    if has_recovery:
+        remarks = [size_in_words(result), "What that costs this TEP is shown by the recovery."]
     if chain.varies:
         remarks.append(
             "That is with every step at full strength; the curves below show when it applies."

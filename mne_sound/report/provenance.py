@@ -47,7 +47,8 @@ def add_step_figures(section: Section, steps: Steps) -> None:
             if (drawing := fit.drawing()) is not None:
                 caption = f"Found: {fit.summary()}." if fit.summary() else ""
                 section.add_drawing(f"{title}, {site}" if site else title, caption, drawing)
-            else:
+            # The figure of an ICA lacks the cleaner that runs inside it.
+            if drawing is None or hasattr(fit, "ica_"):
                 add_step_figures(section, [(name, inner) for inner in getattr(fit, "steps_", [])])
 
 

@@ -57,7 +57,7 @@ def draw_tep(figure: Figure, view: Any, with_recovery: bool = False) -> None:
     for axes in (butterfly, power):
         for at in view.peaks.values():
             axes.axvline(1e3 * at, color="k", linewidth=0.6, linestyle=":")
-    _draw_band(local, band, scaled, "ROI near the coil")
+    _draw_band(local, band, scaled, literal(f"ROI, site {band.site}"))
     if with_recovery:
         _draw_errors(rows[3], {"": (band.times, view.recovery_error)}, view.most_error)
     for axes in rows:
@@ -117,13 +117,32 @@ def draw_trials(
     _time_axis(rows[-1], times, _SHOWN)
 
 
-def draw_stages(figure: Figure, taken: Mapping[str, tuple[Array, Array, Array]]) -> None:
-    """Draw what each step removed, from its times, its data, and those that set its scale."""
-    n_columns = min(len(taken), 3)
-    n_rows = -(-len(taken) // n_columns)
+def draw_dropped(figure: Figure, trials: Sequence[Any]) -> None:
+    """Draw each dropped trial as a butterfly, with its worst channel in colour."""
+    for axes, trial in zip(_grid(figure, len(trials)), trials):
+        times, (factor, unit) = 1e3 * trial.times, unit_of("eeg", trial.data)
+        draw_curves(axes, times, factor * trial.data, "0.6", 0.4)
+        axes.plot(times, factor * trial.data[trial.worst_row], color=ORANGE, linewidth=0.9)
+        beside_pulse = (times < _CLOSE[0]) | (times > _CLOSE[1])
+        scaled = trial.data[:, beside_pulse] if beside_pulse.any() else trial.data
+        _fit(axes, factor * scaled, unit, literal(f"Trial {trial.number}: {trial.worst_channel}"))
+        _time_axis(axes, times, (-np.inf, np.inf))
+
+
+def _grid(figure: Figure, count: int) -> Array:
+    """Return so many panels, in rows of three."""
+    n_columns = min(count, 3)
+    n_rows = -(-count // n_columns)
     figure.set_size_inches(_WIDTH, 0.3 + 2.2 * n_rows)
     grid = figure.subplots(n_rows, n_columns, squeeze=False).ravel()
-    for axes, (name, (seconds, data, scaled)) in zip(grid, taken.items()):
+    for unused in grid[count:]:
+        unused.set_axis_off()
+    return grid[:count]
+
+
+def draw_stages(figure: Figure, taken: Mapping[str, tuple[Array, Array, Array]]) -> None:
+    """Draw what each step removed, from its times, its data, and those that set its scale."""
+    for axes, (name, (seconds, data, scaled)) in zip(_grid(figure, len(taken)), taken.items()):
         times, (factor, unit) = 1e3 * seconds, unit_of("eeg", data)
         power = (data**2).sum(axis=0) * scaled
         is_early = power[(times >= _CLOSE[0]) & (times <= _CLOSE[1])].sum() > _MOSTLY * power.sum()
@@ -132,8 +151,6 @@ def draw_stages(figure: Figure, taken: Mapping[str, tuple[Array, Array, Array]])
         draw_curves(axes, times[shown], factor * data[:, shown], "0.35", 0.4)
         _fit(axes, factor * data[:, scaled], unit, literal(name).replace(": ", ":\n"))
         _time_axis(axes, times, view)
-    for unused in grid[len(taken) :]:
-        unused.set_axis_off()
 
 
 def draw_recovery(

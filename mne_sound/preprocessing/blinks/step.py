@@ -33,6 +33,10 @@ _DRIFT_SECONDS = 2.0
 _SHORTEST_BLINK = 3
 #: The covariance of the movements has a ridge already, so the beamformer needs next to none.
 _SMALL_RIDGE = 1e-6
+_NOT_SEARCHED = (
+    "Blinks are not removed: no good electrode is known to be on the forehead, and no EOG "
+    "channel takes its place."
+)
 
 
 @fill_doc
@@ -96,12 +100,14 @@ class BlinkRemover(PreprocessingStep):
 
     def summary(self) -> str:
         """Say whether blinks, saccades or neither were found."""
-        return f"{' and '.join(self.kinds_)} removed" if self.kinds_ else "nothing found"
+        if self.kinds_:
+            return f"{' and '.join(self.kinds_)} removed"
+        return "not searched" if self._was_not_searched() else "no blinks found"
 
     def describe(self, before: Outline, after: Outline) -> str:
         """Say what was removed, and when."""
         if not self.kinds_:
-            return "No eye movement was removed"
+            return f"Blinks were {'not searched for' if self._was_not_searched() else 'not found'}"
         when = "at all times" if self._movements is None else "while the eyes moved"
         return (
             f"{' and '.join(self.kinds_).capitalize()} were removed with a spatial filter, {when}"
@@ -128,6 +134,9 @@ class BlinkRemover(PreprocessingStep):
         }
         return partial(draw_eye_movements, **own, names=found.ch_names, info=info, titles=titles)
 
+    def _was_not_searched(self) -> bool:
+        return any(note.startswith("Blinks are not removed") for note in self.notes_)
+
     def _check_parameters(self) -> None:
         check_positive("threshold", self.threshold)
         check_option("apply", self.apply, ("everywhere", "moving"))
@@ -152,10 +161,7 @@ class BlinkRemover(PreprocessingStep):
             self._learn_everywhere(datasets)
             return
         if not (len(frontal_channels(trials.info)) or eog_names(trials.datasets)):
-            self._note(
-                "Blinks are not removed: there is no EOG channel, and no good electrode is "
-                "known to be on the forehead."
-            )
+            self._note(_NOT_SEARCHED)
             return
         data = trials.centred()
         in_muscle_window = in_windows(trials.times, muscle_window)
@@ -203,6 +209,9 @@ class BlinkRemover(PreprocessingStep):
         good = np.array([all(name not in one.info["bads"] for one in datasets) for name in names])
         good_names = np.array(names)[good].tolist()
         frontal = frontal_channels(sub_info(info, good_names))
+        if not len(frontal):
+            self._note(_NOT_SEARCHED)
+            return
         pattern = self._blink_pattern(
             np.hstack([_slow_activity(one, good_names) for one in datasets]), frontal
         )

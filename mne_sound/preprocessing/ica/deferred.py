@@ -55,6 +55,7 @@ class DeferredICA(ICAStep):
 
     #: The stimulation sites, while a pipeline fits the step on several.
     _sites: list[Site] | None = None
+    exclude_parameter = "ica__exclude"
 
     def __init__(self, ica: ICACleaner, cleaner: Any, *, copy: bool = True) -> None:
         self.ica = ica
@@ -71,9 +72,9 @@ class DeferredICA(ICAStep):
         return self.ica.can_refit()
 
     def summary(self) -> str:
-        """Say what the cleaner and the beamformer found."""
-        found = "; ".join(as_step(step).summary() for step in self.steps_)
-        return self._with_doubts(found, "; the ICA")
+        """Say what the cleaner and the ICA found."""
+        found = [as_step(self.steps_[0]).summary(), *self._by_rule(with_numbers=True)]
+        return self._with_doubts("; ".join(filter(None, found)), "; the ICA")
 
     def describe(self, before: Outline, after: Outline) -> str:
         """Describe the cleaner, then count the components."""
@@ -81,6 +82,8 @@ class DeferredICA(ICAStep):
         inner = first.describe(before, after) or f"{first!r} was applied"
         how = " after that by beamforming (Metsomaa et al. 2024), having been found before it"
         removal = self._removal_in_words() + (how if self.ica_.exclude else "")
+        if "user" in self.labels_:
+            removal += ". They were chosen by the user"
         if self.ica._uses_iclabel():
             removal += ". They were labelled by ICLabel (Pion-Tonachini et al. 2019)"
         return self._with_doubts(f"{inner}. {removal}", ". The ICA")
@@ -102,6 +105,7 @@ class DeferredICA(ICAStep):
         instances = [one.inst for one in datasets]
         found = clone(self.ica).fit(instances)
         self.ica_, self.notes_ = found.ica_, found.notes_
+        self.labels_, self._not_searched = found.labels_, found._not_searched
         self.converged_, self.rounding_change_ = found.converged_, found.rounding_change_
         first = clone(self.cleaner).set_params(copy=True)
         if self._sites and isinstance(first, Step):

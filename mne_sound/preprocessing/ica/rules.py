@@ -57,6 +57,14 @@ def in_iclabel_band(training: Any, given: mne.Info) -> Any:
     return training.set_eeg_reference(verbose="error")
 
 
+def inapplicable_rules(training: Any, has_eog: bool) -> list[str]:
+    """Return the rules that can find nothing in these data, whatever is in them."""
+    rules = ["muscle"] if isinstance(training, mne.io.BaseRaw) else []
+    if not (has_eog or len(frontal_channels(training.info))):
+        rules.append("ocular")
+    return rules
+
+
 @dataclass(frozen=True)
 class Decomposition:
     """Independent components: patterns in columns, and time courses in trials."""

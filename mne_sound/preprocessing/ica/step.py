@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from functools import partial
+from typing import ClassVar
 
 import mne
 import numpy as np
@@ -10,7 +11,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._algorithms.spatial.operators import SpatialFilter
-from ..._checks import check_count, check_option, counted, import_extra, listing
+from ..._checks import ALL_NAMES, check_count, check_option, counted, import_extra, listing
 from ..._citations import PION_TONACHINI_2019, ROGASCH_2014, Citation
 from ..._containers.channels import (
     check_enough_channels,
@@ -36,10 +37,19 @@ from .decomposing import (
     converged_in_time,
     count_components,
 )
-from .rules import RULES, Decomposition, in_iclabel_band
+from .rules import RULES, Decomposition, in_iclabel_band, inapplicable_rules
 
 #: The ICA is fitted at about this sampling rate, in Hz.
 _FITTED_SFREQ = 1000
+#: What each rule's components are called, and what it looks for.
+_IN_WORDS = {
+    "ocular": ("ocular component", "blinks"),
+    "muscle": ("muscle component", "muscle artifact"),
+    "channel": ("single-electrode component", "electrode noise"),
+    "iclabel": ("artifact component", "artifact components"),
+    "user": ("chosen component", "components"),
+}
+_IN_TITLES = {"user": "by hand", "iclabel": "ICLabel"}
 
 
 class ICAStep(PreprocessingStep):
@@ -49,6 +59,40 @@ class ICAStep(PreprocessingStep):
     # What was not measured, as in a pickle of an earlier release.
     converged_: bool | None = None
     rounding_change_: float = np.nan
+    #: The components that each rule chose, and the rules that the data did not allow.
+    labels_: dict[str, list[int]] = {}
+    _not_searched: Sequence[str] = ()
+    #: The parameter that names the components to remove, in place of the rules.
+    exclude_parameter: ClassVar[str] = "exclude"
+
+    def drawing(self) -> Drawing | None:
+        """Draw the topographies of the removed components."""
+        from ...viz import draw_topographies
+
+        ica, titles = self.ica_, []
+        for index in ica.exclude:
+            rules = [_IN_TITLES.get(one, one) for one, own in self.labels_.items() if index in own]
+            titles.append(f"Component {index}: {', '.join(rules) or 'removed'}")
+        if not titles:
+            return None
+        removed = ica_topographies(ica, ica.exclude)
+        return partial(
+            draw_topographies, topographies=removed, info=ica.info, bads=[], titles=titles
+        )
+
+    def _by_rule(self, with_numbers: bool) -> list[str]:
+        """Say what each rule chose, in words that no count can be mistaken for a number in."""
+        texts = []
+        for rule, chosen in self.labels_.items():
+            kind, sought = _IN_WORDS[rule]
+            if chosen:
+                numbers = f" removed (no. {listing(chosen, ALL_NAMES)})" if with_numbers else ""
+                texts.append(counted(len(chosen), kind) + numbers)
+            elif rule in self._not_searched:
+                texts.append(f"{sought} not searched")
+            else:
+                texts.append(f"no {sought} {'chosen' if rule == 'user' else 'found'}")
+        return texts
 
     @property
     def caveats(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -177,37 +221,20 @@ class ICACleaner(ICAStep):
     def summary(self) -> str:
         """Name the components that each rule chose."""
         found = [f"bad channels: {listing(self.bads_)}"] if self.bads_ else []
-        found += [
-            f"{rule} components: {listing(own) or 'none'}" for rule, own in self.labels_.items()
-        ]
+        found += self._by_rule(with_numbers=True)
         return self._with_doubts("; ".join(found), "; the ICA")
 
     def describe(self, before: Outline, after: Outline) -> str:
         """Count the components, say what chose them, and admit any doubt."""
-        counts = {rule: len(found) for rule, found in self.labels_.items()}
-        by = ["the user"] if counts.pop("user", None) is not None else []
-        if "iclabel" in counts:
-            by.append(f"ICLabel (Pion-Tonachini et al. 2019; {counts.pop('iclabel')} flagged)")
-        if counts:
-            each = ", ".join(f"{rule}: {count}" for rule, count in counts.items())
-            by.append(f"mne-sound's own rules ({each})")
-        how = f", as chosen by {' and '.join(by)}" if by else ""
+        how = ""
+        if "user" in self.labels_:
+            how = ", as chosen by the user"
+        elif self.labels_:
+            by = ["ICLabel (Pion-Tonachini et al. 2019)"] if "iclabel" in self.labels_ else []
+            if self.labels_.keys() - {"iclabel"}:
+                by.append("mne-sound's own rules")
+            how = f", as chosen by {' and '.join(by)}: {', '.join(self._by_rule(False))}"
         return self._with_doubts(self._removal_in_words() + how, ". The ICA")
-
-    def drawing(self) -> Drawing | None:
-        """Draw the topographies of the removed components."""
-        from ...viz import draw_topographies
-
-        ica, titles = self.ica_, []
-        for index in ica.exclude:
-            rules = [rule for rule, chosen in self.labels_.items() if index in chosen]
-            titles.append(f"{index}: {', '.join(rules)}")
-        if not titles:
-            return None
-        removed = ica_topographies(ica, ica.exclude)
-        return partial(
-            draw_topographies, topographies=removed, info=ica.info, bads=[], titles=titles
-        )
 
     def get_operator(self, time: float | None = None) -> Array:
         """Return the matrix over ``ch_names_``, which leaves bad channels as they are."""
@@ -254,6 +281,7 @@ class ICACleaner(ICAStep):
         self.ica_, eog = solver.fit(training), _training_eog(datasets)
         self.labels_, self._operator = self._removal(self.ica_, training, eog)
         self.ica_.exclude = _removed(self.labels_)
+        self._not_searched = inapplicable_rules(training, has_eog=eog is not None)
         self.converged_, self.rounding_change_ = converged_in_time(self.ica_), np.nan
         if self.check_stability:
             self.converged_, self.rounding_change_ = check_fit(
