@@ -18,7 +18,8 @@ from mne_sound.recordings import read_trials
 from mne_sound.simulation import relative_error, simulate_tms_raw
 from mne_sound.study import clean_files
 from mne_sound.study.inputs.destination import Destination
-from mne_sound.study.inputs.jobs import Job, Member
+from mne_sound.study.inputs.jobs import Job
+from mne_sound.study.inputs.members import Member
 from mne_sound.study.inputs.memory import memory_for
 
 ARTIFACTS = ("pulse", "muscle", "discharge", "recharge", "channel_noise")

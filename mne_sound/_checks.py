@@ -3,7 +3,7 @@
 import importlib
 import math
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral, Real
 from types import ModuleType
 from typing import Any

@@ -16,10 +16,10 @@ from ._types import PathName
 #: What stands for a character of a legacy code page.
 UNKNOWN = "\N{REPLACEMENT CHARACTER}"
 _BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 
 
@@ -50,18 +50,25 @@ def read_text(path: Path, any_code_page: bool = False) -> str:
     With ``any_code_page``, a legacy file is read too, with ``UNKNOWN`` for what is not ASCII.
     """
     content = path.read_bytes()
-    marked = (name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark))
-    encoding = next(marked, "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    encoding = encoding_of(content)
     try:
-        text = content.decode(encoding)
+        text = content.decode(encoding).removeprefix("\N{ZERO WIDTH NO-BREAK SPACE}")
     except UnicodeDecodeError as error:
-        if not (any_code_page and encoding == "utf-8-sig"):
+        if not (any_code_page and encoding == "utf-8"):
             raise unknown_encoding(path, content[: error.start].count(b"\n") + 1) from None
         text = content.replace(b"\xa0", b" ").decode("ascii", errors="replace")
     # Old Windows editors end a file with Ctrl-Z, and fixed-width exports pad with NUL.
     return "\n".join(text.rstrip("\x1a").replace("\xa0", " ").replace("\0", " ").splitlines())
+
+
+def encoding_of(content: bytes) -> str:
+    """Return the form of Unicode that a text is in. Decoded with it, it keeps a byte-order mark."""
+    for mark, name in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return name
+    if b"\0" in content[:2]:
+        return "utf-16-be" if content[0] == 0 else "utf-16-le"
+    return "utf-8"
 
 
 def unknown_encoding(path: Path, line: int) -> ValueError:

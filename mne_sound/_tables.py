@@ -31,6 +31,10 @@ class Table:
     headings: list[str]
     #: The cells by the number of their line in the file.
     rows: dict[int, list[str]]
+    #: How the file is written: the line of the headings, and where each stands among its cells.
+    heading_line: int = 0
+    separator: str = "\t"
+    positions: Sequence[int] = ()
 
     def __contains__(self, column: str) -> bool:
         return plain_word(column) in self._columns
@@ -90,7 +94,7 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
     start, separator, headings = _find_headings(path, lines, required)
     words = [plain_word(one) for one in headings]
     named = [index for index, word in enumerate(words) if word]
-    table = Table(path, [headings[index] for index in named], {})
+    table = Table(path, [headings[index] for index in named], {}, start, separator, named)
     for index in named:
         if words[index] in words[:index]:
             raise table.error(start, f"two columns are headed {headings[index]!r}. Rename one.")
@@ -107,6 +111,12 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
             table.rows[number] = filled
         elif len(cells) > named[-1] and not any(cells[named[-1] + 1 :]):
             table.rows[number] = [cells[index] for index in named]
+        elif line.count('"') % 2:
+            raise table.error(
+                number,
+                f"{line!r} has a quote without its partner. Remove it, or any line break inside "
+                "a cell.",
+            )
         elif not line.startswith("#"):
             raise table.error(
                 number,
@@ -115,6 +125,13 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
                 f"{separator!r} between them and quotes around a cell that contains it.",
             )
     return table
+
+
+def cells_as_typed(table: Table) -> dict[int, list[str]]:
+    """Return all cells of the headings and of each row, those without a heading too."""
+    lines = _lines_of(table.path)
+    numbers = [number for number in (table.heading_line, *table.rows) if number in lines]
+    return {number: _cells_of(lines[number], table.separator) for number in numbers}
 
 
 def plain_word(text: str) -> str:

@@ -22,7 +22,7 @@ from .._steps.sites import sites_by_condition
 from .._types import Instance, Pair
 from ..head.model import open_forward
 from ..head.pulse_artifact import measure_pulse_artifacts
-from ..head.stimulation_site import StimulationSite, Stimulated, about_the_side, check_site, locate
+from ..head.stimulation_site import Stimulated, StimulationSite, about_the_side, check_site, locate
 from ..head.targets import Cap
 from ..measures.peaks import checked_peaks, with_usual_peaks
 from ..quality.checks import after_cleaning
@@ -198,7 +198,9 @@ def assess_sharing(
     bar.update(1)
     (run,) = watch.runs(fitted, batch, pulses)
     cap, shams = Cap.of(run.cleaned.info), _learned_shams(run)
-    known = {name: Stimulated(stated[name], [artifacts[name]], cap, name in shams) for name in stated}
+    known = {
+        name: Stimulated(stated[name], [artifacts[name]], cap, name in shams) for name in stated
+    }
     roi = [] if picks is None else checked_local(picks, run.cleaned.info)
     sites = {name: one.with_roi(roi) for name, one in locate(known).items()}
     (assessment,) = assess_cleaned(

@@ -174,7 +174,7 @@ def _about_the_recovery(run: Run, outcomes: Sequence[Outcome], n_injected: int) 
         "reliable if they were not interpolated, showed no residual artifact, and had a relative "
         f"error of the recovered response of at most {MOST_ERROR:.0%}."
     ]
-    for name, evidence, reliable, _ in outcomes:
+    for name, evidence, reliable, *_ in outcomes:
         errors = [f"{error:.0%} {period}" for period, error in evidence.mean_recovery.items()]
         if not evidence.was_injected:
             sentences.append(f"No response was injected into {name!r}.")

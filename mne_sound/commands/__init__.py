@@ -11,13 +11,15 @@ from .._algorithms.threads import using_threads
 from .._version import __version__
 from ..report.pictures import drawing_in_forks
 from ..study.inputs.memory import explain
-from . import clean, compare, demo, group, info, stream
+from . import clean, compare, demo, group, info, init, review, stream
 from .options import fail
 
 _SUBCOMMANDS = {
     "demo": demo,
     "info": info,
+    "init": init,
     "clean": clean,
+    "review": review,
     "group": group,
     "compare": compare,
     "stream": stream,

@@ -1,18 +1,21 @@
-"""Clean recordings, epochs or a BIDS dataset, and write a report on each."""
+"""Clean the recordings of a study table, files or a BIDS dataset, and write a report on each."""
 
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..study import Outcome, Settings
-from ..study.batch import clean_file, clean_plan, sum_up
+from ..study.batch import clean_alone, clean_members, sum_up
 from ..study.clean.assessment import answer_lines
 from ..study.execution.sigterm import tidy_on_sigterm
 from ..study.group.summary import is_unassessed
 from ..study.inputs.destination import FOLDER, STUDY_FILE, Destination
-from ..study.inputs.discovery import Plan
+from ..study.inputs.members import Member
 from ..study.messages import collected_warnings
+from ..study.outputs.verdict import Verdict
 from ..study.settings import EXPORTS, read_parameters
 from .options import (
     add_assessing,
@@ -20,7 +23,7 @@ from .options import (
     add_output,
     add_reading,
     add_roi,
-    chosen_plan,
+    chosen_members,
     chosen_settings,
     fail,
     is_a_study,
@@ -61,19 +64,14 @@ def run(options: Namespace) -> int:
     if options.assess and not settings.report:
         why = "--no-report" if options.report is False else f"The --no-report of {options.config}"
         raise ValueError(f"{why} skips the assessment too. Leave out --assess, or add --report.")
-    plan = chosen_plan(options, out, settings)
-    (path, place), repeated = next(iter(plan.items())), repeated_run(options)
+    members, repeated = chosen_members(options, out, settings), repeated_run(options)
     with tidy_on_sigterm():
-        if is_a_study(plan, options) or options.scheduler:
-            outcomes = _clean_study(plan, out, settings, options)
-            with collected_warnings() as warned:
-                outcomes = sum_up(plan, out, settings, outcomes)
-            records = [one.record for one in outcomes]
-            status = conclude(outcomes, options.out, warned)
+        if is_a_study(members, options) or options.scheduler:
+            records, status = _clean_study(members, out, settings, options)
         else:
-            place = replace(place, folder=options.out)
-            records, status = [clean_file(path, place, settings, options.overwrite)["record"]], 0
-            announce(records[0], place)
+            member = replace(members[0], place=replace(members[0].place, folder=options.out))
+            records, status = [clean_alone(member, options.overwrite)["record"]], 0
+            announce(records[0], member.place)
     if repeated is not None:
         warn(repeated.differences(records))
     return status
@@ -90,24 +88,29 @@ def announce(record: dict[str, Any], destination: Destination) -> None:
         record["verdict"],
         *(f"Wrote {destination.path(kind)}" for kind in record["files"]),
         *answer_lines(record),
+        f"Verdict: {Verdict.of(record)}",
         sep="\n",
     )
     warn(record["warnings"])
 
 
-def _clean_study(plan: Plan, out: Path, settings: Settings, options: Namespace) -> list[Outcome]:
-    outcomes = clean_plan(
-        plan, out, settings, options.jobs, options.scheduler, options.overwrite, progress=True
+def _clean_study(
+    members: list[Member], out: Path, settings: Settings, options: Namespace
+) -> tuple[list[dict[str, Any]], int]:
+    """Return the records, and the exit status."""
+    members, outcomes = clean_members(
+        members, out, options.jobs, options.scheduler, options.overwrite, progress=True
     )
-    for outcome in outcomes:
-        tell(outcome)
+    tell(outcomes)
     # Where the electrodes were put concerns the whole study, and is said once.
     notes = [note for one in outcomes for note in one.record.get("notes", [])]
     for note in dict.fromkeys(
         note for note in notes if note.startswith("Channels: ") and " position" in note
     ):
         print(note)
-    return outcomes
+    with collected_warnings() as warned:
+        outcomes = sum_up(members, out, settings, outcomes)
+    return [one.record for one in outcomes], conclude(outcomes, options.out, warned)
 
 
 def conclude(outcomes: list[Outcome], out: Path, warned: list[str]) -> int:
@@ -117,27 +120,36 @@ def conclude(outcomes: list[Outcome], out: Path, warned: list[str]) -> int:
             if note not in warned:
                 print(f"Group: {note}")
     elif all(one.status == "skipped" and not one.files for one in outcomes):
-        warn(["No recording has pulses, so nothing was cleaned."])
+        warn(["No recording has pulses and is included, so nothing was cleaned."])
+    for one in outcomes:
+        if one.reasons and one.status == "skipped" and not one.files:
+            print(f"{one.name}: Verdict: {Verdict(one.reasons, is_assessed=False)}")
     warn(warned)
     counts = ", ".join(
         f"{sum(one.status == status for one in outcomes)} {status}"
         for status in ("cleaned", "skipped", "failed")
     )
-    verdict = f"{sum(bool(one.concerns) for one in outcomes)} need a look"
+    verdict = f"{sum(bool(one.reasons) for one in outcomes)} need a look"
     if n_unassessed := sum(map(is_unassessed, outcomes)):
         verdict += f", but {n_unassessed} not assessed, and so not checked for artifacts"
     print(f"{counts}; {verdict}. See {out / 'summary.html'}")
     return int(any(one.status == "failed" for one in outcomes))
 
 
-def tell(outcome: Outcome) -> None:
-    """Print why a recording failed, was skipped or was cleaned again, and its warnings."""
-    if outcome.status == "failed":
-        fail(f"{outcome.path}: {outcome.message}")
-    elif outcome.message:
-        what = "Skipped" if outcome.status == "skipped" else "Cleaned again"
-        print(f"{what}: {outcome.path.name}: {outcome.message}")
-    corrected = [note for note in outcome.record.get("notes", []) if note.startswith("Corrected: ")]
-    for line in [*corrected, *answer_lines(outcome.record)]:
-        print(f"{outcome.path.name}: {line}")
-    warn(f"{outcome.path.name}: {text}" for text in outcome.record.get("warnings", []))
+def tell(outcomes: Sequence[Outcome]) -> None:
+    """Print why each recording failed, was skipped or was cleaned again, and its verdict."""
+    n_files = Counter(one.path.name for one in outcomes)
+    for outcome in outcomes:
+        # In a laboratory's folders, each subject's files have the same names.
+        name = outcome.path.name if n_files[outcome.path.name] == 1 else outcome.name
+        record = outcome.record
+        if outcome.status == "failed":
+            fail(f"{outcome.path}: {outcome.message}")
+        elif outcome.message:
+            what = "Skipped" if outcome.status == "skipped" else "Cleaned again"
+            print(f"{what}: {name}: {outcome.message}")
+        corrected = [note for note in record.get("notes", []) if note.startswith("Corrected: ")]
+        verdict = [f"Verdict: {Verdict.of(record)}"] if record else []
+        for line in [*corrected, *answer_lines(record), *verdict]:
+            print(f"{name}: {line}")
+        warn(f"{name}: {text}" for text in record.get("warnings", []))

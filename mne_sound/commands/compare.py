@@ -1,6 +1,8 @@
 """Run several recipes on the same recordings, and report them side by side."""
 
 from argparse import ArgumentParser, Namespace
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,17 +20,14 @@ from ..recordings.event_names import offer
 from ..recordings.recording import Recording
 from ..study import Settings
 from ..study.clean.recipe import override, recipe_for
+from ..study.clean.sites import roi_in
 from ..study.execution.sigterm import tidy_on_sigterm
 from ..study.file_set import FileSet, check_writable
-from ..study.inputs.discovery import Plan, plan_files
-from ..study.inputs.jobs import (
-    Job,
-    Member,
-    UnstimulatedError,
-    open_for_cleaning,
-    open_if_stimulated,
-)
+from ..study.inputs.entities import LABELS
+from ..study.inputs.jobs import Job, UnstimulatedError, open_for_cleaning, open_if_stimulated
+from ..study.inputs.members import Member, doubt_about_subjects, plan_study
 from ..study.inputs.memory import Load, Use, check_before_loading, check_memory
+from ..study.inputs.table.reading import usual_spellings
 from ..study.messages import collected_warnings
 from ..study.outputs.tables import write_table
 from .options import (
@@ -39,10 +38,14 @@ from .options import (
     given_settings,
     is_a_study,
     parse_override,
+    printing_warnings,
 )
 from .options import warn as print_warnings
 
 _RESULTS = ("comparison_report.html", "comparison_measures.csv", "comparison_tests.csv")
+#: Recordings that differ in one of these are compared apart.
+_FACTORS = ("group", "session", "task", "condition")
+_Labels = tuple[tuple[str, str], ...]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -52,7 +55,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="FILE",
-        help="a recording or epochs for each subject, or a BIDS root",
+        help="a recording or epochs for each subject, a study table, or a BIDS root",
     )
     add_output(parser)
     parser.add_argument(
@@ -87,51 +90,96 @@ def run(options: Namespace) -> int:
             )
     check_writable(options.out)
     settings = Settings(**given_settings(options))
-    plan = plan_files(options.files, options.out, given_selection(options))
+    with printing_warnings():
+        members = plan_study(
+            options.files, options.out, settings, given_selection(options), options.pattern
+        )
+    is_study = is_a_study(members, options)
+    members = [one for one in members if not one.row.exclude]
     chosen = options.pipelines or (RECIPES[:1] if options.vary else RECIPES)
     names = [name.strip().lower() for item in chosen for name in item.split(",")]
     # Bad names and changes are refused before any file is read.
     _recipes(names, options.vary, settings, (0.0,), None)
     for parameter, value in options.vary:
-        if parameter.endswith("__drop") and value and len(plan) > 1:
+        if parameter.endswith("__drop") and value and len(members) > 1:
             raise ValueError(
                 f"{parameter} takes the trial numbers of one recording. Give one file, or mark "
                 "the trials as BAD."
             )
+    report, notes = mne.Report(title="Comparison of pipelines"), []
+    tables: tuple[list[dict[str, Any]], ...] = ([], [])
     with collected_warnings() as warned:
-        opened = _open_all(plan, settings, is_a_study(plan, options))
-        stems = [plan[path].stem for path in opened]
-        subjects = [_trials_of(one, path) for path, one in opened.items()]
-        pulse_times = tuple(sorted({at for one in subjects for at in one.pulse_times}))
-        references = {one.reference for one in subjects}
-        reference = references.pop() if len(references) == 1 else None
-        recipes = _recipes(names, options.vary, settings, pulse_times, reference)
-        first, *others = opened.values()
-        # Trials that are left out keep their numbers, as in the recording summary.
-        with numbered_by(None if others else first.numbering):
-            epochs, n_probes = [one.epochs for one in subjects], N_PROBES if settings.assess else 0
-            comparison = compare_pipelines(
-                epochs, recipes, forward=settings.forward, n_probes=n_probes
+        for labels, opened in _by_condition(_open_all(members, is_study)).items():
+            subjects = {one: _trials_of(own, one.path) for one, own in opened.items()}
+            comparison = _compare(subjects, opened, names, options.vary)
+            title = ", ".join(f"{name} {label}" for name, label in labels)
+            comparison.add_to_report(report, title=title or "Comparison")
+            own = list(opened)
+            factors = dict(labels) | {"site": str(comparison.site)}
+            tables[0].extend(
+                row | {"subject": own[row["subject"]].name} | factors for row in comparison.table()
             )
-        _warn_of_idle_changes(comparison, names[0], options.vary)
-        report = mne.Report(title="Comparison of pipelines")
-        comparison.add_to_report(report)
-    tables = (
-        [row | {"subject": stems[row["subject"]]} for row in comparison.table()],
-        comparison.statistics(),
-    )
+            tables[1].extend(row | factors for row in comparison.statistics())
+            notes += [f"{one.name}: {note}" for one in own for note in subjects[one].notes]
     with tidy_on_sigterm(), files.reserved(), files.replacing(paths) as folder:
         report.save(folder / _RESULTS[0], open_browser=False, verbose="error")
         for name, rows in zip(_RESULTS[1:], tables):
-            if rows:
-                write_table(folder / name, list(rows[0]), [list(row.values()) for row in rows])
-    print(
-        *(f"{stem}: {note}" for stem, one in zip(stems, subjects) for note in one.notes),
-        *(f"Wrote {path}" for path in paths if path.exists()),
-        sep="\n",
-    )
+            if header := list(dict.fromkeys(column for row in rows for column in row)):
+                write_table(folder / name, header, [list(map(row.get, header)) for row in rows])
+    print(*notes, *(f"Wrote {path}" for path in paths if path.exists()), sep="\n")
     print_warnings(warned)
     return 0
+
+
+def _by_condition(opened: dict[Member, Recording]) -> dict[_Labels, dict[Member, Recording]]:
+    """Part the recordings by the sites and factors that a table or a pattern gives them."""
+    sites = {one: one.settings.site for one in opened if isinstance(one.settings.site, str)}
+    spellings = usual_spellings(list(map(str, sites.values())))
+    parted: dict[_Labels, dict[Member, Recording]] = defaultdict(dict)
+    for member, recording in opened.items():
+        if isinstance(member.settings.site, Mapping):
+            raise ValueError("compare takes one site at a time. Choose its trials with --event.")
+        given = member.row.labels
+        labels = [(name, given[LABELS[name]]) for name in _FACTORS if LABELS[name] in given]
+        labels += [("site", spellings[str(sites[member])])] if member in sites else []
+        parted[tuple(labels)][member] = recording
+    if doubt := doubt_about_subjects(list(opened))[1]:
+        warn(f"The tests count each file as a subject. {doubt}")
+    for own in parted.values():
+        if len({one.labels["sub"] for one in own}) < len(own):
+            warn("Some subjects have several recordings, and the tests count each as a subject.")
+    return parted
+
+
+def _compare(
+    subjects: dict[Member, Trials],
+    opened: dict[Member, Recording],
+    names: list[str],
+    changes: list[tuple[str, Any]],
+) -> Comparison:
+    """Run the recipes on the recordings of one condition."""
+    settings = next(iter(subjects)).settings
+    for name, usual in (("forward", "the sphere"), ("roi", "the site's ROI")):
+        if any(getattr(one.settings, name) != getattr(settings, name) for one in subjects):
+            warn(f"The recordings differ in {name}, so the comparison takes {usual} for all.")
+            settings = replace(settings, **{name: getattr(Settings(), name)})
+    pulse_times = tuple(sorted({at for one in subjects.values() for at in one.pulse_times}))
+    references = {one.reference for one in subjects.values()}
+    reference = references.pop() if len(references) == 1 else None
+    epochs = [one.epochs for one in subjects.values()]
+    first, *others = opened.values()
+    # Trials that are left out keep their numbers, as in the recording summary.
+    with numbered_by(None if others else first.numbering):
+        comparison = compare_pipelines(
+            epochs,
+            _recipes(names, changes, settings, pulse_times, reference),
+            forward=settings.forward,
+            site=settings.site if isinstance(settings.site, str) else None,
+            picks=roi_in(epochs[0], settings) or None,
+            n_probes=N_PROBES if settings.assess else 0,
+        )
+    _warn_of_idle_changes(comparison, names[0], changes)
+    return comparison
 
 
 def _recipes(
@@ -166,27 +214,29 @@ def _warn_of_idle_changes(
             )
 
 
-def _open_all(plan: Plan, settings: Settings, is_study: bool) -> dict[Path, Recording]:
+def _open_all(members: list[Member], is_study: bool) -> dict[Member, Recording]:
     opened = {}
-    for path, place in plan.items():
+    for member in members:
         try:
-            opened[path] = _opened(Member(path, place), settings, is_study)
+            opened[member] = _opened(member, is_study)
         except UnstimulatedError as error:
-            print(f"Skipped: {path.name}: {error}")
+            print(f"Skipped: {member.path.name}: {error}")
+        except (ValueError, OSError) as error:
+            raise ValueError(member.row.about(str(error))) from error
     if not opened:
         raise ValueError("No recording has pulses. Give recordings with TMS.")
     check_memory([Load.of(one) for one in opened.values()], Use.COMPARED)
     return opened
 
 
-def _opened(member: Member, settings: Settings, is_study: bool) -> Recording:
-    check_before_loading(Job((member,)), settings, Use.COMPARED)
-    inst = member.read(settings)
+def _opened(member: Member, is_study: bool) -> Recording:
+    check_before_loading(Job((member,)), Use.COMPARED)
+    inst = member.read()
     if isinstance(inst, list):
         raise ValueError(f"{member.path} contains averages. Give a recording or epochs.")
     if is_study:
-        return open_if_stimulated(inst, member.place.stem, settings, RecordingSummary())
-    return open_for_cleaning(inst, settings)
+        return open_if_stimulated(inst, member.name, member.settings, RecordingSummary())
+    return open_for_cleaning(inst, member.settings)
 
 
 def _trials_of(recording: Recording, path: Path) -> Trials:

@@ -5,16 +5,31 @@ from argparse import ArgumentParser, Namespace
 from contextlib import suppress
 from pathlib import Path
 
+from .. import _checks
+from .._containers.datasets import as_instances
+from .._types import Instance
 from ..recordings import RecordingSummary
 from ..recordings.recording import Recording
 from ..study import Settings
+from ..study.clean.decisions import decided_by_hand, in_words
 from ..study.clean.recipe import choose_pipeline
-from ..study.inputs.jobs import Job, Member, UnstimulatedError, open_for_cleaning, plan_jobs
+from ..study.clean.sites import Stimulation, find_sites
+from ..study.inputs.entities import LABELS
+from ..study.inputs.jobs import Job, UnstimulatedError, open_for_cleaning, plan_jobs
+from ..study.inputs.members import Member, doubt_about_subjects
 from ..study.inputs.memory import Load, Use, bytes_needed, explain, reachable_memory
 from ..study.messages import collected_warnings
 from ..study.outputs.dry_run import check_storable
 from ..study.settings import with_trial_numbers
-from .options import add_cleaning, add_reading, chosen_plan, chosen_settings, fail, is_a_study, warn
+from .options import (
+    add_cleaning,
+    add_reading,
+    chosen_members,
+    chosen_settings,
+    fail,
+    is_a_study,
+    warn,
+)
 
 _ALL_CHECKS = "all faults of the amplifier, the cap and the file"
 
@@ -27,49 +42,75 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     """Print the recording summary of each file. The status is 1 if any would be refused."""
-    settings = chosen_settings(options)
-    plan = chosen_plan(options, Path(os.devnull), settings)
-    is_study, refused = is_a_study(plan, options), []
-    for job in plan_jobs(plan, settings):
+    members = chosen_members(options, Path(os.devnull), chosen_settings(options))
+    is_study, refused = is_a_study(members, options), []
+    for job in plan_jobs(members):
         opened: list[Recording] = []
-        refused += [not _describe(job, one, settings, opened, is_study) for one in job.members]
+        refused += [not _describe(job, one, opened, is_study) for one in job.members]
+    for member in members:
+        if member.row.exclude:
+            print(
+                f"File: {member.path}",
+                *_labels(member),
+                f"Excluded: {member.row.exclude}",
+                "",
+                sep="\n",
+            )
+    warn(filter(None, [doubt_about_subjects(members)[1]]))
     return int(any(refused))
 
 
-def _describe(
-    job: Job, member: Member, settings: Settings, opened: list[Recording], is_study: bool
-) -> bool:
-    summary, refusal = RecordingSummary(), None
+def _describe(job: Job, member: Member, opened: list[Recording], is_study: bool) -> bool:
+    summary, settings, refusal = RecordingSummary(), member.settings, None
     lines: list[str] = []
     with collected_warnings() as warned:
         try:
             opened.append(
-                job.open(member, settings, summary, opened)
+                job.open(member, summary, opened)
                 if is_study
                 else open_for_cleaning(member.read(), settings, summary)
             )
-            _check(opened[-1], settings)
+            data = _checked(opened[-1], settings)
             check_storable(opened[-1].info, list(summary.conditions), settings.export)
-            lines = choose_pipeline(opened[-1:], with_trial_numbers(settings, opened))[1]
+            pipeline, lines = choose_pipeline(opened[-1:], with_trial_numbers(settings, opened))
+            if data is not None:
+                lines += _about_the_site(data, member, summary)
+            if decided := decided_by_hand(settings, pipeline, opened[-1].info.ch_names):
+                lines.append(in_words(decided))
         except UnstimulatedError as error:
             lines = [f"Skipped: {error}"]
         except (ValueError, OSError, MemoryError) as error:
-            refusal = explain(error)
-    print(f"File: {member.path}", *summary.lines(), *lines, "", sep="\n", flush=True)
+            refusal = member.row.about(explain(error))
+    lines = [*_labels(member), *summary.lines(), *lines]
+    print(f"File: {member.path}", *lines, "", sep="\n", flush=True)
     warn(warned)
     if refusal:
         fail(refusal)
     return not refusal
 
 
-def _check(recording: Recording, settings: Settings) -> None:
+def _labels(member: Member) -> list[str]:
+    given = member.row.labels
+    texts = [f"{name} {given[key]}" for name, key in LABELS.items() if key in given]
+    return [f"Labels: {', '.join(texts)}"] if texts else []
+
+
+def _about_the_site(data: Instance, member: Member, summary: RecordingSummary) -> list[str]:
+    stimulation = Stimulation.of(data, member.settings, summary.shams)
+    find_sites([stimulation], [as_instances(data)[0][0].info], [member.labels], with_bads=True)
+    for text in stimulation.warnings:
+        _checks.warn(text)
+    return [f"Site: {line}" for line in stimulation.lines()]
+
+
+def _checked(recording: Recording, settings: Settings) -> Instance:
     """Load the trials for their checks, or enter in the summary that memory does not allow it."""
     use = Use.CONTINUOUS if settings.continuous else Use.CHECKED
     needed, free = bytes_needed([Load.of(recording)], use), max(reachable_memory(), 0)
     reason = f"the data need about {needed / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free"
     if needed <= free:
         with suppress(MemoryError):
-            recording.load()
-            return
+            return recording.load().epochs
         reason = "it ran out"
     recording.summary.not_checked = {_ALL_CHECKS: f"not enough memory: {reason}"}
+    return None

@@ -3,8 +3,9 @@
 import json
 import os
 import sys
-from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
-from collections.abc import Iterable
+from argparse import Action, ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,9 @@ from ..pipelines import RECIPES
 from ..recordings.options import TIME_ZEROS
 from ..study import Settings, read_settings
 from ..study.execution.resuming import RecordedRun
-from ..study.inputs.discovery import Plan, plan_files
 from ..study.inputs.entities import KEYS
+from ..study.inputs.members import Member, chosen_of, labelled, plan_study
+from ..study.messages import collected_warnings
 
 
 def add_output(parser: ArgumentParser) -> None:
@@ -32,7 +34,7 @@ def add_cleaning(parser: ArgumentParser) -> None:
         nargs="*",
         type=Path,
         metavar="FILE",
-        help="anything that MNE reads, or a BIDS root",
+        help="a study table, anything that MNE reads, or a BIDS root",
     )
     parser.add_argument("--pipeline", metavar="NAME", help=f"one of {', '.join(RECIPES)}")
     parser.add_argument(
@@ -42,7 +44,13 @@ def add_cleaning(parser: ArgumentParser) -> None:
         "--together",
         action="store_true",
         default=None,
-        help="clean the recordings of one session with one filter",
+        help="clean a subject's recordings of one session and site with one filter",
+    )
+    parser.add_argument(
+        "--across-sessions",
+        action="store_true",
+        default=None,
+        help="as --together, with one filter for all sessions at a site",
     )
     parser.add_argument(
         "--sham", metavar="NAME", help="the event or task of a sham, whose response is removed"
@@ -70,14 +78,52 @@ def add_names(parser: ArgumentParser, flag: str, help: str, metavar: str = "NAME
 def add_reading(parser: ArgumentParser) -> None:
     """Add all that chooses recordings and turns them into trials."""
     add_selection(parser)
+    add_pattern(parser)
+    add_site(parser)
     add_trials(parser)
     add_head(parser)
 
 
 def add_selection(parser: ArgumentParser) -> None:
-    """Add what chooses recordings from a BIDS root."""
+    """Add what chooses recordings by their labels."""
     for name in KEYS:
-        add_names(parser, f"--{name}", f"take only these {name}s from a BIDS root", "LABEL")
+        add_names(parser, f"--{name}", f"take only these {name}s of a study", "LABEL")
+
+
+def add_pattern(parser: ArgumentParser) -> None:
+    """Add what reads the labels from the files' paths."""
+    example = '"{subject}/{session}_{site}.vhdr"'
+    parser.add_argument("--pattern", help=f"the labels at the end of each path, as in {example}")
+
+
+def add_site(parser: ArgumentParser) -> None:
+    """Add where the coil was."""
+    parser.add_argument(
+        "--site",
+        action=_AddSite,
+        metavar="[EVENT=]SITE",
+        help='where the coil was, such as C3 or "left M1"; repeat it with an event for each of '
+        "several (default: estimated)",
+    )
+
+
+class _AddSite(Action):
+    """Keeps one site, or one for each event."""
+
+    def __call__(self, parser: Any, options: Namespace, text: Any, flag: str | None = None) -> None:
+        event, equals, site = (part.strip() for part in text.rpartition("="))
+        if options.site is not None and not (equals and isinstance(options.site, dict)):
+            parser.error("several sites need an event each, as in --site low=C3 --site front=F3")
+        options.site = (options.site or {}) | {event: site} if equals else site
+
+
+class _AddPeak(Action):
+    """Keeps the period of each peak."""
+
+    def __call__(
+        self, parser: Any, options: Namespace, words: Any, flag: str | None = None
+    ) -> None:
+        options.peaks = (options.peaks or {}) | {words[0]: words[1:]}
 
 
 def add_assessing(parser: ArgumentParser) -> None:
@@ -90,9 +136,17 @@ def add_assessing(parser: ArgumentParser) -> None:
 
 
 def add_roi(parser: ArgumentParser) -> None:
-    """Add the region of interest."""
-    what = "the region of interest (ROI): channels, or a file of them (default: near the coil)"
+    """Add the region of interest and the peaks' periods."""
+    what = "the region of interest (ROI): channels, or a file of them (default: at the site)"
     add_names(parser, "--roi", what)
+    parser.add_argument(
+        "--peak",
+        dest="peaks",
+        nargs=3,
+        action=_AddPeak,
+        metavar=("NAME", "START", "STOP"),
+        help="the period of a peak in s, as in N45 0.04 0.055; repeat for several",
+    )
 
 
 def add_head(parser: ArgumentParser) -> None:
@@ -150,15 +204,15 @@ def given_settings(options: Namespace) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None}
 
 
-def chosen_settings(options: Namespace) -> Settings:
-    """Return the settings of ``--config``, with those of the command line over them."""
-    settings = read_settings(options.config) if options.config else Settings()
+def chosen_settings(options: Namespace, settings: Settings | None = None) -> Settings:
+    """Return these settings or those of ``--config``, with those of the command line over them."""
+    settings = settings or (read_settings(options.config) if options.config else Settings())
     overrides = {**settings.overrides, **dict(options.set)}
     return replace(settings, **given_settings(options), overrides=overrides)
 
 
 def given_selection(options: Namespace) -> dict[str, Any]:
-    """Return the labels that the command line chooses from a BIDS root."""
+    """Return the labels that the command line chooses."""
     return {name: getattr(options, name, None) for name in KEYS}
 
 
@@ -167,18 +221,34 @@ def repeated_run(options: Namespace) -> RecordedRun | None:
     return RecordedRun.read(options.config) if options.config and not options.files else None
 
 
-def chosen_plan(options: Namespace, out: Path, settings: Settings) -> Plan:
+def chosen_members(options: Namespace, out: Path, settings: Settings) -> list[Member]:
     """Return the recordings that are named, or else those of ``--config``."""
-    run = repeated_run(options)
+    run, selection = repeated_run(options), given_selection(options)
+    if run is not None and run.rows and not options.pattern:
+        shared = read_settings(options.config)
+        saved = [Member.from_json(one, out, shared) for one in run.rows]
+        members = [replace(one, settings=chosen_settings(options, one.settings)) for one in saved]
+        return chosen_of(labelled(members), selection)
     files, only = (options.files, []) if run is None else (run.files, run.names)
     if not files:
         raise ValueError("There is no file to clean. Name one: mne-sound clean FILE --out DIR.")
-    return plan_files(files, out, given_selection(options), settings.sham, only)
+    overwrite = getattr(options, "overwrite", False)
+    with printing_warnings():
+        return plan_study(files, out, settings, selection, options.pattern, only, overwrite)
 
 
-def is_a_study(plan: Plan, options: Namespace) -> bool:
-    """Tell several files or a BIDS root from one file, which is cleaned or refused."""
-    return max(len(plan), len(options.files)) > 1 or any(place.bids for place in plan.values())
+def is_a_study(members: Sequence[Member], options: Namespace) -> bool:
+    """Tell a table, several files or a BIDS root from one file, which is cleaned or refused."""
+    is_several = max(len(members), len(options.files)) > 1
+    return is_several or any(one.place.bids or one.row.table for one in members)
+
+
+@contextmanager
+def printing_warnings() -> Iterator[None]:
+    """Print what is warned of meanwhile, a line each."""
+    with collected_warnings() as warned:
+        yield
+    warn(warned)
 
 
 def fail(text: str) -> None:

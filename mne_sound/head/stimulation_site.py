@@ -34,8 +34,9 @@ class StimulationSite:
         The channels of the local measures.
     estimate : str or None
         The electrode that the pulse artifact points to, if no known place was stated.
-    origin : "stated", "estimated", "unknown" or "given"
+    origin : "stated", "estimated", "unknown", "given" or "response"
         Whether the ROI lies at the stated site, at the estimate or at the vertex, or was given.
+        The last is for a group of results that hold no pulse artifact to estimate from.
 
     Examples
     --------
@@ -70,6 +71,8 @@ class StimulationSite:
         if self.origin == "estimated":
             what = f"the site '{self.name}'" if self.name else "the stimulation site"
             return f"around {self.estimate}, an estimate of {what} from the pulse artifact"
+        if self.origin == "response":
+            return "around the largest early response, as the results hold no pulse artifact"
         return "around the vertex, since the stimulation site is not known"
 
     def __str__(self) -> str:
@@ -109,7 +112,8 @@ def locate(
     """Give the conditions at one site the same ROI.
 
     ``error`` is how far one recording's estimate may be off where the cap was put on anew. A sham
-    and a condition without an artifact take the ROI of the ``closest`` other one.
+    takes the ROI of the ``closest`` other condition. One with no artifact takes that of the only
+    site, if there is just one.
     """
     by_site, unstated = defaultdict(list), []
     for key, one in conditions.items():
@@ -117,7 +121,7 @@ def locate(
             by_site[site_key(one.stated)].append(key)
         elif not one.is_sham:
             unstated.append(key)
-    sites = {}
+    sites: dict[Key, StimulationSite] = {}
     for keys in [*by_site.values(), *_at_one_place(unstated, conditions, error)]:
         if (site := _site_of([conditions[key] for key in keys])) is not None:
             sites |= {key: replace(site, name=conditions[key].stated) for key in keys}
@@ -125,7 +129,8 @@ def locate(
     for key, one in conditions.items():
         if key in sites:
             continue
-        if real and (one.is_sham or one.stated is None):
+        is_one_site = len({tuple(sites[other].roi) for other in real}) == 1
+        if real and (one.is_sham or one.stated is None and is_one_site):
             followed = sites[closest(key, real)]
             sites[key] = replace(followed, name=one.stated or followed.name)
         else:

@@ -87,7 +87,9 @@ class Cap:
             return cls(names, {name: _standard_directions()[plain_label(name)] for name in names})
         own = sub_info(info, names)
         directions, is_known = channel_directions(own), electrode_positions(own)[1]
-        return cls(names, {name: directions[row] for row, name in enumerate(names) if is_known[row]})
+        return cls(
+            names, {name: directions[row] for row, name in enumerate(names) if is_known[row]}
+        )
 
     @classmethod
     def shared_by(cls, caps: Sequence["Cap"]) -> "Cap":

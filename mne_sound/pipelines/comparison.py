@@ -25,7 +25,7 @@ from ..assessment.tep_summary import dimensions_removed, tep_measures
 from ..cleaners._fitting.chain import Chain
 from ..diagnostics import Overcorrection, compute_overcorrection
 from ..head.pulse_artifact import measure_pulse_artifacts
-from ..head.stimulation_site import StimulationSite, Stimulated, about_the_side, locate
+from ..head.stimulation_site import Stimulated, StimulationSite, about_the_side, locate
 from ..head.targets import Cap
 from ..measures.oscillations import local_maps
 from ..report.html import Section, paragraph, table

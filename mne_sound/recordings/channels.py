@@ -52,7 +52,10 @@ def prepare(inst: Instance, settings: ReadingOptions) -> list[str]:
     """Set types, positions and bad channels in place, and return what the user should know."""
     notes = _set_types(inst, settings)
     bads = channel_names(settings.bads, inst.ch_names, "--bads")
-    inst.info["bads"] = list(dict.fromkeys([*inst.info["bads"], *bads]))
+    kept = channel_names(settings.keep_channels, inst.ch_names, "keep_channels")
+    bads = [name for name in bads if name not in kept]
+    marked = [name for name in inst.info["bads"] if name not in kept]
+    inst.info["bads"] = list(dict.fromkeys([*marked, *bads]))
     notes += refer_to_one(inst)
     try:
         notes += place_channels(inst, settings.montage)
@@ -159,7 +162,8 @@ def channel_names(given: Sequence[str], ch_names: list[str], option: str) -> lis
                 warn(f"The file {item} lists no channels for {option}.")
             names += listed
         else:
-            names += [part.strip() for part in item.split(",") if part.strip()]
+            for part in filter(None, map(str.strip, item.split(","))):
+                names += [part] if _spelled(part, ch_names) in ch_names else part.split()
     names = [_spelled(name, ch_names) for name in names]
     match_names(names, ch_names, "the recording", f"It has {listing(ch_names, 8)}. Check {option}.")
     return names

@@ -10,6 +10,8 @@ from .._containers.events import event_number
 #: What stands for a character beyond Latin-1 in a FIF file.
 _REFERENCE = re.compile(r"&#(\d{3,7})[;\x01]")
 _MOST_CHOICES = 100
+#: A word, or a marker of BrainVision with the spaces inside it.
+_WORD = re.compile(r"(?:\S*/)?[SRsr]\s+\d+|\S+")
 
 
 def match_events(
@@ -35,6 +37,16 @@ def match_events(
 def events_named(wanted: str, names: list[str]) -> list[str]:
     """Return the names that a typed one can mean."""
     return _matches(wanted, names) or _matches(wanted.strip("'\""), names)
+
+
+def as_single_events(wanted: Sequence[str], names: list[str]) -> list[str]:
+    """Take apart a list such as ``low high``, unless that is one event's name."""
+    events: list[str] = []
+    for one in wanted:
+        words = _WORD.findall(one)
+        are_events = all(word.isdecimal() or events_named(word, names) for word in words)
+        events += words if are_events and not events_named(one, names) else [one]
+    return events
 
 
 def offer(counts: Mapping[str, int]) -> str:

@@ -1,8 +1,9 @@
 """What the user says about a recording."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -32,10 +33,12 @@ class ReadingOptions:
     #: With a forward model, the channels need no positions.
     forward: str | None = None
     sham: str | None = None
+    keep_channels: Sequence[str] = ()
+    drop: Sequence[int] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "event", as_names("event", self.event))
-        for name in ("bads", "eog", "emg", "ecg"):
+        for name in ("bads", "keep_channels", "eog", "emg", "ecg"):
             object.__setattr__(self, name, channels_or_files(name, getattr(self, name)))
         for name in ("montage", "forward"):
             object.__setattr__(self, name, _file_or_name(name, getattr(self, name)))
@@ -44,6 +47,7 @@ class ReadingOptions:
             if len(given) > 1:
                 raise ValueError(f"{name}={getattr(self, name)!r} is not valid. Name one {what}.")
             object.__setattr__(self, name, given[0] if given else None)
+        object.__setattr__(self, "drop", as_numbers("drop", self.drop))
         check_option("time_zero", self.time_zero, TIME_ZEROS)
         if self.unit is not None:
             unit_factor(self.unit)
@@ -77,6 +81,14 @@ def as_names(setting: str, value: Any) -> tuple[str, ...]:
     if not all(isinstance(one, str | int | PathLike) for one in values):
         raise ValueError(f"{setting}={value!r} is not valid. Give a name or a list of names.")
     return tuple(str(one).strip() for one in values if str(one).strip())
+
+
+def as_numbers(setting: str, value: Any) -> tuple[int, ...]:
+    """Return one or a list of numbers of trials or components, in order and each once."""
+    values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not all(isinstance(x, Integral) and not isinstance(x, bool) and int(x) >= 0 for x in values):
+        raise ValueError(f"{setting}={value!r} is not valid. Give a list of whole numbers from 0.")
+    return tuple(sorted(set(map(int, values))))
 
 
 def _file_or_name(setting: str, value: Any) -> str | None:

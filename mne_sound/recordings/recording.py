@@ -20,7 +20,7 @@ from ..quality.stored import Stored
 from ..quality.unprocessed import Unprocessed
 from .channels import prepare, settle_reference
 from .edf import mend_pauses
-from .event_names import events_named, match_events, offer
+from .event_names import as_single_events, events_named, match_events, offer
 from .options import ReadingOptions
 from .readers import read_recording
 from .summary import RecordingSummary
@@ -96,6 +96,7 @@ class Recording:
         self.rests_on_markers = False
         parts = inst if isinstance(inst, list) else [inst]
         summary.content = _describe_content(parts)
+        options = replace(options, event=as_single_events(options.event, _event_names(parts)))
         if isinstance(inst, list):
             parts = _chosen_averages(parts, options)
         pauses = mend_pauses(inst) if isinstance(inst, mne.io.BaseRaw) else None
@@ -214,7 +215,7 @@ def read_trials(source: PathName | Instance, **options: Any) -> Trials:
         Anything that MNE reads, or its content, which is not changed.
     **options
         ``event``, ``tmin``, ``tmax``, ``time_zero``, ``bads``, ``montage``, ``reference``,
-        ``eog``, ``emg``, ``ecg``, ``unit`` and ``sham``, as in
+        ``eog``, ``emg``, ``ecg``, ``unit``, ``sham``, ``keep_channels`` and ``drop``, as in
         :class:`~mne_sound.study.Settings`.
 
     Returns
@@ -283,8 +284,18 @@ def _chosen_averages(averages: list[mne.Evoked], options: ReadingOptions) -> lis
             "--sham needs single trials, which show how much of the sham average is noise, and "
             "this file contains averages. Give a recording or epochs."
         )
+    if options.drop:
+        raise ValueError("Trials cannot be dropped from a file of averages. Leave out drop.")
     names = match_events(options.event, {one.comment: one.nave for one in averages})
     return [one for one in averages if one.comment in names or not options.event]
+
+
+def _event_names(parts: list[Instance]) -> list[str]:
+    if isinstance(parts[0], mne.Evoked):
+        return [one.comment for one in parts]
+    annotations = parts[0].annotations
+    annotated = set(map(str, annotations.description)) if annotations else ()
+    return [*getattr(parts[0], "event_id", ()), *annotated]
 
 
 def _describe_content(parts: list[Instance]) -> str:

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
@@ -28,6 +28,8 @@ from .stimuli import Stimulus
 from .summary import Omission, RecordingSummary
 from .timeline import Timeline
 
+#: The reason of the trials that the user leaves out.
+BY_HAND = "a mark by hand"
 _HELD = "zeros or a held signal inside"
 #: The user is warned if more than this share of the trials is left out.
 _MANY_LEFT_OUT = 0.2
@@ -172,11 +174,27 @@ def plan_trials(inst: Instance, options: ReadingOptions, summary: RecordingSumma
     }
     stimuli = sorted({*chosen, *left_out})
     plan = TrialPlan(timeline, stimuli, timeline.zeros_of(stimuli), span, names, left_out)
+    plan = _without_numbers(plan, options.drop)
     _enter(plan, selection, summary)
     _check_enough(plan, summary)
     _warn_of_close_pairs(plan)
     warn_of_mixtures(selection, timeline.markings, timeline.sfreq)
     return plan
+
+
+def _without_numbers(plan: TrialPlan, dropped: Sequence[int]) -> TrialPlan:
+    """Leave out the trials that the user names, so that no step learns from them."""
+    if not dropped:
+        return plan
+    by_number = dict(zip(plan.numbers_of(plan.stimuli), plan.stimuli))
+    if unknown := [number for number in dropped if number not in by_number]:
+        raise ValueError(
+            f"drop names no trial with {listing(unknown)}. Use the numbers in the report, which "
+            f"run from {min(by_number)} to {max(by_number)}."
+        )
+    chosen = {by_number[number] for number in dropped}
+    names = {one: name for one, name in plan.names.items() if one not in chosen}
+    return replace(plan, names=names, left_out=dict.fromkeys(chosen, BY_HAND) | plan.left_out)
 
 
 def _check_clock(timeline: Timeline, options: ReadingOptions) -> None:
@@ -267,7 +285,9 @@ def _check_enough(plan: TrialPlan, summary: RecordingSummary) -> None:
             f"No trial of {plan.span[0]:g} to {plan.span[1]:g} s is left: {reasons}. Shorten "
             "--tmin and --tmax, or correct the annotations."
         )
-    is_many = len(plan.left_out) > _MANY_LEFT_OUT * len(plan.stimuli)
+    is_many = sum(why != BY_HAND for why in plan.left_out.values()) > _MANY_LEFT_OUT * len(
+        plan.stimuli
+    )
     if is_many or not all(summary.conditions.values()):
         warn(f"{len(plan.left_out)} of {len(plan.stimuli)} trials are left out: {reasons}.")
 

@@ -83,7 +83,9 @@ def add_assessment(
     add_step_figures(section, steps)
     _add_recovery(section, conditions)
     if overcorrection is not None:
-        summary = overcorrection_summary(overcorrection, chain, basis.recovery is not None)
+        # The recovery judges what the filters cost this TEP, wherever it can be read.
+        is_judged = all(one.reliable_from is None for one in conditions.values())
+        summary = overcorrection_summary(overcorrection, chain, is_judged)
         section.add_html("Spatial filters", *summary)
         own_forward = basis.forward if forward is None else forward
         add_overcorrection_maps(section, overcorrection, assessment.pipeline, chain, own_forward)

@@ -75,6 +75,7 @@ def add_cleaner(
     cleaned: Instance,
     forward: Any = None,
     overcorrection: Overcorrection | None = None,
+    is_judged: bool = True,
 ) -> None:
     """Add a fitted cleaner or Pipeline. Its overcorrection is computed unless it is given."""
     chain = Chain(cleaner, may_be_empty=_has_own_steps(cleaner))
@@ -82,8 +83,8 @@ def add_cleaner(
     pairs = [] if inst is None else before_and_after(cleaner, chain, inst, cleaned)
     if overcorrection is None:
         overcorrection, verdict = _overcorrection(cleaner, chain, forward)
-    else:
-        verdict = overcorrection_summary(overcorrection, chain)
+    if overcorrection is not None:
+        verdict = overcorrection_summary(overcorrection, chain, is_judged)
     steps = named_steps(cleaner) if isinstance(cleaner, Pipeline) else [("", cleaner)]
     found = [(name, type(step).__name__, findings(step)) for name, step in steps]
     section.add_html(
@@ -117,7 +118,7 @@ def _has_own_steps(cleaner: Any) -> bool:
 def _overcorrection(
     cleaner: Any, chain: Chain, forward: Any
 ) -> tuple[Overcorrection | None, list[str]]:
-    """Return the overcorrection and the verdict on it."""
+    """Return the overcorrection, or else why there is none."""
     if not chain.steps:
         return None, []
     try:
@@ -127,4 +128,4 @@ def _overcorrection(
         if forward is not None or chain.heads:
             raise
         return None, [paragraph(f"The overcorrection cannot be measured. {error}")]
-    return result, overcorrection_summary(result, chain)
+    return result, []

@@ -30,9 +30,9 @@ def paragraph(text: str) -> str:
     return f"<p>{escape(text)}</p>"
 
 
-def callout(headline: str, lines: Sequence[str], is_good: bool) -> str:
-    """Return a coloured box with a headline and a paragraph for each line."""
-    kind = "success" if is_good else "warning"
+def callout(headline: str, lines: Sequence[str], is_good: bool | None) -> str:
+    """Return a box with a headline and a paragraph for each line; grey if nothing is known."""
+    kind = {True: "success", False: "warning", None: "secondary"}[is_good]
     return (
         f'<div class="alert alert-{kind}" style="overflow-wrap: anywhere">'
         f"<h5>{escape(headline)}</h5>{''.join(map(paragraph, lines))}</div>"

@@ -6,7 +6,12 @@ import numpy as np
 
 from .._checks import listing
 from ..cleaners._fitting.chain import Chain
-from ..diagnostics.overcorrection import METRICS, Overcorrection, compute_overcorrection, size_in_words
+from ..diagnostics.overcorrection import (
+    METRICS,
+    Overcorrection,
+    compute_overcorrection,
+    size_in_words,
+)
 from .html import Section, paragraph, table
 
 #: The curves cover at most these times from the pulse, and a margin on each side, in s.
@@ -23,12 +28,10 @@ _MEANINGS = {
 
 
 def overcorrection_summary(
-    result: Overcorrection, chain: Chain, has_recovery: bool = False
+    result: Overcorrection, chain: Chain, is_judged: bool = True
 ) -> list[str]:
-    """Return the verdict and a table of the measures. A recovery makes that verdict needless."""
-    remarks = [result.verdict()]
-    if has_recovery:
-        remarks = [size_in_words(result), "What that costs this TEP is shown by the recovery."]
+    """Return the size in words, with or without a verdict on it, and a table of the measures."""
+    remarks = [result.verdict() if is_judged else size_in_words(result)]
     if chain.varies:
         remarks.append(
             "That is with every step at full strength; the curves below show when it applies."

@@ -1,15 +1,16 @@
 """From many recordings to results on disk.
 
-Each folder imports only from those before it: ``inputs``, ``clean``, ``outputs``, ``execution``
-and ``group``. All of them use ``settings``, ``messages`` and ``file_set``; ``batch`` uses them all.
+Each folder imports only from those before it: ``inputs``, ``clean``, ``outputs``, ``execution``,
+``group`` and ``review``. All of them use ``settings``, ``messages`` and ``file_set``; ``batch``
+runs a cleaning with them.
 """
 
 from functools import partial
 
 from .._moved import moved_name
 from .batch import clean_files
+from .group.gather import gather_results
 from .group.response import GroupResponse, read_group
-from .group.summary import gather_results
 from .outputs.outcome import Outcome
 from .settings import Settings, read_settings
 

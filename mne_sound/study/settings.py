@@ -8,16 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_option, check_positive, listing
+from .._checks import check_option, check_positive, enumerated, listing
 from .._files import existing_path, read_text, write_json
-from .._types import PathName
+from .._types import Pair, PathName
+from ..head.stimulation_site import check_site
+from ..measures.peaks import checked_peaks
 from ..pipelines.recipes import RECIPES
-from ..recordings.options import ReadingOptions, as_names, channels_or_files
+from ..recordings.options import ReadingOptions, as_names, as_numbers, channels_or_files
 from ..recordings.recording import Recording
 
 FORMAT = "mne-sound parameters"
 FORMAT_VERSION = 1
 EXPORTS = ("eeglab", "brainvision")
+_FLAGS = ("continuous", "together", "across_sessions", "assess", "report")
+#: The settings that mean nothing for a continuous recording.
+_OF_TRIALS = ("pipeline", "event", "tmin", "tmax", "line_freq", "sham", "roi", "peaks", "drop")
+#: These change what is measured in the cleaned data, and not those data.
+MEASURING = ("site", "roi", "peaks")
 _RECORD_KEYS = ("format", "format_version", "input", "record")
 #: A record with this key numbers all trials from 0. In one without it, ``_DROP`` skips the trials
 #: that are left out, and is read as ``DROP_AMONG_KEPT`` until the recording shows which they are.
@@ -61,18 +68,31 @@ class Settings:
         Whether to use triggers and signal together, the triggers as they are, or every
         spike in the signal.
     together : bool
-        Whether to clean the recordings of one session with one filter.
+        Whether to clean a subject's recordings of one session and site with one filter.
     sham : str or None
         The event or the task of a sham, whose response :class:`~mne_sound.ShamCleaner` removes.
     roi : list of str
         The channels of the region of interest (ROI), over which the local measures are taken.
-        By default they are found near the coil.
+        By default they follow from the site.
     export : list of str
         Further formats for the cleaned data: ``"eeglab"`` and ``"brainvision"``.
     assess : bool
         Whether to :func:`~mne_sound.assess` each TEP, which fits the pipeline twice more.
     report : bool
         If False, a recording gets neither a report nor an assessment, which is fastest.
+    site : str, dict or None
+        :doc:`Where the coil was </sites>`, or that for each event. By default it is estimated.
+    peaks : dict
+        Periods in s, over the usual ones or beside them, as ``{"N45": (0.04, 0.055)}``.
+    across_sessions : bool
+        Whether to clean a subject's recordings at one site with one filter, in all sessions.
+    keep_channels : list of str
+        Channels to keep, although the file marks them as bad or a step finds them so.
+    drop, keep_trials : list of int
+        The numbers of the trials to leave out, and to keep although a step finds them bad.
+    components : list of int, dict or None
+        The ICA components to remove in place of those that the rules choose. For a recipe with
+        several ICAs, a list for each step's name.
 
     Examples
     --------
@@ -103,6 +123,13 @@ class Settings:
     export: Sequence[str] = ()
     assess: bool = True
     report: bool = True
+    site: str | Mapping[str, str] | None = None
+    peaks: Mapping[str, Pair] = field(default_factory=dict)
+    across_sessions: bool = False
+    keep_channels: Sequence[str] = ()
+    drop: Sequence[int] = ()
+    keep_trials: Sequence[int] = ()
+    components: Sequence[int] | Mapping[str, Sequence[int]] | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self.for_reading()).items():
@@ -112,6 +139,9 @@ class Settings:
         formats = ",".join(as_names("export", self.export)).lower().replace(",", " ").split()
         object.__setattr__(self, "export", tuple(sorted(set(formats))))
         object.__setattr__(self, "roi", channels_or_files("roi", self.roi))
+        object.__setattr__(self, "peaks", checked_peaks(self.peaks))
+        object.__setattr__(self, "keep_trials", as_numbers("keep_trials", self.keep_trials))
+        object.__setattr__(self, "components", _as_components(self.components))
         self._check()
 
     @property
@@ -135,20 +165,16 @@ class Settings:
         check_positive("line_freq", self.line_freq, also=[None])
         for name in self.export:
             check_option("export", name, EXPORTS)
-        are_flags = all(
-            isinstance(one, bool)
-            for one in (self.continuous, self.together, self.assess, self.report)
-        )
+        check_site(self.site)
+        are_flags = all(isinstance(getattr(self, name), bool) for name in _FLAGS)
         if not (are_flags and isinstance(self.overrides, Mapping)):
             raise ValueError(
-                "continuous, together, assess and report must be true or false, and overrides "
-                "must map names to values."
+                f"{enumerated(_FLAGS)} must be true or false, and overrides must map names to "
+                "values."
             )
-        unused = [
-            name
-            for name in ("pipeline", "event", "tmin", "tmax", "line_freq", "sham", "roi")
-            if getattr(self, name)
-        ]
+        if both := sorted(set(self.drop) & set(self.keep_trials)):
+            raise ValueError(f"drop and keep_trials both name {listing(both)}. Choose one.")
+        unused = [name for name in _OF_TRIALS if getattr(self, name)]
         if self.time_zero != "auto":
             unused.append("time_zero")
         if self.continuous and unused:
@@ -156,6 +182,12 @@ class Settings:
                 f"continuous runs SOUND alone and cuts no trials, so {listing(unused)} would "
                 "have no effect. Leave out one or the other."
             )
+
+
+def _as_components(value: Any) -> tuple[int, ...] | dict[str, tuple[int, ...]] | None:
+    if isinstance(value, Mapping):
+        return {str(step): as_numbers("components", own) for step, own in value.items()}
+    return None if value is None else as_numbers("components", value)
 
 
 def read_settings(fname: PathName) -> Settings:

@@ -4,7 +4,14 @@ Each ``draw_*`` function fills the figure that it is given: :func:`shown` makes 
 pyplot, and :func:`rendered` one that needs no display.
 """
 
-from .assessment import draw_difference, draw_dropped, draw_recovery, draw_stages, draw_tep, draw_trials
+from .assessment import (
+    draw_difference,
+    draw_dropped,
+    draw_recovery,
+    draw_stages,
+    draw_tep,
+    draw_trials,
+)
 from .brain import draw_overcorrection, draw_resolution, draw_side_by_side
 from .cleaner import draw_cleaner, draw_topographies
 from .figure import rendered, shown

@@ -36,7 +36,7 @@ def draw_group(
     top, middle, bottom = figure.subfigures(3, squeeze=False, height_ratios=[3, 2.7, 2.1])[:, 0]
     local = top.subplots()
     _draw_subjects(local, response, response.traces, trace_bounds)
-    local.set_title(literal(f"ROI near the coil: {names_in_brief(response.local)}"))
+    local.set_title(literal(f"ROI, site {response.site}: {names_in_brief(response.local)}"))
     local.legend(loc="upper right", fontsize=8, ncols=2)
     power, butterfly = middle.subplots(1, 2)
     _draw_subjects(power, response, response.field_powers, power_bounds)

@@ -114,9 +114,9 @@ if __name__ == "__main__":
     strides, folder, FILES = json.loads(sys.argv[1]), Path(sys.argv[2]), sys.argv[3:]
     signal.signal(signal.SIGINT, signal.default_int_handler)
     Section.add_drawing = lambda *args: None
-    remember(Job, "open", lambda job, member, settings, *_: (member.path, settings))
-    remember(one_job, "clean_recordings", lambda named, settings, _: (list(named), settings))
-    remember(results, "_report", lambda cleaning, *_: id(cleaning))
+    remember(Job, "open", lambda job, member, *_: (member.path, member.settings))
+    remember(one_job, "clean_recordings", lambda inputs: [(x.name, x.settings) for x in inputs])
+    remember(results, "make_report", lambda cleaning, *_: id(cleaning))
     for owner in (results, group_results):
         remember(owner, "measure_rows", lambda *arguments: list(map(digest, arguments)))
     remember(entries, "read_recording", checksum)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import mne_sound.study
 
-ORDER = ["inputs", "clean", "outputs", "execution", "group", "batch"]
+ORDER = ["inputs", "clean", "outputs", "execution", "group", "review", "batch"]
 
 
 def test_each_part_imports_only_those_before_it():

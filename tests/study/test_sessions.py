@@ -21,8 +21,8 @@ from mne_sound import SOUND, SSPSIR, ShamCleaner
 from mne_sound._steps.sites import group_conditions
 from mne_sound.simulation import relative_error, simulate_tms_raw
 from mne_sound.study import Settings, clean_files
-from mne_sound.study.inputs.discovery import plan_files
 from mne_sound.study.inputs.jobs import plan_jobs
+from mne_sound.study.inputs.members import plan_study
 
 pytestmark = pytest.mark.usefixtures("no_drawings")
 
@@ -104,8 +104,8 @@ def test_intensities_at_one_site_are_fitted_as_one():
     ],
 )
 def test_names_and_folders_tell_the_sessions(names, sessions, tmp_path):
-    plan = plan_files([tmp_path / f"{name}.edf" for name in names], tmp_path / "out")
-    jobs = plan_jobs(plan, Settings(together=True, sham="sham"))
+    paths = [tmp_path / f"{name}.edf" for name in names]
+    jobs = plan_jobs(plan_study(paths, tmp_path / "out", Settings(together=True, sham="sham")))
     assert [[one.path for one in job.members] for job in jobs] == [
         [tmp_path / f"{name}.edf" for name in own] for own in sessions
     ]

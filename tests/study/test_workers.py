@@ -17,7 +17,8 @@ from mne_sound.study.execution import workers
 from mne_sound.study.execution import workers as cluster
 from mne_sound.study.inputs import memory
 from mne_sound.study.inputs.destination import Destination
-from mne_sound.study.inputs.jobs import Job, Member
+from mne_sound.study.inputs.jobs import Job
+from mne_sound.study.inputs.members import Member
 
 
 def jobs_named(folder, *names):

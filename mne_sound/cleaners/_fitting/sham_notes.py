@@ -93,6 +93,11 @@ def about_the_data(data: FitData, wanted: Pair) -> list[str]:
     return notes
 
 
+def removes_nothing(scale: float, share: float) -> bool:
+    """Tell whether no match was found, or the beamformer, with no scale, took next to nothing."""
+    return bool(share < _LEAST_SHARE if np.isnan(scale) else scale == 0)
+
+
 def about_the_share(share: float) -> list[str]:
     """Say if the beamformer, which has no match to judge, removed next to nothing."""
     if share >= _LEAST_SHARE:

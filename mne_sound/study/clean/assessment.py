@@ -15,13 +15,12 @@ from ..._containers.channels import MIN_CHANNELS, good_eeg
 from ..._steps.runner import Batch, named_steps
 from ..._types import Instance
 from ...assessment import Assessment, assessing
-from ...assessment.assessing import Injection, assess_cleaned
+from ...assessment.assessing import Context, Injection, assess_cleaned
 from ...assessment.findings import KIND_IN_WORDS
 from ...assessment.recovery import Repeat
 from ...assessment.result import evidence_of
 from ...assessment.run import Watch
 from ...assessment.shortcut import count_shortcut_steps
-from ...recordings import RecordingSummary
 
 
 def can_assess(parts: Sequence[Instance]) -> bool:
@@ -52,23 +51,11 @@ class Assessor:
         load = reload or partial(deepcopy, [] if n_shortcut else deepcopy(batch.parts))
         return cls(clone(pipeline), load, Watch(batch, n_shortcut))
 
-    def assess(
-        self,
-        fitted: Pipeline,
-        batch: Batch,
-        local: list[list[str]],
-        summaries: list[RecordingSummary],
-    ) -> list[Assessment]:
-        """Clean all again with injected responses. Each dataset has its ROI and its summary."""
+    def assess(self, fitted: Pipeline, batch: Batch, contexts: list[Context]) -> list[Assessment]:
+        """Clean all again with injected responses. Each dataset has its context."""
         runs = self.watch.runs(fitted, batch)
-        rois = [
-            [name for name in names if name in good_eeg(run.cleaned.info)]
-            for run, names in zip(runs, local)
-        ]
         repeat = Repeat.of(self.unfitted, fitted, batch, self.load, self.watch.shortcut)
-        injection = Injection(assessing.N_PROBES)
-        shams, faults = [one.shams for one in summaries], [one.faults for one in summaries]
-        return assess_cleaned(runs, repeat, injection, rois=rois, shams=shams, faults=faults)
+        return assess_cleaned(runs, contexts, repeat, Injection(assessing.N_PROBES))
 
 
 def each_condition(assessments: Sequence[Assessment]) -> list[Assessment]:
@@ -101,6 +88,11 @@ def as_record(assessments: Sequence[Assessment]) -> dict[str, Any]:
     }
 
 
+def conditions_of(record: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the assessment of each condition in a record; none if it was not assessed."""
+    return (record.get("assessment") or {}).get("conditions", [])
+
+
 def answer_lines(record: dict[str, Any]) -> list[str]:
     """Return what a user is told of a recording's assessment; nothing if it has none."""
     assessment = record.get("assessment") or {"conditions": [], "notes": []}
@@ -111,7 +103,7 @@ def answer_lines(record: dict[str, Any]) -> list[str]:
             f"Finding: {'' if is_fault(finding) else label}{finding['message']}"
             for finding in one["findings"]
         ]
-        lines += [f"{label}{one['verdict']}", *(found or [f"{label}No findings."])]
+        lines += [f"{label}{one['verdict']}", *found]
     return [*dict.fromkeys(lines), *assessment["notes"]]
 
 

@@ -1,7 +1,9 @@
 """Running one pipeline on one recording, or on those of a session."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -9,6 +11,7 @@ from sklearn.pipeline import Pipeline
 
 from ..._algorithms.times import PULSE_MARGIN
 from ..._checks import listing, warn
+from ..._containers.channels import good_eeg
 from ..._containers.datasets import as_instances, open_dataset
 from ..._containers.trial_numbers import trial_numbers
 from ..._steps.refit import at_sites
@@ -16,28 +19,52 @@ from ..._steps.runner import Batch, fit_steps, named_steps
 from ..._steps.sites import Site
 from ..._types import Array, Instance
 from ...assessment import Assessment
-from ...assessment.tep_summary import local_channels
+from ...assessment.assessing import Context
+from ...assessment.dropped_trials import DroppedTrial, DroppedTrials
+from ...assessment.result import basis_of
 from ...diagnostics import Overcorrection, compute_overcorrection
 from ...preprocessing import find_pulses
 from ...quality.checks import after_cleaning
 from ...recordings import RecordingSummary
-from ...recordings.channels import channel_names
 from ...recordings.recording import Recording
 from ...report.excerpts import excerpt
 from ..inputs.entities import Entities
 from ..inputs.jobs import open_for_cleaning
 from ..inputs.memory import Load, Use, check_memory
-from ..inputs.sessions import closest
-from ..settings import Settings
+from ..settings import Settings, with_trial_numbers
 from .assessment import Assessor, can_assess
+from .decisions import decided_by_hand, in_words, settings_of_filter
 from .recipe import choose_pipeline
 from .sham import ShamRemoval, make_sham_cleaner, remove_sham
+from .sites import Stimulation, find_sites
 
 #: Recordings further apart than this are hardly of one session, in s.
 _LONGEST_SESSION = 12 * 3600
 #: The time around a pulse that does not count as channel noise, in s.
 _PULSE_SPAN = (-PULSE_MARGIN, 0.1)
 _PULSE_MARK = "BAD_pulse, while SOUND is fitted"
+
+
+@dataclass(frozen=True)
+class Input:
+    """A recording whose trials are found, with its own settings and labels."""
+
+    name: str
+    recording: Recording
+    settings: Settings
+    labels: Entities
+
+
+class Prepared(NamedTuple):
+    """The trials of some recordings, and their unfitted pipeline."""
+
+    settings: Settings
+    pipeline: Pipeline
+    #: Lines that say which pipeline that is.
+    choice: list[str]
+    batch: Batch
+    #: The datasets of each recording in the batch.
+    members: list[range]
 
 
 @dataclass
@@ -53,10 +80,10 @@ class Cleaning:
     #: The EMG of the cleaned trials, as it was recorded.
     emg: mne.BaseEpochs | None = None
     sham_removal: ShamRemoval | None = None
-    #: The ROI, if the user named it.
-    roi: list[str] = field(default_factory=list)
-    #: The ROI in use; none if the session has no real response in the EEG.
-    local: list[str] = field(default_factory=list)
+    stimulation: Stimulation = field(default_factory=Stimulation)
+    #: The manual decisions, by the names of their settings.
+    by_hand: dict[str, Any] = field(default_factory=dict)
+    dropped_trials: list[DroppedTrial] = field(default_factory=list)
     #: One for the trials, or one for each average; none if they were not assessed.
     assessments: list[Assessment] = field(default_factory=list)
     #: What numbers the trials, and the numbers of those that went into the pipeline.
@@ -97,29 +124,36 @@ def averages_of(cleaned: Instance) -> list[mne.Evoked]:
 
 def clean_instance(inst: Instance, settings: Settings) -> Cleaning:
     """Clean a Raw, Epochs or list of Evoked, using it up. The command does not call this."""
-    return clean_recordings({"": open_for_cleaning(inst, settings)}, settings, [{}])[0]
+    return clean_recordings([Input("", open_for_cleaning(inst, settings), settings, {})])[0]
 
 
-def clean_recordings(
-    named: dict[str, Recording], settings: Settings, labels: list[Entities]
-) -> list[Cleaning]:
-    """Clean recordings with one filter, using them up to save memory."""
-    recordings = list(named.values())
-    _check_alike(named)
-    shams = [one.summary.shams for one in recordings]
+def prepare_cleaning(inputs: Sequence[Input]) -> Prepared:
+    """Choose the one pipeline of these recordings, and load their trials."""
+    named, recordings = {one.name: one.recording for one in inputs}, [x.recording for x in inputs]
+    settings = settings_of_filter({one.name: one.settings for one in inputs})
+    settings = with_trial_numbers(settings, recordings)
+    _check_alike(named, settings.across_sessions)
     if settings.sham:
         _check_sham(recordings, settings.sham)
-        sham_cleaner = make_sham_cleaner(settings.overrides)
+        make_sham_cleaner(settings.overrides)
     pipeline, choice = choose_pipeline(recordings, settings)
     if len(named) > 1:
         choice.append(f"One filter cleans {listing(named)}.")
     _check_room(recordings, settings)
     batch, members = _load(recordings)
-    batch.find_sites(pipeline, members, shams)
+    batch.kept_trials = {own.start: one.settings.keep_trials for own, one in zip(members, inputs)}
+    batch.find_sites(pipeline, members, [one.summary.shams for one in recordings])
+    return Prepared(settings, pipeline, choice, batch, members)
+
+
+def clean_recordings(inputs: Sequence[Input]) -> list[Cleaning]:
+    """Clean recordings with one filter, using them up to save memory."""
+    settings, pipeline, choice, batch, members = prepare_cleaning(inputs)
+    recordings, labels = [one.recording for one in inputs], [one.labels for one in inputs]
     sites = [batch.sites_of(own) for own in members]
     cleanings = [
-        _start(data, pipeline, one, [*choice, *_site_notes(own, one.summary)], settings)
-        for data, one, own in zip(_by_recording(batch, members, recordings), recordings, sites)
+        _start(data, pipeline, one, [*choice, *_site_notes(own, one.recording.summary)])
+        for data, one, own in zip(_by_recording(batch, members, recordings), inputs, sites)
     ]
     assessor = None
     if settings.assesses and can_assess(batch.parts):
@@ -127,20 +161,47 @@ def clean_recordings(
         are_raw = all(one.is_raw for one in recordings)
         reload = (lambda: _load(recordings)[0].parts) if are_raw else None
         assessor = Assessor.start(pipeline, batch, reload)
-    fit_steps(named_steps(pipeline), batch, assessor.watch if assessor else None)
+    dropped = assessor.watch.dropped if assessor else DroppedTrials(batch)
+    fit_steps(named_steps(pipeline), batch, assessor.watch if assessor else dropped)
     results = _by_recording(batch, members, recordings)
-    for one, own, cleaned in zip(cleanings, sites, results):
-        _finish(one, at_sites(pipeline, own), cleaned)
-    _choose_rois(cleanings, labels)
+    for one, own, parts, cleaned in zip(cleanings, sites, members, results):
+        _finish(one, at_sites(pipeline, own), cleaned, dropped.of_part[parts.start])
+    infos = [batch.parts[own.start].info for own in members]
+    find_sites([one.stimulation for one in cleanings], infos, labels)
     if assessor is not None:
-        owners = [one for one, own in zip(cleanings, members) for _ in own]
-        local, summaries = [one.local for one in owners], [one.account for one in owners]
-        for one, assessment in zip(owners, assessor.assess(pipeline, batch, local, summaries)):
+        owners = [pair for pair, own in zip(zip(cleanings, inputs), members) for _ in own]
+        contexts = [_context(one, given.settings) for one, given in owners]
+        for (one, _), assessment in zip(owners, assessor.assess(pipeline, batch, contexts)):
             one.assessments.append(assessment)
     if settings.sham:
-        for one, removal in zip(cleanings, remove_sham(sham_cleaner, results, shams, labels)):
+        cleaner, shams = (
+            make_sham_cleaner(settings.overrides),
+            [x.summary.shams for x in recordings],
+        )
+        for one, removal in zip(cleanings, remove_sham(cleaner, results, shams, labels)):
             one.sham_removal = removal
+    for one in cleanings:
+        _complete_methods(one)
     return cleanings
+
+
+def _context(cleaning: Cleaning, settings: Settings) -> Context:
+    summary, good = cleaning.account, good_eeg(as_instances(cleaning.cleaned)[0][0].info)
+    # A channel of the user's ROI may stay bad.
+    sites = {
+        name: replace(site, roi=[one for one in site.roi if one in good] or site.roi)
+        for name, site in cleaning.stimulation.sites.items()
+    }
+    return Context(sites, settings.peaks, summary.shams, summary.faults)
+
+
+def _complete_methods(cleaning: Cleaning) -> None:
+    """Tell the methods paragraph what was done outside the pipeline."""
+    for basis in map(basis_of, cleaning.assessments):
+        basis.further_methods.append(in_words(cleaning.by_hand))
+        if (removal := cleaning.sham_removal) is not None:
+            basis.further_methods.append(removal.describe())
+            basis.further_references += removal.cleaner.citations
 
 
 def _check_room(recordings: list[Recording], settings: Settings) -> None:
@@ -175,18 +236,7 @@ def _by_recording(
     ]
 
 
-def _choose_rois(cleanings: list[Cleaning], labels: list[Entities]) -> None:
-    """Give each recording its ROI. A sham's is where the real pulses went."""
-    for one in cleanings:
-        real = [average for average in one.averages if average.comment not in one.account.shams]
-        one.local = one.roi or (local_channels(real[0]) if real and "eeg" in real[0] else [])
-    with_roi = {index: label for index, label in enumerate(labels) if cleanings[index].local}
-    for one, label in zip(cleanings, labels):
-        if with_roi and not one.local:
-            one.local = cleanings[closest(label, with_roi)[0]].local
-
-
-def _check_alike(named: dict[str, Recording]) -> None:
+def _check_alike(named: dict[str, Recording], across_sessions: bool) -> None:
     (first_name, first), *others = named.items()
     for name, other in others:
         unshared = sorted(set(_cleaned_channels(first)) ^ set(_cleaned_channels(other)))
@@ -203,7 +253,11 @@ def _check_alike(named: dict[str, Recording]) -> None:
                     "apart, or choose recordings of one session."
                 )
     dates = [one.info["meas_date"] for one in named.values() if one.info["meas_date"]]
-    if dates and (max(dates) - min(dates)).total_seconds() > _LONGEST_SESSION:
+    if (
+        dates
+        and not across_sessions
+        and (max(dates) - min(dates)).total_seconds() > _LONGEST_SESSION
+    ):
         warn(
             f"One filter cleans recordings from {min(dates):%Y-%m-%d} to {max(dates):%Y-%m-%d}. "
             "If the cap was taken off between them, clean them apart."
@@ -247,12 +301,12 @@ def _share_bads(parts: list[Instance]) -> None:
         one.info["bads"] = [name for name in bads if name in one.ch_names]
 
 
-def _start(
-    data: Instance, pipeline: Pipeline, recording: Recording, choice: list[str], settings: Settings
-) -> Cleaning:
+def _start(data: Instance, pipeline: Pipeline, given: Input, choice: list[str]) -> Cleaning:
     """Keep what the cleaning, which works in place, would use up."""
-    summary, roi = recording.summary, roi_in(as_instances(data)[0][0], settings)
-    cleaning = Cleaning(pipeline, None, data, choice, account=summary, roi=roi)
+    recording, settings = given.recording, given.settings
+    cleaning = Cleaning(pipeline, None, data, choice, account=recording.summary)
+    cleaning.stimulation = Stimulation.of(data, settings, recording.summary.shams)
+    cleaning.by_hand = decided_by_hand(settings, pipeline, as_instances(data)[0][0].ch_names)
     if isinstance(data, list):
         cleaning.before = [one.copy() for one in data]
     elif isinstance(data, mne.BaseEpochs):
@@ -268,21 +322,10 @@ def _start(
     return cleaning
 
 
-def roi_in(inst: Instance, settings: Settings) -> list[str]:
-    """Return the channels that ``--roi`` names, as the data spell them."""
-    names = list(dict.fromkeys(channel_names(settings.roi, inst.ch_names, "--roi")))
-    if settings.roi and not names:
-        raise ValueError("--roi names no channel. Give some, or leave it out.")
-    others = [
-        name for name in names if inst.get_channel_types([inst.ch_names.index(name)]) != ["eeg"]
-    ]
-    if others:
-        raise ValueError(f"--roi names channels that are no EEG: {listing(others)}. Omit them.")
-    return names
-
-
-def _finish(cleaning: Cleaning, fitted: Pipeline, cleaned: Instance) -> None:
-    cleaning.pipeline, cleaning.cleaned = fitted, cleaned
+def _finish(
+    cleaning: Cleaning, fitted: Pipeline, cleaned: Instance, dropped: list[DroppedTrial]
+) -> None:
+    cleaning.pipeline, cleaning.cleaned, cleaning.dropped_trials = fitted, cleaned, dropped
     summary, span = cleaning.account, open_dataset(as_instances(cleaned)[0][0]).span
     summary.faults = after_cleaning(summary.faults, fitted, span)
     cleaning.notes[:0] = summary.lines()

@@ -14,6 +14,7 @@ from ...recordings import Trials
 from ...recordings.recording import Recording
 from ..inputs.jobs import open_for_cleaning
 from ..settings import Settings
+from .decisions import pass_to_steps
 from .sham import PREFIX
 
 
@@ -33,12 +34,16 @@ def choose_pipeline(recordings: list[Recording], settings: Settings) -> tuple[Pi
         if settings.continuous:
             notes = ["Cleaning: SOUND over the whole recording"]
         else:
-            notes = ["Cleaning: SOUND and SSP-SIR, since no pulse shows; --pipeline gives a recipe"]
+            notes = [
+                "Cleaning: SOUND and SSP-SIR, since no pulse shows; --pipeline gives a recipe",
+                "Blinks and bad trials: not searched",
+            ]
             steps += _sspsir(recordings[0].info, settings, notes)
             if not recordings[0].contains_averages:
                 steps.insert(0, ("dead_channels", DeadChannelInterpolator(copy=False)))
         pipeline = TMSPipeline(steps)
     override(pipeline, settings)
+    pass_to_steps(pipeline, settings, recordings[0].info.ch_names)
     return pipeline, notes
 
 

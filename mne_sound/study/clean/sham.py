@@ -9,9 +9,10 @@ import mne
 import numpy as np
 from sklearn.base import clone
 
-from ..._checks import listing
+from ..._checks import counted, listing
 from ..._steps.sites import is_among
 from ...cleaners import ShamCleaner
+from ...cleaners._fitting.sham_notes import removes_nothing
 from ..inputs.entities import Entities
 from ..inputs.sessions import closest
 
@@ -24,11 +25,28 @@ class ShamRemoval:
 
     cleaner: ShamCleaner
     before: mne.Evoked
-    cleaned: mne.BaseEpochs
+    #: None if the filter found nothing to remove.
+    cleaned: mne.BaseEpochs | None
     n_sham_trials: int
     #: The shares of this recording's average that went before 60 ms, and from 60 to 300 ms.
     early_share: float
     share: float
+
+    def describe(self) -> str:
+        """Say for a methods paragraph what was done to this recording."""
+        shams = counted(self.n_sham_trials, "sham trial")
+        if self.cleaned is None:
+            return (
+                f"The response to {shams} was not found in the real trials, and none was removed."
+            )
+        how = "with a sliding beamformer (Metsomaa et al. 2024)"
+        if self.cleaner.method == "matched":
+            how = "after matching it in size and latency to them (mne-sound's own method)"
+        return (
+            f"For a second result, the response to {shams} was removed from the real trials {how}, "
+            f"which took {self.share:.0%} of their average from 60 to 300 ms, and "
+            f"{self.early_share:.0%} before."
+        )
 
     def as_json(self) -> dict[str, Any]:
         """Return what a paper should report, with None for what was not measured."""
@@ -86,10 +104,12 @@ def remove_sham(
         real = [recordings[index][~masks[index]] for index in indices]
         fitted = clone(cleaner).set_params(sham=sham).fit(real)
         for index, epochs, shares in zip(indices, real, fitted.shares_by_dataset_):
-            before, cleaned = epochs.average(), fitted.transform(epochs)
-            cleaned.event_id = {
-                without_sham_name(name): code for name, code in cleaned.event_id.items()
-            }
+            before, cleaned = epochs.average(), None
+            if not removes_nothing(fitted.scale_, fitted.share_removed_):
+                cleaned = fitted.transform(epochs)
+                cleaned.event_id = {
+                    without_sham_name(name): code for name, code in cleaned.event_id.items()
+                }
             removals[index] = ShamRemoval(fitted, before, cleaned, len(sham), *shares)
     return removals
 

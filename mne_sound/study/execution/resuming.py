@@ -12,15 +12,21 @@ from ..._portable import is_system_file
 from ..._types import PathName
 from ..inputs.bids import is_bids_root
 from ..inputs.checksums import checksum, code_checksum, made_by
-from ..inputs.destination import Destination
+from ..inputs.destination import Destination, find_parameters
+from ..inputs.entities import labels_of
+from ..inputs.members import Member, row_from_json
+from ..inputs.table.row import Row
 from ..settings import (
     DROP_AMONG_KEPT,
     FORMAT,
     FORMAT_VERSION,
+    MEASURING,
     Settings,
     as_recorded,
     read_parameters,
+    read_settings,
 )
+from .corrections import recorded_settings
 
 _MOST_NAMES = 4
 _TRIAL_NUMBERS = (
@@ -61,14 +67,21 @@ class EarlierRun:
         )
         return cls(place, content) if is_known else cls(place, objection=_UNKNOWN)
 
-    def compared_with(self, origin: dict[str, Any], settings: Settings) -> "EarlierRun":
+    def compared_with(self, origin: dict[str, Any], member: Member) -> "EarlierRun":
         """Compare with the inputs and settings of now, and with the results on disk."""
         if not self.content:
             return self
         try:
-            if objection := _objection(self.content, origin, settings):
+            edits = _edits(self.content, member)
+            if objection := _objection(self.content, origin, member, edits):
                 return replace(self, objection=objection)
-            changes = "; ".join(_changes(self.place, self.content, origin, settings))
+            # The group measures anew, and another version's results are not made again for that.
+            told = [
+                text for name, text in edits.items() if not (self.other_code and name in MEASURING)
+            ]
+            changes = "; ".join(
+                [*told, *_changes(self.place, self.content, origin, member.settings)]
+            )
         except (KeyError, TypeError, ValueError):
             return replace(self, objection=_UNKNOWN)
         return replace(self, is_valid=not changes, changes=changes)
@@ -120,9 +133,29 @@ class EarlierRun:
             self.place.check_free(settings.export)
 
 
-def _objection(content: dict[str, Any], origin: dict[str, Any], settings: Settings) -> str:
-    then = as_recorded(Settings(**content["settings"]), content["record"]).as_json()
+def _edits(content: dict[str, Any], member: Member) -> dict[str, str]:
+    """Say how each setting has changed that needs no ``--overwrite``: the row's, and a new site."""
+    then, now = recorded_settings(content).as_json(), member.settings.as_json()
+    names = [*member.row.settings, *(["site"] if then["site"] is None else [])]
+    if member.row.table is not None:
+        names += content["input"].get("from_row", {})
+    return {
+        name: f"{name} was {_spelled(then[name])}, and is {_spelled(now[name])}"
+        for name in names
+        if then[name] != now[name]
+    }
+
+
+def _spelled(value: Any) -> str:
+    return "empty" if value in (None, []) else json.dumps(value, ensure_ascii=False)
+
+
+def _objection(
+    content: dict[str, Any], origin: dict[str, Any], member: Member, edited: Iterable[str]
+) -> str:
+    settings = member.settings
     now = settings.as_json()
+    then = recorded_settings(content).as_json() | {name: now[name] for name in edited}
     if set(then["export"]) <= set(now["export"]):
         then["export"] = now["export"]
     # A report or an assessment changes no data, so results without one may simply gain it.
@@ -145,7 +178,8 @@ def _objection(content: dict[str, Any], origin: dict[str, Any], settings: Settin
         for name in earlier.get("recordings", [])
         if name not in origin["recordings"] and Path(earlier.get("bids_root", ""), name).exists()
     ]
-    if unchosen and len(earlier["recordings"]) > 1:
+    # A table says which recordings there are, so none is omitted by mistake.
+    if unchosen and len(earlier["recordings"]) > 1 and member.row.table is None:
         return f"were cleaned together with {listing(unchosen, _MOST_NAMES)}, which this run omits"
     return ""
 
@@ -203,14 +237,17 @@ class RecordedRun:
     files: list[Path]
     names: list[str]
     record: dict[str, Any]
+    #: Each recording's labels and own settings; none in the file of a release.
+    rows: list[dict[str, Any]] = field(default_factory=list)
 
     @classmethod
     def read(cls, config: PathName) -> "RecordedRun":
         """Read a parameters file of any release."""
         content = read_parameters(config)
         origin, record = content.get("input", {}), content.get("record", {})
+        rows = origin.get("rows", [])
         if "bids_root" in origin:
-            return cls([Path(origin["bids_root"])], origin["recordings"], record)
+            return cls([Path(origin["bids_root"])], origin["recordings"], record, rows)
         paths = [Path(one) for one in origin.get("recordings") or [origin.get("path")] if one]
         # The first release told a run on a BIDS root only by the names of its results.
         is_bids = "recordings" not in origin and str(config).endswith("_desc-clean_parameters.json")
@@ -218,7 +255,24 @@ class RecordedRun:
             for root in paths[0].parents[2:4]:
                 if is_bids_root(root):
                     return cls([root], [paths[0].relative_to(root).as_posix()], record)
-        return cls(paths, [], record)
+        # A release's study.json of mne-sound group names no input, but the results beside it do.
+        if not paths and "recordings" in record:
+            return cls._of_group(Path(config).absolute().parents[1], content)
+        return cls(paths, [], record, rows)
+
+    @classmethod
+    def _of_group(cls, out: Path, content: dict[str, Any]) -> "RecordedRun":
+        shared = as_recorded(Settings(**content["settings"]), content["record"])
+        stems = [entry["stem"] for entry in content["record"]["recordings"]]
+        places = [Destination.of_parameters(one, one.parent != out) for one in find_parameters(out)]
+        members = [recorded_member(one) for one in places if one.stem in stems]
+        rows = [one.as_json(shared) for one in members]
+        return cls([one.path for one in members], [], content["record"], rows)
+
+    @property
+    def recordings(self) -> list[Path]:
+        """The files of the recordings."""
+        return [self.files[0] / name for name in self.names] or self.files
 
     def differences(self, records: Iterable[dict[str, Any]]) -> list[str]:
         """Say why the results with these records may differ from the recorded ones."""
@@ -233,3 +287,15 @@ class RecordedRun:
         if any(known) and any(is_new):
             texts.append("Some inputs have changed since the configuration was written.")
         return texts
+
+
+def recorded_member(place: Destination) -> Member:
+    """Return the recording whose results lie at a place, as it was cleaned."""
+    parameters = place.path("parameters")
+    content, settings = read_parameters(parameters), read_settings(parameters)
+    if "path" not in content.get("input", {}):
+        raise ValueError("It was not cleaned from a file.")
+    own = [one for one in content["input"].get("rows", []) if one["name"] == place.stem]
+    row = row_from_json(own[0]) if own else Row(Path(content["input"]["path"]))
+    labels = content["record"].get("labels") or labels_of(place.stem)
+    return Member(row.path, place, settings, row, labels)

@@ -1,9 +1,8 @@
 """The response of a group to each condition."""
 
-from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,19 +13,16 @@ from scipy import stats
 from ..._algorithms.times import in_windows
 from ..._algorithms.trends import bin_means
 from ..._checks import warn
-from ..._containers.channels import MIN_CHANNELS
-from ..._containers.datasets import open_dataset
-from ..._containers.fit_data import MIN_SAMPLES
 from ..._types import Array, PathName
-from ...assessment.tep_summary import around_the_largest, early_sizes
 from ...diagnostics import find_outlier_subjects
-from ...head.labels import plain_label
+from ...head.stimulation_site import StimulationSite
 from ...measures import find_peaks
 from ..inputs.checksums import checksum
 from ..inputs.destination import FOLDER, STUDY_FILE
-from ..inputs.sessions import closest
 from ..settings import read_parameters, read_settings
-from .entries import Condition, Entry, before_sham_removal
+from .entries import Condition, Entry
+from .pool import Pool, spelled_as_in
+from .sites import give_sites
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,105 +32,6 @@ CONFIDENCE = 0.95
 _COMPARED, _COMPARED_STEP = (0.01, 0.4), 0.005
 #: The early response is also compared alone, since the later one is larger and alike in all.
 _EARLY_END = 0.08
-
-
-@dataclass
-class Pool:
-    """The recordings that have one condition, and what their averages have in common."""
-
-    out: Path
-    condition: Condition
-    entries: dict[str, list[Entry]] = field(default_factory=lambda: defaultdict(list))
-    #: The name and the position of each common channel, by its plain label.
-    channels: dict[str, tuple[str, Array]] = field(default_factory=dict)
-    #: The channels that some recording has, by their plain labels.
-    seen: dict[str, str] = field(default_factory=dict)
-    start: float = -np.inf
-    stop: float = np.inf
-    sfreq: float = np.inf
-    _grand_average: mne.Evoked | None = None
-
-    def add(self, entry: Entry, evoked: mne.Evoked) -> None:
-        """Take in one more recording. Its data are read again when they are needed."""
-        rows = good_rows(evoked)
-        if not self.entries:
-            places = [channel["loc"][:3].copy() for channel in evoked.info["chs"]]
-            self.channels = {key: (evoked.ch_names[row], places[row]) for key, row in rows.items()}
-        self.channels = {key: one for key, one in self.channels.items() if key in rows}
-        self.seen = {key: evoked.ch_names[row] for key, row in rows.items()} | self.seen
-        self.start, self.stop = max(self.start, evoked.tmin), min(self.stop, evoked.tmax)
-        self.sfreq = min(self.sfreq, evoked.info["sfreq"])
-        self.entries[entry.subject].append(entry)
-
-    @property
-    def times(self) -> Array:
-        """The times that all cover, at the lowest sampling rate."""
-        first = np.ceil(self.start * self.sfreq - 1e-3)
-        last = np.floor(self.stop * self.sfreq + 1e-3)
-        return np.arange(first, last + 1) / self.sfreq
-
-    @property
-    def left_out(self) -> list[str]:
-        """The channels that are bad or absent in some recording."""
-        return [name for key, name in self.seen.items() if key not in self.channels]
-
-    def obstacle(self) -> str | None:
-        """Say why there can be no grand average, or return None."""
-        if len(self.channels) < MIN_CHANNELS:
-            return f"only {len(self.channels)} channels are good in all its recordings"
-        return "its recordings share too short a time" if len(self.times) < MIN_SAMPLES else None
-
-    def subjects(self) -> Iterator[tuple[str, Array, int]]:
-        """Yield each subject, the mean of its trials in the average reference, and their count."""
-        for subject, entries in self.entries.items():
-            total, n_trials = np.zeros((len(self.channels), len(self.times))), 0
-            for entry in entries:
-                evoked = dict(entry.read(self.out))[self.condition]
-                own = good_rows(evoked)
-                rows = np.array([own[key] for key in self.channels])
-                total += evoked.nave * open_dataset(evoked).read_at(rows, self.times)[0]
-                n_trials += evoked.nave
-            yield subject, (total - total.mean(axis=0)) / n_trials, n_trials
-
-    def grand_average(self) -> mne.Evoked:
-        """Return the mean over the subjects, each with one weight."""
-        average = self._mean_over_subjects() if self._grand_average is None else self._grand_average
-        # One subject's is needed only once, and a study may have a condition for each file.
-        if len(self.entries) > 1:
-            self._grand_average = average
-        return average
-
-    def _mean_over_subjects(self) -> mne.Evoked:
-        mean = sum(data for _, data, _ in self.subjects()) / len(self.entries)
-        # A new info, so that nothing of the first subject but the positions goes with it.
-        info = mne.create_info([name for name, _ in self.channels.values()], self.sfreq, "eeg")
-        placed = {
-            name: at for name, at in self.channels.values() if np.isfinite(at).all() and at.any()
-        }
-        if placed:
-            montage = mne.channels.make_dig_montage(placed, coord_frame="head")
-            info.set_montage(montage, on_missing="ignore", verbose="error")
-        evoked = mne.EvokedArray(
-            mean, info, self.times[0], str(self.condition), len(self.entries), verbose="error"
-        )
-        return evoked.set_eeg_reference([], verbose="error")
-
-
-def spelled_as_in(evoked: mne.Evoked, names: list[str]) -> list[str]:
-    """Return those of the channels that are good here, under the names that they have here."""
-    rows = good_rows(evoked)
-    keys = [name if name in rows else plain_label(name) for name in names]
-    return [evoked.ch_names[rows[key]] for key in keys if key in rows]
-
-
-def good_rows(evoked: mne.Evoked) -> dict[str, int]:
-    """Return the row of each good EEG channel, by a label that ``T3`` and ``t7`` share."""
-    names = {int(row): evoked.ch_names[row] for row in mne.pick_types(evoked.info, eeg=True)}
-    counts = Counter(map(plain_label, names.values()))
-    return {
-        plain_label(name) if counts[plain_label(name)] == 1 else name: row
-        for row, name in names.items()
-    }
 
 
 @dataclass(frozen=True)
@@ -152,11 +49,13 @@ class GroupResponse:
     local : list of str
         The channels of the region of interest (ROI).
     traces : array, shape (n_subjects, n_times)
-        Each subject's mean over ``local``, in volts.
+        Each subject's mean over ``local``, or over the ``roi`` of its own row, in volts.
     field_powers : array, shape (n_subjects, n_times)
         Each subject's GMFP, in volts.
     unlike : list of str
         The subjects that :func:`~mne_sound.find_outlier_subjects` finds. They stay in the average.
+    site : StimulationSite
+        Where the coil was, as stated or estimated.
 
     Examples
     --------
@@ -171,6 +70,7 @@ class GroupResponse:
     traces: Array
     field_powers: Array
     unlike: list[str]
+    site: StimulationSite | None = None
 
     def interval(self) -> Array:
         """Return the 95 % confidence interval of the mean trace, at each time by itself.
@@ -209,82 +109,30 @@ def drawing_arguments(response: GroupResponse) -> tuple[object, ...]:
 class Group:
     """The conditions of a study. It keeps one subject's average in memory at a time."""
 
-    def __init__(self, out: Path, entries: Sequence[Entry], has_roi: bool) -> None:
-        self.out, self.entries, self.has_roi = out, list(entries), has_roi
+    def __init__(self, out: Path, entries: Sequence[Entry]) -> None:
+        self.out, self.entries = out, list(entries)
         self.pools: dict[Condition, Pool] = {}
         for entry in entries:
             for condition, evoked in entry.read(out):
                 self.pools.setdefault(condition, Pool(out, condition)).add(entry, evoked)
-        self._local = {} if has_roi else self._rois()
-
-    def local(self, condition: Condition, entry: Entry) -> list[str]:
-        """Return the ROI of a condition."""
-        return self._local.get(condition, entry.local)
+        if not any(entry.sites for entry in entries):
+            give_sites(self.pools)
 
     def responses(self) -> Iterator[tuple[Pool, GroupResponse]]:
         """Yield the response to each condition that several subjects have."""
-        for condition, pool in self.pools.items():
+        for pool in self.pools.values():
             if len(pool.entries) > 1 and not pool.obstacle():
-                first = next(iter(pool.entries.values()))[0]
-                yield pool, _response(pool, self.local(condition, first))
-
-    def _rois(self) -> dict[Condition, list[str]]:
-        """Give conditions at one site the same ROI, so that their measures can be compared."""
-        followers = {one: self._followed_by(one) for one in self.pools}
-        real = [one for one, followed in followers.items() if followed is None]
-        sites: list[_Site] = []
-        for condition in sorted(real, key=lambda one: -len(self.pools[one].entries)):
-            if self.pools[condition].obstacle():
-                continue
-            average = self.pools[condition].grand_average()
-            own = _Site([condition], early_sizes(average), average.info)
-            near = [site for site in sites if own.channels[0] in site.channels]
-            if near:
-                near[0].take_in(own)
-            else:
-                sites.append(own)
-        local = {condition: site.channels for site in sites for condition in site.conditions}
-        return local | {one: local[other] for one, other in followers.items() if other in local}
-
-    def _followed_by(self, condition: Condition) -> Condition | None:
-        """Return the real condition at whose channels a sham, or its removal, is measured."""
-        subject, (entry, *_) = next(iter(self.pools[condition].entries.items()))
-        if not entry.is_sham(condition):
-            return before_sham_removal(condition, list(self.pools))
-        real = {
-            other: pool.entries[subject][0].entities
-            for other, pool in self.pools.items()
-            if subject in pool.entries and not pool.entries[subject][0].is_sham(other)
-        }
-        return closest(entry.entities, real)[0] if real else None
+                yield pool, _response(pool)
 
 
-@dataclass
-class _Site:
-    """Conditions whose early responses are largest at one place."""
-
-    conditions: list[Condition]
-    sizes: dict[str, float]
-    info: mne.Info
-
-    @property
-    def channels(self) -> list[str]:
-        return around_the_largest(self.sizes, self.info)
-
-    def take_in(self, other: "_Site") -> None:
-        self.conditions += other.conditions
-        shared = [name for name in self.sizes if name in other.sizes]
-        self.sizes = {name: self.sizes[name] + other.sizes[name] for name in shared}
-
-
-def _response(pool: Pool, wanted: list[str]) -> GroupResponse:
+def _response(pool: Pool) -> GroupResponse:
     average = pool.grand_average()
-    local = spelled_as_in(average, wanted)
-    rows = [average.ch_names.index(name) for name in local]
+    sites = {name: own[0].sites[pool.condition.event] for name, own in pool.entries.items()}
     subjects, counts, traces, powers, coarse = [], [], [], [], []
     for subject, data, n_trials in pool.subjects():
         subjects.append(subject)
         counts.append(int(n_trials))
+        rows = [average.ch_names.index(one) for one in spelled_as_in(average, sites[subject].roi)]
         traces.append(data[rows].mean(axis=0) if rows else np.full(data.shape[1], np.nan))
         powers.append(data.std(axis=0))
         coarse.append(_in_bins(data, average))
@@ -294,8 +142,11 @@ def _response(pool: Pool, wanted: list[str]) -> GroupResponse:
         with suppress(ValueError):
             outliers.update(find_outlier_subjects(coarse, window=window))
     unlike = [subjects[index] for index in sorted(outliers)]
+    # Only the study table can give subjects ROIs of their own.
+    site = max(sites.values(), key=list(sites.values()).count)
+    local = spelled_as_in(average, site.roi)
     return GroupResponse(
-        average, subjects, counts, local, np.array(traces), np.array(powers), unlike
+        average, subjects, counts, local, np.array(traces), np.array(powers), unlike, site
     )
 
 
@@ -331,7 +182,8 @@ def read_group(folder: PathName) -> dict[str, GroupResponse]:
     Returns
     -------
     responses : dict of GroupResponse
-        One for each condition with at least two subjects, by names such as ``"task-m1: TMS"``.
+        One for each condition with at least two subjects, by names such as
+        ``"ses-pre_site-lM1: TMS"``.
 
     Examples
     --------
@@ -345,7 +197,9 @@ def read_group(folder: PathName) -> dict[str, GroupResponse]:
             f"{out} contains no {FOLDER}/{STUDY_FILE}. Give the folder of a study's results."
         )
     record = read_parameters(path)["record"]
-    entries = [Entry(**one) for one in record["recordings"]]
+    # A release's entries do not say whether their ROI was given.
+    usual = {"has_roi": bool(read_settings(path).roi)}
+    entries = [Entry.from_json(usual | one) for one in record["recordings"]]
     for name, known in (item for one in entries for item in one.averages.items()):
         if not (out / name).is_file() or checksum(out / name) != known:
             raise ValueError(
@@ -353,5 +207,4 @@ def read_group(folder: PathName) -> dict[str, GroupResponse]:
             )
     for text in record.get("warnings", []):
         warn(text)
-    group = Group(out, entries, has_roi=bool(read_settings(path).roi))
-    return {str(pool.condition): response for pool, response in group.responses()}
+    return {str(pool.condition): response for pool, response in Group(out, entries).responses()}

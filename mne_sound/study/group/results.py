@@ -1,7 +1,8 @@
 """Writing the group's results: grand averages, a report, and one table of all measures."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,16 @@ import mne
 
 from ..._checks import counted, listing
 from ..._portable import spare_characters
+from ..._types import Pair
 from ...assessment.tep_summary import measure_rows
 from ...diagnostics.outliers import LEAST_SUBJECTS
+from ...head.stimulation_site import HOW_TO_STATE
 from ...report.html import Link, Section, paragraph, table
-from ..inputs.entities import KEYS
-from ..outputs.results import save_fif
-from ..outputs.tables import write_table
-from .entries import Entry
-from .response import CONFIDENCE, Group, GroupResponse, Pool, drawing_arguments, spelled_as_in
+from ..inputs.entities import KEYS, LABELS
+from ..outputs.fif import save_fif
+from ..outputs.tables import own_columns, write_table
+from .pool import Pool, spelled_as_in
+from .response import CONFIDENCE, Group, GroupResponse, drawing_arguments
 
 MEASURES, REPORT = "measures.csv", "report.html"
 _LONGEST_NAME = 80
@@ -36,11 +39,13 @@ class GroupFindings:
     unlike: set[str] = field(default_factory=set)
 
 
-def write_group(group: Group, folder: Path, notes: Sequence[str]) -> GroupFindings:
+def write_group(
+    group: Group, folder: Path, notes: Sequence[str], peaks: Mapping[str, Pair]
+) -> GroupFindings:
     """Write into an empty folder. With no two subjects in a condition, there is only the table."""
-    findings, report = GroupFindings(list(notes)), mne.Report(title="Group")
+    findings, report = GroupFindings([*notes, *_about_the_rois(group)]), mne.Report(title="Group")
     if group.pools:
-        write_table(folder / MEASURES, *_tidy_table(group))
+        write_table(folder / MEASURES, *_tidy_table(group, peaks))
     responses = list(group.responses())
     alone = [pool.condition for pool in group.pools.values() if len(pool.entries) == 1]
     findings.notes += [
@@ -55,40 +60,57 @@ def write_group(group: Group, folder: Path, notes: Sequence[str]) -> GroupFindin
         return findings
     if any(one.subject == one.stem for one in group.entries):
         findings.notes.append(
-            "Each file counts as one subject. Names such as sub-01_task-m1 tell subjects and "
-            "tasks apart."
+            "Each file counts as one subject. A --pattern or a study table tells subjects and "
+            "sessions apart."
         )
-    _add_overview(Section(report, "Conditions"), responses, findings.notes, group.has_roi)
+    _add_overview(Section(report, "Conditions"), responses, findings.notes)
     for pool, response in responses:
         save_fif([response.average], _free_name(folder, str(pool.condition)))
-        _add_condition(Section(report, str(pool.condition)), pool, response, group.has_roi)
-        findings.notes.append(
-            f"'{pool.condition}': {len(response.subjects)} subjects; ROI of the local measures: "
-            f"{listing(response.local, 30) or 'no channel that is good in all'}."
-        )
+        _add_condition(Section(report, str(pool.condition)), pool, response)
+        unlike = f"; unlike the rest: {listing(response.unlike, 30)}" if response.unlike else ""
+        findings.notes.append(f"'{pool.condition}': {len(response.subjects)} subjects{unlike}.")
         for subject in response.unlike:
             findings.unlike |= {entry.stem for entry in pool.entries[subject]}
     report.save(folder / REPORT, open_browser=False)
     return findings
 
 
-def _tidy_table(group: Group) -> tuple[list[str], Iterator[list[Any]]]:
-    further = sorted({key for one in group.entries for key in one.entities} - set(KEYS.values()))
+def _about_the_rois(group: Group) -> list[str]:
+    """Say which ROI the conditions have, and why."""
+    conditions: dict[str, dict[str, None]] = defaultdict(dict)
+    are_stated = True
+    for condition, pool in group.pools.items():
+        for site in (entry.sites[condition.event] for entry in pool.recordings):
+            conditions[site.describe()][f"'{condition}'"] = None
+            are_stated &= site.origin in ("stated", "given")
+    is_one = len(conditions) == 1
+    texts = [text if is_one else f"{listing(own, 6)}: {text}" for text, own in conditions.items()]
+    return texts if are_stated else [*texts, f"{HOW_TO_STATE} Use --site or the study table."]
+
+
+def _tidy_table(group: Group, peaks: Mapping[str, Pair]) -> tuple[list[str], Iterator[list[Any]]]:
+    keys = {key for one in group.entries for key in one.entities}
+    further = sorted(keys - {*LABELS.values(), "site"})
     header = ["recording", *KEYS, "condition", "trials", "measure", "value", "channels"]
-    header += [*further, "low", "high"]
+    header += [*further, "low", "high", "site", *(["group"] if "group" in keys else [])]
+    carried = own_columns([one.carried for one in group.entries], header)
 
     def rows() -> Iterator[list[Any]]:
         for entry in group.entries:
-            labels = [entry.entities.get(key, "") for key in KEYS.values()]
-            others = [entry.entities.get(key, "") for key in further]
+            cells: dict[str, Any] = {
+                name: entry.entities.get(LABELS.get(name, name)) for name in header
+            }
+            own = [entry.carried.get(heading, "") for heading in carried]
             uncertainties = iter(entry.read_uncertainties(group.out))
             for condition, evoked in entry.read(group.out):
-                local = spelled_as_in(evoked, group.local(condition, entry))
-                start = [entry.stem, *labels, condition.event, evoked.nave]
-                for row in measure_rows(evoked, local, next(uncertainties, None)):
-                    yield [*start, row.measure, row.value, row.channels, *others, row.low, row.high]
+                site = entry.sites[condition.event]
+                cells |= {"recording": entry.stem, "condition": condition.event}
+                cells |= {"trials": evoked.nave, "site": str(site)}
+                local = spelled_as_in(evoked, site.roi)
+                for row in measure_rows(evoked, local, next(uncertainties, None), peaks):
+                    yield [*(cells | row._asdict()).values(), *own]
 
-    return header, rows()
+    return [*header, *carried.values()], rows()
 
 
 def _free_name(folder: Path, condition: str) -> Path:
@@ -105,29 +127,27 @@ def _free_name(folder: Path, condition: str) -> Path:
 
 
 def _add_overview(
-    section: Section, responses: list[tuple[Pool, GroupResponse]], notes: list[str], has_roi: bool
+    section: Section, responses: list[tuple[Pool, GroupResponse]], notes: list[str]
 ) -> None:
     rows = [
         (
             str(pool.condition),
             len(one.subjects),
             len(one.average.ch_names),
+            str(one.site),
             " ".join(one.local),
             ", ".join(one.unlike)
             or ("none" if len(one.subjects) >= LEAST_SUBJECTS else "too few to tell"),
         )
         for pool, one in responses
     ]
-    chosen = "as asked"
-    if not has_roi:
-        chosen = "around the largest early response of the grand average; --roi names others"
     section.add_html(
         "Overview",
         *map(paragraph, notes),
-        table(["Condition", "Subjects", "Channels", "ROI", "Unlike the rest"], rows),
+        table(["Condition", "Subjects", "Channels", "Site", "ROI", "Unlike the rest"], rows),
         paragraph(
-            f"The region of interest (ROI) is {chosen}. Runs are weighted by their trials, and "
-            "subjects equally. Those who are unlike the rest stay in the averages."
+            "Runs are weighted by their trials, and subjects equally. Those who are unlike the "
+            "rest stay in the averages."
         ),
     )
     if len(responses) < 2:
@@ -143,7 +163,7 @@ def _add_overview(
         )
 
 
-def _add_condition(section: Section, pool: Pool, response: GroupResponse, has_roi: bool) -> None:
+def _add_condition(section: Section, pool: Pool, response: GroupResponse) -> None:
     caption = (
         f"Thin lines are subjects. The bands are {100 * CONFIDENCE:g} % confidence intervals of "
         "their mean, at each time by itself. The topographies are at the peaks of the grand "
@@ -155,7 +175,7 @@ def _add_condition(section: Section, pool: Pool, response: GroupResponse, has_ro
             subject,
             n_trials,
             Link(entry.stem, f"../{entry.report}") if entry.report else entry.stem,
-            _remarks(entry, response, has_roi),
+            "unlike the rest" if subject in response.unlike else "",
         )
         for subject, n_trials in zip(response.subjects, response.n_trials)
         for entry in pool.entries[subject]
@@ -165,11 +185,3 @@ def _add_condition(section: Section, pool: Pool, response: GroupResponse, has_ro
         common += f"; left out are {listing(pool.left_out, 300)}"
     header = ["Subject", "Trials in all runs", "Recording", "Remarks"]
     section.add_html("Subjects", paragraph(f"{common}."), table(header, rows))
-
-
-def _remarks(entry: Entry, response: GroupResponse, has_roi: bool) -> str:
-    remarks = ["unlike the rest"] if entry.subject in response.unlike else []
-    largest = spelled_as_in(response.average, entry.local[:1])
-    if not has_roi and largest and largest[0] not in response.local:
-        remarks.append(f"its own early response is largest at {largest[0]}")
-    return "; ".join(remarks)

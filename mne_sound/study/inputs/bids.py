@@ -51,14 +51,26 @@ def root_of(path: Path) -> Path:
     return path.parents[3 if path.parents[1].name.startswith("ses-") else 2]
 
 
-def find_recordings(root: Path, out: Path) -> dict[Path, Destination]:
-    """Return each EEG recording with its place in the derivative at ``out``."""
-    _mne_bids()
+def is_in_a_dataset(path: Path) -> bool:
+    """Tell whether a file lies where BIDS puts a recording, and has such a name."""
+    is_named = path.match("eeg/sub-*_eeg.*") and path.suffix.lower() in _EXTENSIONS
+    return is_named and len(path.parents) > 3 and is_bids_root(root_of(path))
+
+
+def place_in_derivative(path: Path, out: Path) -> Destination:
+    """Return where the results of a dataset's recording go."""
+    root = root_of(path)
     if out.resolve() == root.resolve():
         raise ValueError(
             "Results cannot go into the BIDS root itself. Use --out "
             f"{root / 'derivatives' / 'mne-sound'}."
         )
+    return Destination(out / path.parent.relative_to(root), _whole_stem(path), bids=True)
+
+
+def find_recordings(root: Path, out: Path) -> dict[Path, Destination]:
+    """Return each EEG recording with its place in the derivative at ``out``."""
+    _mne_bids()
     paths = sorted(
         path
         for pattern in ("sub-*/eeg", "sub-*/ses-*/eeg")
@@ -67,10 +79,7 @@ def find_recordings(root: Path, out: Path) -> dict[Path, Destination]:
     )
     if not paths:
         raise ValueError(f"The BIDS dataset {root} contains no EEG recordings. Check the folder.")
-    return {
-        path: Destination(out / path.parent.relative_to(root), _whole_stem(path), bids=True)
-        for path in without_parts(paths)
-    }
+    return {path: place_in_derivative(path, out) for path in without_parts(paths)}
 
 
 def check_distinct(plan: dict[Path, Destination]) -> None:
@@ -121,7 +130,15 @@ def rows_about(path: Path) -> dict[str, str]:
     return {name: json.dumps(row) for name, row in _rows_about(path)[0].items()}
 
 
-def _rows_about(path: Path) -> tuple[dict[str, dict[str, str]], list[str]]:
+def group_of(path: Path) -> str:
+    """Return the ``group`` that the table of participants gives a recording's subject, if any."""
+    rows = _rows_about(path, ["group"])[0]
+    return next((row["group"] for row in rows.values() if row), "")
+
+
+def _rows_about(
+    path: Path, columns: Sequence[str] = _READ_COLUMNS
+) -> tuple[dict[str, dict[str, str]], list[str]]:
     """Return the cells of a recording's rows, and why a table cannot be read."""
     entities, root = entities_of(path.name), root_of(path)
     session = join_entities({key: entities[key] for key in ("sub", "ses") if key in entities})
@@ -140,7 +157,7 @@ def _rows_about(path: Path) -> tuple[dict[str, dict[str, str]], list[str]]:
             continue
         for line, text in table.texts(column).items():
             if plain_word(text) == plain_word(key):
-                cells = {name: table.texts(name).get(line) for name in _READ_COLUMNS}
+                cells = {name: table.texts(name).get(line) for name in columns}
                 rows[f"{file.name}, row {key}"] = {name: one for name, one in cells.items() if one}
     return rows, problems
 

@@ -11,28 +11,36 @@ from ..._files import existing_path, folder_above
 from ...recordings.parts import files_of
 from ..settings import Settings
 from .bids import root_of, rows_about, sidecars_of
-from .jobs import Job, Member
+from .jobs import Job
+from .members import Member
 
 _SHORT_CHECKSUM = 8
-_FILE_OPTIONS = ("montage", "forward", "bads", "eog", "emg", "ecg", "roi")
+_FILE_OPTIONS = ("montage", "forward", "bads", "keep_channels", "eog", "emg", "ecg", "roi")
 
 
-def origins_of(job: Job, settings: Settings) -> list[dict[str, Any]]:
+def origins_of(job: Job) -> list[dict[str, Any]]:
     """Return the ``input`` of each member's parameters file."""
     for member in job.members:
         existing_path(member.path, "recording")
-    checksums = _behind_recordings(job.members) | _behind_options(settings)
-    shared = describe_inputs(job.members) | {"checksums": checksums}
-    return [fingerprint(member.path) | shared for member in job.members]
+    shared = _behind_recordings(job.members)
+    return [
+        fingerprint(member.path)
+        | describe_inputs(job.members, member.settings)
+        | {"from_row": member.row.settings, "checksums": shared | _behind_options(member.settings)}
+        for member in job.members
+    ]
 
 
-def describe_inputs(members: Sequence[Member]) -> dict[str, Any]:
-    """Return what lets ``--config`` find these recordings again."""
-    if not members[0].place.bids:
-        return {"recordings": [os.path.abspath(member.path) for member in members]}
-    root = root_of(members[0].path)
-    names = [member.path.relative_to(root).as_posix() for member in members]
-    return {"bids_root": str(root.resolve()), "recordings": names}
+def describe_inputs(members: Sequence[Member], settings: Settings) -> dict[str, Any]:
+    """Return what lets ``--config`` find these recordings again, and treat each as before."""
+    described: dict[str, Any] = {"recordings": [os.path.abspath(one.path) for one in members]}
+    roots = {root_of(one.path) if one.place.bids else None for one in members}
+    if len(roots) == 1 and (root := roots.pop()) is not None:
+        names = [one.path.relative_to(root).as_posix() for one in members]
+        described = {"bids_root": str(root.resolve()), "recordings": names}
+    if members and (table := members[0].row.table) is not None:
+        described["table"] = os.path.abspath(table)
+    return described | {"rows": [one.as_json(settings) for one in members]}
 
 
 def fingerprint(path: Path) -> dict[str, Any]:
@@ -77,7 +85,7 @@ def _behind_recordings(members: Sequence[Member]) -> dict[str, str]:
     paths = [Path(os.path.abspath(member.path)) for member in members]
     files = [one for path in paths for one in files_of(path)]
     rows: dict[str, str] = {}
-    if members[0].place.bids:
+    if all(member.place.bids for member in members):
         base = root_of(paths[0])
         for path in paths:
             files += sidecars_of(path)

@@ -13,7 +13,7 @@ from ...recordings.readers import stem_of
 from ..settings import EXPORTS
 from .bids import check_distinct, find_recordings, is_bids_root
 from .destination import FOLDER, STUDY_FILE, Destination
-from .entities import entities_of, select
+from .entities import entities_of, labels_of, select
 from .sessions import session_of, sham_recordings
 
 Plan = dict[Path, Destination]
@@ -43,10 +43,11 @@ def plan_files(
         if given is not None:
             raise ValueError(
                 f"--{option} chooses from a BIDS root, and {paths[0]} is none. Give the folder "
-                "that contains dataset_description.json, or leave the option out."
+                "that contains dataset_description.json, a study table or a --pattern, or leave "
+                "the option out."
             )
     paths = without_parts(_without_results(paths, out))
-    return {path: Destination(out, stem) for path, stem in zip(paths, _distinct_stems(paths))}
+    return {path: Destination(out, stem) for path, stem in zip(paths, distinct_stems(paths))}
 
 
 def expand_wildcards(files: Iterable[PathName]) -> list[Path]:
@@ -68,9 +69,11 @@ def _plan_dataset(
     for name in only:
         if root / name not in found:
             raise FileNotFoundError(f"The recording {root / name} does not exist. Check the path.")
-    chosen = select([root / name for name in only] or list(found), selection)
+    paths = [root / name for name in only] or list(found)
+    chosen = select({path: entities_of(path.name) for path in paths}, selection)
     sessions = {session_of(entities_of(path.name)) for path in chosen}
-    shams = [] if only else sham_recordings(found, sham)
+    labels = {path: labels_of(place.stem) for path, place in found.items()}
+    shams = [] if only else sham_recordings({path: (path, labels[path]) for path in found}, sham)
     chosen = [*chosen, *(path for path in shams if session_of(entities_of(path.name)) in sessions)]
     plan = {path: found[path] for path in sorted(chosen)}
     check_distinct(plan)
@@ -89,9 +92,9 @@ def _without_results(paths: list[Path], out: Path) -> list[Path]:
     return [path for path in paths if path.resolve() not in results] or paths
 
 
-def _distinct_stems(paths: list[Path]) -> list[str]:
+def distinct_stems(paths: list[Path], stems: Sequence[str] = ()) -> list[str]:
     """Put folders in front of stems that clash, even if only in letter case."""
-    stems = [stem_of(path) for path in paths]
+    stems = stems or [stem_of(path) for path in paths]
     siblings = Counter((path.parent, stem.casefold()) for path, stem in zip(paths, stems))
     stems = [
         path.name.replace(".", "_") if siblings[path.parent, stem.casefold()] > 1 else stem

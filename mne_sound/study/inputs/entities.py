@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ..._checks import listing
 from ...recordings.options import as_names
@@ -12,6 +11,9 @@ Entities = dict[str, str]
 Labels = str | int | Sequence[str | int] | None
 #: The entities that choose recordings, by the names of their options and columns.
 KEYS = {"subject": "sub", "session": "ses", "task": "task", "run": "run"}
+#: The columns of a study table that label a recording, with their entities.
+LABELS = KEYS | {"condition": "condition", "group": "group"}
+Key = TypeVar("Key")
 _ENTITY = re.compile(r"([a-z]+)-(.+)")
 
 
@@ -41,17 +43,17 @@ def labels_meant(typed: str, key: str, labels: set[str]) -> set[str]:
     typed = re.sub(f"^{key}-", "", typed, flags=re.IGNORECASE)
     if typed in labels and key != "run":
         return {typed}
-    return {label for label in labels if _plain(label) == _plain(typed)}
+    return {label for label in labels if plain_spelling(label) == plain_spelling(typed)}
 
 
-def select(paths: list[Path], selection: Mapping[str, Any]) -> list[Path]:
+def select(recordings: Mapping[Key, Entities], selection: Mapping[str, Any]) -> list[Key]:
     """Keep the recordings that have one of the wanted labels for each given entity."""
     selection = {option: given for option, given in selection.items() if given is not None}
-    chosen = paths
+    chosen = list(recordings)
     for option, given in selection.items():
         key = KEYS[option]
         typed = [part.strip() for one in as_names(option, given) for part in one.split(",")]
-        labels = {entities_of(path.name).get(key, "") for path in paths} - {""}
+        labels = {own.get(key, "") for own in recordings.values()} - {""}
         wanted: set[str] = set()
         for one in filter(None, typed):
             meant = labels_meant(one, key, labels)
@@ -63,12 +65,13 @@ def select(paths: list[Path], selection: Mapping[str, Any]) -> list[Path]:
             wanted |= meant
         if not wanted:
             raise ValueError(f"--{option} names nothing. Give a label, or leave it out.")
-        chosen = [path for path in chosen if entities_of(path.name).get(key) in wanted]
+        chosen = [one for one in chosen if recordings[one].get(key) in wanted]
     if not chosen:
         options = " and ".join(f"--{option}" for option in selection)
         raise ValueError(f"No recording fits {options} at once. Leave one out.")
     return chosen
 
 
-def _plain(label: str) -> str:
-    return label.casefold().lstrip("0")
+def plain_spelling(label: str) -> str:
+    """Return what is left of a label after a spreadsheet's or a typist's changes."""
+    return " ".join(label.casefold().split()).lstrip("0") or label[:1]

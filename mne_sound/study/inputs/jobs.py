@@ -1,9 +1,8 @@
 """Which recordings are cleaned with one filter, and opening them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import mne
 
@@ -11,13 +10,9 @@ from ..._checks import one_line, warn
 from ..._types import Instance
 from ...recordings import RecordingSummary
 from ...recordings.event_names import events_named
-from ...recordings.readers import read_recording
 from ...recordings.recording import Recording, why_unstimulated
 from ..settings import Settings
-from .bids import read_bids_recording
-from .destination import Destination
-from .entities import Entities
-from .sessions import label_recordings, session_of, sham_recordings
+from .members import Member, filter_of
 from .storable import make_storable
 
 
@@ -26,76 +21,41 @@ class UnstimulatedError(ValueError):
 
 
 @dataclass(frozen=True)
-class Member:
-    """One recording of a job."""
-
-    path: Path
-    place: Destination
-    #: Whether all its trials are the sham.
-    is_sham: bool = False
-    labels: Entities = field(default_factory=dict, compare=False)
-
-    def read(self, settings: Settings | None = None) -> Instance:
-        """Return what the file contains. In BIDS, that includes the events that are asked for."""
-        if not self.place.bids:
-            return read_recording(self.path)
-        events = [*settings.event, settings.sham] if settings else []
-        return read_bids_recording(self.path, [one for one in events if one])
-
-
-@dataclass(frozen=True)
 class Job:
     """The recordings that share one filter, with any sham recordings last."""
 
     members: tuple[Member, ...]
-    #: Whether the sham is a recording of its own, and no event.
-    has_sham_task: bool = False
 
     def open(
-        self,
-        member: Member,
-        settings: Settings,
-        summary: RecordingSummary,
-        opened: Iterable[Recording],
+        self, member: Member, summary: RecordingSummary, opened: Iterable[Recording]
     ) -> Recording:
         """Find the trials of a member, given the members that are already open."""
-        if self.has_sham_task:
-            settings = replace(settings, sham=None)
+        settings = replace(member.settings, sham=None) if member.has_sham_task else member.settings
         if member.is_sham:
             triggers = [trigger for one in opened for trigger in one.summary.triggers]
             markers = [one.name for one in triggers if one.use.startswith("used")]
             return _open_sham(member, settings, summary, markers)
         try:
-            return open_if_stimulated(member.read(settings), member.place.stem, settings, summary)
+            return open_if_stimulated(member.read(), member.name, settings, summary)
         except ValueError as error:
             if isinstance(error, UnstimulatedError) or not settings.sham or len(self.members) == 1:
                 raise
             # The sham event of another recording serves the whole session.
             _clear(summary)
-            without = replace(settings, sham=None)
-            recording = open_if_stimulated(
-                member.read(without), member.place.stem, without, summary
-            )
+            without = replace(member, settings=replace(settings, sham=None))
+            recording = open_if_stimulated(without.read(), member.name, without.settings, summary)
             if events_named(settings.sham, [one.name for one in summary.triggers]):
                 raise
             return recording
 
 
-def plan_jobs(plan: Mapping[Path, Destination], settings: Settings) -> list[Job]:
-    """Give each recording a job, or each session if its recordings need one filter."""
-    shams = sham_recordings(plan, settings.sham)
-    are_sessions = settings.together or bool(shams)
-    labels = label_recordings(plan, are_sessions)
-    members = [Member(path, place, path in shams, labels[path]) for path, place in plan.items()]
-    if not are_sessions:
-        return [Job((member,)) for member in members]
-    sessions = defaultdict(list)
+def plan_jobs(members: Sequence[Member]) -> list[Job]:
+    """Give a job to each recording that is not excluded, or to those that need one filter."""
+    by_filter = defaultdict(list)
     for member in members:
-        sessions[session_of(member.labels)].append(member)
-    return [
-        Job(tuple(sorted(own, key=lambda member: member.is_sham)), bool(shams))
-        for own in sessions.values()
-    ]
+        if not member.row.exclude:
+            by_filter[filter_of(member, members)].append(member)
+    return [Job(tuple(sorted(own, key=lambda one: one.is_sham))) for own in by_filter.values()]
 
 
 def open_for_cleaning(
@@ -151,9 +111,7 @@ def _open_sham(
     for event in dict.fromkeys([tuple(settings.event), (), *((name,) for name in markers)]):
         _clear(summary)
         try:
-            recording = open_for_cleaning(
-                member.read(settings), replace(settings, event=event), summary
-            )
+            recording = open_for_cleaning(member.read(), replace(settings, event=event), summary)
         except ValueError as error:
             errors.append(one_line(error))
             continue

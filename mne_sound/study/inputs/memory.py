@@ -255,7 +255,7 @@ def _for_trials(use: Use, loads: Sequence[Load]) -> str:
     return f"{', '.join(ways)}, or use a larger machine"
 
 
-def check_before_loading(job: Job, settings: Settings, use: Use | None = None) -> None:
+def check_before_loading(job: Job, use: Use | None = None) -> None:
     """Refuse what surely cannot fit. All else is judged once its trials are found."""
     if memory_for(job) <= reachable_memory():
         return
@@ -263,9 +263,9 @@ def check_before_loading(job: Job, settings: Settings, use: Use | None = None) -
     for member in job.members:
         # Whatever else is wrong with the file, opening it will tell.
         with suppress(Exception), collected_warnings():
-            loads += _least_load(member.read(), settings)
+            loads += _least_load(member.read(), member.settings)
     if loads:
-        check_memory(loads, use or Use.of(settings), _SURE_SHARE)
+        check_memory(loads, use or Use.of(job.members[0].settings), _SURE_SHARE)
 
 
 def _least_load(inst: Instance, settings: Settings) -> list[Load]:

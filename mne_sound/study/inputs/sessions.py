@@ -2,37 +2,29 @@
 
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TypeVar
 
 from ..._files import folder_above
 from ...recordings.readers import stem_of
-from .destination import Destination
-from .entities import Entities, entities_of, labels_meant, labels_of
-
-Key = TypeVar("Key")
+from .entities import Entities, Key, labels_meant
 
 
-def label_recordings(plan: Mapping[Path, Destination], are_sessions: bool) -> dict[Path, Entities]:
-    """Return the subject of each recording, and what tells it from that subject's others.
+def label_by_folder(paths: Sequence[Path], stems: Sequence[str]) -> list[Entities]:
+    """Return the labels of files that make up sessions, but whose names tell no subject.
 
-    A file without a BIDS name is a subject. If such files make up sessions, each folder is one,
-    unless no folder has two of them.
+    Each folder is a subject, unless no folder has two of the files.
     """
-    labels = {path: labels_of(place.stem) for path, place in plan.items()}
-    unnamed = [path for path, place in plan.items() if not entities_of(place.stem)]
-    if not (are_sessions and unnamed):
-        return labels
-    folders = Counter(path.parent for path in unnamed)
-    base = folder_above(unnamed)
-    for path in unnamed:
-        if max(folders.values()) == 1:
-            labels[path] = {"sub": base.name, "task": plan[path].stem}
-        else:
-            is_below = base in path.parent.parents
-            subject = os.path.relpath(path.parent, base) if is_below else path.parent.name
-            labels[path] = {"sub": Path(subject).as_posix(), "task": stem_of(path)}
+    if not paths:
+        return []
+    base = folder_above(paths)
+    if max(Counter(path.parent for path in paths).values()) == 1:
+        return [{"sub": base.name, "task": stem} for stem in stems]
+    labels = []
+    for path in paths:
+        is_below = base in path.parent.parents
+        subject = os.path.relpath(path.parent, base) if is_below else path.parent.name
+        labels.append({"sub": Path(subject).as_posix(), "task": stem_of(path)})
     return labels
 
 
@@ -41,13 +33,16 @@ def session_of(labels: Entities) -> tuple[str, str]:
     return labels["sub"], labels.get("ses", "")
 
 
-def sham_recordings(plan: Mapping[Path, Destination], sham: str | None) -> list[Path]:
-    """Return the recordings that ``sham`` names by their task or stem; none if it is an event."""
+def sham_recordings(recordings: Mapping[Key, tuple[Path, Entities]], sham: str | None) -> list[Key]:
+    """Return those that ``sham`` names by their condition, task or stem; none if it is an event."""
     if sham is None:
         return []
-    tasks = {path: labels_of(place.stem).get("task", stem_of(path)) for path, place in plan.items()}
-    meant = labels_meant(sham, "task", set(tasks.values()))
-    return [path for path, task in tasks.items() if task in meant]
+    names = {
+        key: {labels.get("task", stem_of(path)), labels.get("condition", "")} - {""}
+        for key, (path, labels) in recordings.items()
+    }
+    meant = labels_meant(sham, "task", set().union(*names.values()))
+    return [key for key, own in names.items() if own & meant]
 
 
 def closest(labels: Entities, others: Mapping[Key, Entities]) -> list[Key]:

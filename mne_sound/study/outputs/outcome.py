@@ -5,6 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from ..inputs.destination import Destination
+from ..inputs.members import Member
+from .verdict import NEEDS_A_LOOK, Verdict
+
+UNLIKE = "its response is unlike the others'"
 
 
 @dataclass(frozen=True)
@@ -16,7 +20,7 @@ class Outcome:
     path : pathlib.Path
         The input.
     status : "cleaned", "skipped" or "failed"
-        A file is skipped if its results are still valid, or if it has no pulses.
+        A file is skipped if its results are still valid, if it has no pulses, or if it is excluded.
     message : str
         Why it failed, was cleaned again, or has no results.
     files : dict
@@ -27,7 +31,10 @@ class Outcome:
     record : dict
         The ``record`` of its parameters file; empty if it has no results.
     concerns : tuple of str
-        Why it needs a look.
+        Why it needs a look. After those comes ``"its response is unlike the others'"`` where that
+        is so, which is a remark on the group and no part of the verdict.
+    name : str
+        The stem of its results.
 
     Examples
     --------
@@ -44,6 +51,24 @@ class Outcome:
     files: dict[str, Path]
     record: dict[str, Any]
     concerns: tuple[str, ...] = ()
+    name: str = ""
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        """Why it needs a look."""
+        if self.status == "failed":
+            return (self.message,)
+        return tuple(one for one in self.concerns if one != UNLIKE)
+
+    @property
+    def verdict(self) -> str:
+        """``"Needs a look"``, ``"Nothing wrong found"`` or ``"Not assessed"``, as in its report.
+
+        It is empty for a recording that has no results and needs none.
+        """
+        if self.reasons:
+            return NEEDS_A_LOOK
+        return Verdict.of(self.record).headline if self.files else ""
 
 
 def with_results(
@@ -51,4 +76,17 @@ def with_results(
 ) -> Outcome:
     """Return the outcome of a recording whose results lie at ``place``."""
     files = {kind: place.path(kind) for kind in record["files"]}
-    return Outcome(path, status, message, files, record)
+    return Outcome(path, status, message, files, record, Verdict.of(record).concerns, place.stem)
+
+
+def without_results(member: Member, status: str, message: str, *concerns: str) -> Outcome:
+    """Return the outcome of a recording that has failed, or that is left out."""
+    if status == "failed":
+        message = member.row.about(message)
+        concerns = (message,)
+    return Outcome(member.path, status, message, {}, {}, concerns, member.name)
+
+
+def excluded(member: Member) -> Outcome:
+    """Return the outcome of a recording that the user leaves out."""
+    return without_results(member, "skipped", f"Excluded: {member.row.exclude}")

@@ -1,7 +1,7 @@
 """CSV files in which users' text stays text."""
 
 import csv
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,13 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]
     # The byte-order mark tells spreadsheets that the text is UTF-8.
     with path.open("w", newline="", encoding="utf-8-sig") as file:
         csv.writer(file).writerows(map(_cell, row) for row in chain([header], rows))
+
+
+def own_columns(carried: Iterable[Mapping[str, str]], header: Sequence[str]) -> dict[str, str]:
+    """Return the user's headings, each with one that no column of ours has."""
+    ours = {name.casefold() for name in header}
+    headings = dict.fromkeys(heading for cells in carried for heading in cells)
+    return {one: f"{one} (study table)" if one.casefold() in ours else one for one in headings}
 
 
 def _cell(value: Any) -> Any:

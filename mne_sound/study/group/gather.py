@@ -1,0 +1,226 @@
+"""The summary and the group for the results that a folder contains, with no cleaning."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..._checks import counted, listing, one_line
+from ..._types import Pair, PathName
+from ..execution.corrections import with_edited_row
+from ..execution.resuming import EarlierRun, RecordedRun, recorded_member
+from ..execution.sigterm import tidy_on_sigterm
+from ..file_set import check_writable
+from ..inputs.checksums import origins_of
+from ..inputs.destination import FOLDER, STUDY_FILE, Destination, find_parameters
+from ..inputs.entities import Labels, labels_of, select
+from ..inputs.jobs import Job
+from ..inputs.members import Member, labelled, members_of, rows_by_pattern
+from ..inputs.table.reading import read_rows
+from ..inputs.table.row import Row
+from ..outputs.outcome import Outcome, excluded, with_results, without_results
+from ..settings import MEASURING, Settings, read_parameters
+from .summary import check_summary_paths, write_summary
+
+_NO_RESULTS = "It has no results. If it has pulses, clean it."
+
+
+def gather_results(
+    out: PathName,
+    *,
+    table: PathName | None = None,
+    pattern: str | None = None,
+    site: str | Mapping[str, str] | None = None,
+    roi: Sequence[str] | None = None,
+    peaks: Mapping[str, Pair] | None = None,
+    subject: Labels = None,
+    session: Labels = None,
+    task: Labels = None,
+    run: Labels = None,
+) -> list[Outcome]:
+    """Write the summary and the group's results for what a folder contains, and clean nothing.
+
+    Each recording may have been cleaned with settings of its own, such as its head model. One
+    whose inputs, results or manual decisions have changed since then fails, and is left out.
+    Results of any version of mne-sound are taken, with a warning if the group mixes versions.
+
+    Parameters
+    ----------
+    out : path-like
+        The folder of results.
+    table : path-like or None
+        The :doc:`study table </table>`, for the labels, sites and exclusions. By default the one
+        that the results were made from, if any.
+    pattern : str or None
+        The labels in the paths of the recordings, in place of a table.
+    site : str, dict or None
+        :doc:`Where the coil was </sites>`, unless the table or the pattern says so. By default
+        where the cleanings were told, or else at an estimate.
+    roi : list of str or None
+        The channels of the region of interest (ROI). By default they are those that the
+        cleanings were given, or else those at the site.
+    peaks : dict or None
+        Periods in s, over the usual ones or beside them, as ``{"N45": (0.04, 0.055)}``.
+    subject, session, task, run : str, list of str or None
+        The recordings to choose by their labels; by default all.
+
+    Returns
+    -------
+    outcomes : list of Outcome
+        One for each recording: ``"skipped"`` if its results are valid, and else ``"failed"``.
+
+    Examples
+    --------
+    >>> from mne_sound.study import gather_results
+    >>> outcomes = gather_results("results", site="left M1")  # doctest: +SKIP
+    """
+    out = Path(out).expanduser().absolute()
+    members, notes = recordings_in(out, table, pattern)
+    check_summary_paths(out)
+    check_writable(out)
+    selection = {"subject": subject, "session": session, "task": task, "run": run}
+    members = select({one: one.labels for one in members}, selection)
+    outcomes = list(map(outcome_on_disk, members))
+    _check_each_once(members, outcomes)
+    if missing := [one.name for one, own in zip(members, outcomes) if own.message == _NO_RESULTS]:
+        notes.append(f"Left out, having no results: {listing(missing, 30)}.")
+    given = {"site": site, "roi": roi, "peaks": peaks}
+    members = [_measured_with(one, given) for one in members]
+    settings, differing = _shared([one for one, own in zip(members, outcomes) if own.files])
+    if differing:
+        notes.append(f"The recordings differ in the settings {listing(differing)}.")
+    with tidy_on_sigterm():
+        return write_summary(out, members, outcomes, settings, notes)
+
+
+def recordings_in(
+    out: Path, table: PathName | None = None, pattern: str | None = None
+) -> tuple[list[Member], list[str]]:
+    """Return the recordings of a folder as they were cleaned and are labelled now, and notes."""
+    paths = find_parameters(out)
+    if not paths:
+        raise FileNotFoundError(f"{out} contains no results. Give the --out of mne-sound clean.")
+    if table and pattern:
+        raise ValueError("A study table and a pattern both give the labels. Give one of them.")
+    if not pattern and (table := table or _table_of(out, paths)):
+        rows = read_rows(Path(table).expanduser())
+        members = labelled([_as_cleaned(one) for one in members_of(rows, out, Settings())])
+        others = set(paths) - {one.place.path("parameters") for one in members}
+        note = f"Left out, having no row in {table}: {counted(len(others), 'recording')}."
+        return members, [note] if others else []
+    members = [_recorded(path, out) for path in paths]
+    rows_now = _rows_of_the_last_group(out)
+    if pattern:
+        readable = [one for one in members if one.row.path != Path()]
+        found = rows_by_pattern(pattern, [one.path for one in readable])
+        rows_now = {one.name: row for one, row in zip(readable, found)}
+    return [_with_row(one, rows_now.get(one.name)) for one in members], []
+
+
+def _table_of(out: Path, parameters: list[Path]) -> Path | None:
+    """Return the study table of the last group or, with no group, of the recordings."""
+    for path in [out / FOLDER / STUDY_FILE, *parameters]:
+        named = None
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            named = Path(read_parameters(path)["input"]["table"])
+        if named is not None and not named.is_file():
+            raise FileNotFoundError(
+                f"These results were made from the study table {named}, which is gone. Say where "
+                "it is now with --table."
+            )
+        if named is not None:
+            return named
+    return None
+
+
+def _as_cleaned(member: Member) -> Member:
+    """Give a row the other settings of its results, if it has any that can be read."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        content = EarlierRun.at(member.place).content
+        return replace(member, settings=with_edited_row(content, member.row))
+    return member
+
+
+def _recorded(parameters: Path, out: Path) -> Member:
+    place = Destination.of_parameters(parameters, bids=parameters.parent != out)
+    # Checking the results will tell what is wrong with the file.
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return recorded_member(place)
+    return Member(parameters, place, labels=labels_of(place.stem))
+
+
+def _rows_of_the_last_group(out: Path) -> dict[str, Row]:
+    """Return the labels and sites that a pattern gave, maybe after the recordings were cleaned."""
+    rows = {}
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        content = read_parameters(out / FOLDER / STUDY_FILE)
+        for saved in content["input"]["rows"]:
+            member = Member.from_json(saved, out, Settings(**content["settings"]))
+            site = {"site": member.settings.site} if member.settings.site else {}
+            if member.row.labels:
+                rows[member.name] = replace(member.row, settings=site)
+    return rows
+
+
+def _with_row(member: Member, row: Row | None) -> Member:
+    if row is None:
+        return member
+    own = replace(member, settings=row.applied_to(member.settings), row=row)
+    return replace(own, labels=labelled([own])[0].labels if "sub" in row.labels else own.labels)
+
+
+def outcome_on_disk(member: Member) -> Outcome:
+    """Check a recording's results against its inputs and its row."""
+    place, path = member.place, member.place.path("parameters")
+    if member.row.exclude:
+        return excluded(member)
+    if not path.exists():
+        return without_results(member, "skipped", _NO_RESULTS)
+    try:
+        with place.file_set.reserved():
+            cleaned, run = recorded_member(place), RecordedRun.read(path)
+            job = Job(tuple(replace(cleaned, path=one) for one in run.recordings))
+            earlier = EarlierRun.at(place)
+            origin = origins_of(job)[0] | {"path": earlier.content["input"]["path"]}
+            measured = {name: getattr(cleaned.settings, name) for name in MEASURING}
+            now = replace(member, settings=replace(member.settings, **measured))
+            earlier = earlier.compared_with(origin, now)
+    except Exception as error:
+        return without_results(member, "failed", one_line(error))
+    if not earlier.is_valid:
+        reason = earlier.changes or f"they {earlier.objection}"
+        message = f"Its results are out of date ({reason}). Clean it again."
+        return without_results(member, "failed", message)
+    return with_results(member.path, place, "skipped", "", earlier.content["record"])
+
+
+def _check_each_once(members: Sequence[Member], outcomes: Sequence[Outcome]) -> None:
+    """Refuse to count trials twice, which one run may have named otherwise than the next."""
+    seen: dict[tuple[Path, str], Path] = {}
+    for member, one in zip(members, outcomes):
+        if (own := one.files.get("parameters")) is None:
+            continue
+        for condition in one.record.get("account", {}).get("conditions") or [""]:
+            if (other := seen.setdefault((member.path.resolve(), condition), own)) != own:
+                raise ValueError(
+                    f"{other.name} and {own.name} are both of {one.path}. Remove the results of "
+                    "one."
+                )
+
+
+def _measured_with(member: Member, given: Mapping[str, Any]) -> Member:
+    """Put what the user gives over the settings of the cleaning, but not over the row's site."""
+    changes = {name: value for name, value in given.items() if value is not None}
+    if "site" in member.row.settings and member.row.table is not None:
+        changes.pop("site", None)
+    return replace(member, settings=replace(member.settings, **changes))
+
+
+def _shared(members: Sequence[Member]) -> tuple[Settings, list[str]]:
+    """Return the settings that all have, and the names of others that no row or site explains."""
+    first, *others = [one.settings.as_json() for one in members] or [Settings().as_json()]
+    differing = [name for name in first if any(one[name] != first[name] for one in others)]
+    shared: dict[str, Any] = {name: first[name] for name in first if name not in differing}
+    own = {"site", *(name for one in members for name in one.row.settings)}
+    return Settings(**shared), [name for name in differing if name not in own]

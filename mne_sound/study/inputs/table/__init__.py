@@ -1,0 +1,1 @@
+"""The study table, which says what the experiment was and holds every manual decision."""

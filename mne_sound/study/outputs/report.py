@@ -1,0 +1,71 @@
+"""The report on one recording, which opens with its verdict."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from ...report.assessment import add_assessment, add_measures
+from ...report.cleaning import add_cleaner
+from ...report.dropped_trials import add_dropped_trials
+from ...report.html import Part, Section, add_parts, callout, paragraph, table
+from ..clean.assessment import answer_lines
+from ..clean.cleaning import Cleaning
+from ..clean.decisions import in_words
+from .verdict import Verdict
+
+
+def make_report(
+    cleaning: Cleaning,
+    title: str,
+    origin: dict[str, Any],
+    record: dict[str, Any],
+    measures: list[dict[str, Any]],
+) -> "mne.Report":
+    """Return the report, given the recording's record and its table of measures."""
+    report, summary = mne.Report(title=title), cleaning.account
+    waiting: list[Part] = []
+    section_named = partial(Section, report, waiting=waiting)
+    _add_verdict(section_named("Verdict"), cleaning, record)
+    left_out = {
+        number: f"left out for {one.reason}" for one in summary.left_out for number in one.numbers
+    }
+    for one in cleaning.assessments:
+        name = f"TEP: {one.conditions[0]}" if len(cleaning.assessments) > 1 else "TEP"
+        add_assessment(section_named(name), one, left_out=left_out, has_verdict=True)
+    source = Path(origin.get("path", "a simulation")).name
+    notes = [
+        note for note in record["notes"] if note not in (*summary.lines(), *record["warnings"])
+    ]
+    section = section_named("Recording")
+    section.add_html("What was read", table(["Input", source], summary.rows()))
+    section.add_html("What was done", *map(paragraph, notes))
+    if not cleaning.assessments:
+        section, known = section_named("Cleaning"), cleaning.overcorrection
+        add_cleaner(section, cleaning.pipeline, cleaning.before, cleaning.cleaned, None, known)
+        if isinstance(cleaning.cleaned, mne.BaseEpochs):
+            add_dropped_trials(section, cleaning.dropped_trials, left_out)
+    if (sham := cleaning.sham_removal) is not None and sham.cleaned is not None:
+        # Its filter is meant to remove brain activity, so its overcorrection is no fault.
+        section = section_named("Sham removal")
+        add_cleaner(section, sham.cleaner, sham.before, sham.cleaned, is_judged=False)
+    shown = {name for one in cleaning.assessments for name in one.conditions}
+    columns = "condition", "measure", "value", "channels", "low", "high"
+    others = [tuple(map(row.get, columns)) for row in measures if row["condition"] not in shown]
+    if others:
+        add_measures(section_named("Response"), others, is_named=True)
+    add_parts(waiting)
+    return report
+
+
+def _add_verdict(section: Section, cleaning: Cleaning, record: dict[str, Any]) -> None:
+    verdict = Verdict.of(record)
+    is_good = False if verdict.concerns else verdict.is_assessed or None
+    lines = [str(verdict)] if str(verdict) != f"{verdict.headline}." else []
+    remarks = [*cleaning.stimulation.lines(), in_words(record["by_hand"])]
+    section.add_html(
+        "Verdict",
+        callout(verdict.headline, [*lines, *answer_lines(record)], is_good),
+        *map(paragraph, filter(None, remarks)),
+    )

@@ -1,0 +1,1 @@
+"""Looking through cleaned recordings, and putting what the user marks into the study table."""
