@@ -297,3 +297,14 @@ def mirrored(inst):
 
     rows = [inst.ch_names.index(opposite(name)) for name in inst.ch_names]
     return inst.apply_function(lambda data: data[..., rows, :], channel_wise=False)
+
+
+def edit_row(table, file, **cells):
+    """Change the row whose file ends so, and save the table as another program would."""
+    rows = read_table(table)
+    (row,) = [one for one in rows if one["file"].removesuffix("-epo.fif").endswith(file)]
+    row |= cells
+    with table.open("w", newline="", encoding="utf-8") as stream:
+        writer = csv.DictWriter(stream, list(row))
+        writer.writeheader()
+        writer.writerows(rows)

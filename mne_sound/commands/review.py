@@ -1,8 +1,11 @@
 """Go through the cleaned recordings, worst first, and put what you mark into the study table."""
 
 import sys
+import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+
+import mne
 
 from .._checks import counted
 from ..study.inputs.memory import explain
@@ -55,8 +58,10 @@ def run(options: Namespace) -> int:
             f"\n{number} of {len(candidates)}, {name}: {Verdict.of(one.outcome.record)}", flush=True
         )
         try:
-            if review(one, table, out, say=lambda line: print(f"  {line}", flush=True)):
-                changed.add(name)
+            # Whatever there is to warn of, the cleaning has told.
+            with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
+                if review(one, table, out, say=lambda line: print(f"  {line}", flush=True)):
+                    changed.add(name)
         except (ValueError, OSError, MemoryError) as error:
             fail(f"{name}: {explain(error)}")
             status = 1

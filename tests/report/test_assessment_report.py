@@ -65,9 +65,11 @@ def test_the_page_shows_the_fit_of_each_stimulation_site(tmp_path):
     epochs = simulated(artifacts=("decay",), n_channels=19)[0]
     epochs.get_data(copy=False)[1::2] = mirrored(epochs[1::2]).get_data()
     epochs.events[1::2, 2], epochs.event_id = 2, {"left": 1, "right": 2}
-    page = page_with(assess(TMSPipeline([("first", DecayRemover())]), epochs, n_probes=0), tmp_path)
+    pipeline, site = TMSPipeline([("first", DecayRemover())]), {"left": "C3", "right": "C4"}
+    page = page_with(assess(pipeline, epochs, site=site, n_probes=0), tmp_path)
     assert "<td>first: DecayRemover</td>" in page
-    assert "All conditions share one ROI" in page
+    assert "at the stimulation site C4" in page
+    assert "Difference" not in page.partition('id="content"')[2]
     for site, channel in (("left", "C3"), ("right", "C4")):
         figure = page.partition(f'alt="first: DecayRemover, {site}"')[2]
         assert re.search(r"Found: .*?([A-Z]+\d)", figure)[1] == channel
@@ -80,9 +82,9 @@ def test_an_assessment_takes_no_further_data(epochs):
 
 def test_the_figure_shows_the_band_and_marks_what_cannot_be_read():
     epochs = simulated(artifacts=("decay",))[0]
-    assessment = assess(PulseInterpolator((-0.002, 0.02)), epochs, picks=["C3", "Cz"])
+    assessment = assess(PulseInterpolator((-0.002, 0.02)), epochs, site="C3", picks=["C3", "Cz"])
     figure = assessment.plot(show=False)
-    (axes,) = [one for one in figure.axes if one.get_title("left") == "ROI near the coil: C3, Cz"]
+    (axes,) = [one for one in figure.axes if one.get_title("left") == "ROI, site C3: C3, Cz"]
     shapes = {one.get_label(): one for one in (*axes.collections, *axes.patches, *axes.lines)}
     x, y = shapes["95 % confidence interval"].get_paths()[0].vertices.T
     edges = [1e6 * one.get_data(["C3", "Cz"])[:, 300].mean() for one in assessment.interval()]

@@ -177,7 +177,7 @@ def test_the_demo_report_works_in_a_browser(browser, tmp_path, capsys):
         page.set_viewport_size({"width": width, "height": 800})
         page.evaluate("window.scrollTo({top: 0, behavior: 'instant'})")
         answer = page.locator(".alert h5")
-        assert "TEP" in answer.inner_text()
+        assert f"Verdict: {answer.inner_text()}" in printed
         assert answer.bounding_box()["y"] < 400
         assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert errors == []

@@ -38,7 +38,7 @@ def test_the_command_stores_and_prints_what_assess_gives(name, tmp_path, capsys)
     assert all(line in printed for line in (expected.verdict(), *map(str, expected.findings)))
     assert condition["methods"] == expected.describe()
     rows = read_table(tmp_path / "a_measures.csv")
-    assert list(rows[0])[-3:] == ["channels", "low", "high"]
+    assert list(rows[0])[-4:] == ["channels", "low", "high", "site"]
     for column in ("value", "low", "high"):
         values = [float(row[column] or "nan") for row in rows]
         assert_allclose(values, [row[column] for row in expected.measures()], rtol=1e-4)
@@ -104,6 +104,7 @@ def test_a_sham_is_expected_to_lack_a_response_and_its_removal_has_no_interval(t
     has_bounds = {
         row["condition"]: bool(row["low"]) for row in rows if "GMFP late" in row["measure"]
     }
+    assert "sham trials was removed from the real trials" in conditions[0]["methods"]
     assert has_bounds == {"TMS": True, "sham": True, "TMS, sham removed": False}
 
 

@@ -5,10 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import (
+    LOOSE_RECIPE,
     LOOSE_SOUND,
     contents,
     error,
     mirrored,
+    read_table,
     run,
     simulated,
     small_recording,
@@ -21,8 +23,8 @@ from mne_sound.study import clean_files, gather_results, read_group
 QUICKLY = {"overrides": LOOSE_SOUND | {"sspsir": "passthrough"}, "report": False, "progress": False}
 
 
-def save(folder, name, seed, n_trials=12, scale=1.0, change=lambda epochs: epochs):
-    epochs = simulated(n_trials, artifacts=(), ongoing=2e-6, seed=seed)[0]
+def save(folder, name, seed, n_trials=12, scale=1.0, change=lambda epochs: epochs, pulse=False):
+    epochs = simulated(n_trials, artifacts=("pulse",) * pulse, ongoing=2e-6, seed=seed)[0]
     epochs.get_data(copy=False)[:] *= scale
     change(epochs).save(folder / f"{name}-epo.fif")
 
@@ -81,14 +83,37 @@ def test_an_roi_is_checked_and_may_be_one_channel(files, tmp_path, no_drawings):
     assert values["N100 local mean (µV)"].notna().all()
 
 
-def test_each_site_has_its_own_channels_and_its_intensities_share_them(tmp_path, no_drawings):
+def test_each_estimated_site_has_its_own_channels_and_its_intensities_share_them(
+    tmp_path, no_drawings
+):
     for seed in range(2):
-        save(tmp_path, f"sub-{seed}_task-left", seed)
-        save(tmp_path, f"sub-{seed}_task-weak", seed + 2, scale=0.5)
-        save(tmp_path, f"sub-{seed}_task-right", seed, change=mirrored)
-    clean_files(tmp_path / "*.fif", tmp_path / "out", **QUICKLY)
-    left, right, weak = (one.local for one in read_group(tmp_path / "out").values())
-    assert (left[0], right[0], weak) == ("C3", "C4", left)
+        save(tmp_path, f"sub-{seed}_task-left", seed, pulse=True)
+        save(tmp_path, f"sub-{seed}_task-weak", seed + 2, scale=0.5, pulse=True)
+        save(tmp_path, f"sub-{seed}_task-right", seed, change=mirrored, pulse=True)
+    clean_files(tmp_path / "*.fif", tmp_path / "out", overrides=LOOSE_RECIPE, report=False)
+    left, right, weak = read_group(tmp_path / "out").values()
+    assert (left.local[0], right.local[0], weak.local) == ("C3", "C4", left.local)
+    table = pd.read_csv(tmp_path / "out" / "group" / "measures.csv")
+    assert set(table.site) == {"C3 (estimated)", "C4 (estimated)"}
+    assert "C4, an estimate" in (tmp_path / "out" / "group" / "report.html").read_text("utf-8")
+
+
+def test_a_site_and_a_period_can_be_given_to_the_group_alone(tmp_path, no_drawings, capsys):
+    for seed in range(2):
+        save(tmp_path, f"sub-{seed}", seed, pulse=True)
+    out = tmp_path / "out"
+    outcomes = clean_files(tmp_path / "*.fif", out, overrides=LOOSE_RECIPE, report=False)
+    assert run("group", out, "--site", "P3", "--peak", "n45", "0.04", "0.06") == 0
+    table = pd.read_csv(out / "group" / "measures.csv").set_index(["recording", "measure"])
+    row = table.loc["sub-1", "N45 local mean (µV)"]
+    assert (row.site, row.channels.split()[0]) == ("P3", "P3")
+    expected = cleaned(outcomes)[1].pick(row.channels.split()).crop(0.04, 0.06).data.mean()
+    assert row.value == pytest.approx(1e6 * expected, rel=1e-4)
+    assert not capsys.readouterr().err.count("warning")
+    assert run("group", out, "--site", "right M1", "--peak", "N15", "0.004", "0.02") == 0
+    said = capsys.readouterr().err
+    assert "sub-0, sub-1 lies on the other side" in said
+    assert "N15, from 4 to 20 ms, reaches into the times that are interpolated" in said
 
 
 @pytest.mark.parametrize(
@@ -115,6 +140,9 @@ def test_the_report_names_who_is_unlike_and_a_new_group_replaces_the_old(tmp_pat
     outcomes = clean_files(tmp_path / "*.fif", out, **QUICKLY)
     is_unlike = ["its response is unlike the others'" in one.concerns for one in outcomes]
     assert is_unlike == [False, False, False, True, False]
+    # Its report cannot know of the others, so this is no part of its verdict.
+    assert outcomes[3].reasons == outcomes[3].concerns[:-1]
+    assert "unlike the others" in read_table(out / "summary.csv")[0]["Note"]
     page = (out / "group" / "report.html").read_text("utf-8")
     assert "<b>$x" not in page
     assert "Each file counts as one subject" in page

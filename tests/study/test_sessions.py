@@ -58,7 +58,7 @@ def two_sites(tmp_path_factory):
         )
         raw, truth = map(mirrored, pair) if seed else pair
         raw.annotations.rename({"TMS": name})
-        paths += raw.save(folder / f"{name}_raw.fif")
+        paths += raw.save(folder / f"sub-1_{name}_raw.fif")
         truths.append(mne.Epochs(truth, tmin=-0.1, tmax=0.3, baseline=(-0.1, -0.01)).average())
     apart = clean_files(paths, folder / "apart", report=False, progress=False)
     return paths, truths, list(map(average, apart))
@@ -250,7 +250,7 @@ def test_a_sham_that_cannot_work_is_refused(name, options, message, tmp_path, ca
 def test_each_site_has_its_own_sham(tmp_path):
     for side, n_shams in (("left", 4), ("right", 6)):
         for task, n_trials in (("tms", 12), ("sham", n_shams)):
-            epochs = simulated(n_trials, artifacts=(), ongoing=1e-6)[0]
+            epochs = simulated(n_trials, artifacts=("pulse",) * (task == "tms"), ongoing=1e-6)[0]
             epochs = mirrored(epochs) if side == "right" else epochs
             epochs.save(tmp_path / f"sub-1_task-{task}_acq-{side}-epo.fif")
     outcomes = clean_files(tmp_path / "*.fif", tmp_path / "out", sham="sham", progress=False)
@@ -297,6 +297,9 @@ def test_a_sham_that_removes_nothing_is_a_concern(tmp_path):
     assert shares == pytest.approx({"good": error(after, before), "silent": 0.0}, abs=0.02)
     page = (tmp_path / "out" / "group" / "report.html").read_text(encoding="utf-8")
     assert "sham is in doubt for silent." in page
+    assert not list((tmp_path / "out").glob("silent_shamremoved*"))
+    conditions = {row["condition"] for row in read_table(silent.files["measures"])}
+    assert conditions == {"TMS", "sham"}
 
 
 @pytest.mark.usefixtures("no_assessment")

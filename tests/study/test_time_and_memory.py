@@ -160,7 +160,9 @@ def test_compare_counts_trials_as_clean_does(raw, tmp_path, monkeypatch, capsys)
     spoiled.annotations.append(raw.annotations.onset[1] + 0.2, 0.1, "BAD_cough")
     for name in ("a_raw.fif", "b_raw.fif"):
         spoiled.save(tmp_path / name)
-    monkeypatch.setattr(Comparison, "add_to_report", lambda self, _: comparisons.append(self))
+    monkeypatch.setattr(
+        Comparison, "add_to_report", lambda self, _, title: comparisons.append(self)
+    )
     first, second = tmp_path / "a_raw.fif", tmp_path / "b_raw.fif"
     change, options = "bad_epochs__drop=[3]", ("--out", tmp_path / "out", "--no-assess")
     assert run("compare", first, second, *options, "--vary", change) == 1

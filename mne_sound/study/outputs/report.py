@@ -62,10 +62,11 @@ def make_report(
 def _add_verdict(section: Section, cleaning: Cleaning, record: dict[str, Any]) -> None:
     verdict = Verdict.of(record)
     is_good = False if verdict.concerns else verdict.is_assessed or None
-    lines = [str(verdict)] if str(verdict) != f"{verdict.headline}." else []
+    lines = [f"Because: {verdict.reasons}."] if verdict.concerns else []
+    lines += [] if verdict.is_assessed else ["Nothing has checked the result for artifacts."]
     remarks = [*cleaning.stimulation.lines(), in_words(record["by_hand"])]
     section.add_html(
-        "Verdict",
+        "This recording",
         callout(verdict.headline, [*lines, *answer_lines(record)], is_good),
         *map(paragraph, filter(None, remarks)),
     )

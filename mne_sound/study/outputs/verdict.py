@@ -35,9 +35,14 @@ class Verdict:
             return NEEDS_A_LOOK
         return NOTHING_WRONG if self.is_assessed else NOT_ASSESSED
 
+    @property
+    def reasons(self) -> str:
+        """The concerns as the end of a sentence."""
+        return "; ".join(one.rstrip(".") for one in self.concerns)
+
     def __str__(self) -> str:
         if self.concerns:
-            return f"{NEEDS_A_LOOK}: {'; '.join(one.rstrip('.') for one in self.concerns)}."
+            return f"{NEEDS_A_LOOK}: {self.reasons}."
         if self.is_assessed:
             return f"{NOTHING_WRONG}."
         return f"{NOT_ASSESSED}, and so not checked for artifacts."

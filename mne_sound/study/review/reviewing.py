@@ -15,7 +15,6 @@ from ..inputs.jobs import Job, plan_jobs
 from ..inputs.members import Member
 from ..inputs.table.editing import change_cells
 from ..inputs.table.row import as_cell
-from ..messages import collected_warnings
 from ..outputs.outcome import Outcome, with_results
 from .views import components_to_review, trials_to_review
 
@@ -60,7 +59,7 @@ def review(candidate: Candidate, table: Path, out: Path, say: Say) -> bool:
     (job, member), record, has_changed = jobs[0], candidate.outcome.record, False
     for cells in _trials_and_channels(job, member, record, say):
         has_changed |= _save(table, [member], cells, say)
-    if record.get("components") or _has_ica(record):
+    if any("ICA" in step["class"] for step in record["steps"]):
         if has_changed or any(outcome_on_disk(one).status == "failed" for one in job.members):
             say("Its ICA will change with its row. Clean again, and then review the components.")
         else:
@@ -71,10 +70,6 @@ def review(candidate: Candidate, table: Path, out: Path, say: Say) -> bool:
 def exclude(candidate: Candidate, table: Path, reason: str) -> None:
     """Leave a recording out of the group."""
     change_cells(table, [(candidate.member.row, {"exclude": reason})])
-
-
-def _has_ica(record: Mapping[str, Any]) -> bool:
-    return any("ICA" in step["class"] for step in record["steps"])
 
 
 def _save(table: Path, members: Sequence[Member], cells: Mapping[str, str], say: Say) -> bool:
@@ -91,8 +86,7 @@ def _trials_and_channels(
     """Show the two windows, and yield after each the cells that have changed."""
     from ...viz import browsers
 
-    with collected_warnings():
-        epochs = trials_to_review(job).get(member.name)
+    epochs = trials_to_review(job).get(member.name)
     if epochs is None:
         say("It has no single trials to show.")
         return
@@ -144,8 +138,7 @@ def _components(job: Job, member: Member, say: Say) -> dict[str, str]:
     """Show each ICA in turn, until one's choice changes what the next would see."""
     from ...viz import browsers
 
-    with collected_warnings():
-        views = components_to_review(job)
+    views = components_to_review(job)
     given = settings_of_filter({one.name: one.settings for one in job.members}).components
     chosen = components_by_step(given, [one.step for one in views])
     for view in views:
