@@ -68,7 +68,7 @@ FORMS = {
     "upper-case headings": text_of([[cell.upper() for cell in ROWS[0]], *ROWS[1:]]),
     "lost zeros": text_of().replace(",01,", ",1,").replace(",02,", ",2,"),
     "decimals": text_of().replace(",01,", ",1.0,").replace(",5,", ",5.0,"),
-    "one other spelling": text_of().replace("02,post,left M1", "02,Post,lM1"),
+    "one other spelling": text_of().replace("02,post,left M1", "02,Post.,lM1"),
     "backslashes": text_of().replace("/", "\\"),
     "letter case of a file": text_of().replace("data/01/pre", "Data/01/PRE"),
     "commas in lists": text_of(separator=";").replace("P4 O1", "P4, O1").replace("3 7", "3,7"),

@@ -1,6 +1,7 @@
 """The parts of a BIDS name, such as ``sub-01_ses-pre_task-m1``, and choosing by them."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -74,4 +75,5 @@ def select(recordings: Mapping[Key, Entities], selection: Mapping[str, Any]) -> 
 
 def plain_spelling(label: str) -> str:
     """Return what is left of a label after a spreadsheet's or a typist's changes."""
-    return " ".join(label.casefold().split()).lstrip("0") or label[:1]
+    words = unicodedata.normalize("NFKC", label).casefold().split()
+    return " ".join(words).rstrip(".").lstrip("0") or label[:1]
