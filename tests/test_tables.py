@@ -44,7 +44,7 @@ def test_encodings_and_line_numbers(encoding, read):
         ("surname\tage\nA\t1", "Line 1 of .*a.tsv.* no heading with first_name"),
         ("first_name\tage\tAge\nA\t1\t2", "Line 1 .* two columns"),
         ("first_name,age\nA,1\nB,1,5", "Line 3 .* 3 cells, and the heading has 2"),
-        ('first_name\tage\n"A\t1\nB"\t2', "Line 2 .* 1 cell,"),
+        ('first_name\tage\n"A\t1\nB"\t2', "Line 2 .* quote without its partner"),
         ("first_name\tage\n\nA\t3 years", "Line 3 .* '3 years'. Write a plain number"),
         ("first_name\tage\nA\t2.5\nB\t1,234", "Line 3 .* both points and commas"),
     ],

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from .._checks import counted
 from ..study import Outcome, Settings
 from ..study.batch import clean_alone, clean_members, sum_up
 from ..study.clean.assessment import answer_lines
@@ -88,10 +89,19 @@ def announce(record: dict[str, Any], destination: Destination) -> None:
         record["verdict"],
         *(f"Wrote {destination.path(kind)}" for kind in record["files"]),
         *answer_lines(record),
-        f"Verdict: {Verdict.of(record)}",
+        _verdict_line(record),
         sep="\n",
     )
     warn(record["warnings"])
+
+
+def _verdict_line(record: dict[str, Any]) -> str:
+    """Return the verdict with only the count of the warnings, which are printed after it."""
+    verdict, warned = Verdict.of(record), set(record["warnings"])
+    concerns = [one for one in verdict.concerns if one not in warned]
+    if warned:
+        concerns.append(counted(len(warned), "warning"))
+    return f"Verdict: {replace(verdict, concerns=tuple(concerns))}"
 
 
 def _clean_study(
@@ -149,7 +159,7 @@ def tell(outcomes: Sequence[Outcome]) -> None:
             what = "Skipped" if outcome.status == "skipped" else "Cleaned again"
             print(f"{what}: {name}: {outcome.message}")
         corrected = [note for note in record.get("notes", []) if note.startswith("Corrected: ")]
-        verdict = [f"Verdict: {Verdict.of(record)}"] if record else []
+        verdict = [_verdict_line(record)] if record else []
         for line in [*corrected, *answer_lines(record), *verdict]:
             print(f"{name}: {line}")
         warn(f"{name}: {text}" for text in record.get("warnings", []))

@@ -43,7 +43,7 @@ class StimulationSite:
     >>> from mne_sound import SOUND, assess
     >>> from mne_sound.simulation import simulate_tms_epochs
     >>> epochs, truth = simulate_tms_epochs(20)
-    >>> assess(SOUND(), epochs, site="left M1", n_probes=0).site.roi
+    >>> assess(SOUND(), epochs, site="left M1", progress=False).site.roi
     ['C3', 'C1', 'C5', 'FC3', 'CP3']
     """
 

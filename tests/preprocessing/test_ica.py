@@ -135,8 +135,7 @@ def test_the_command_says_it_once_and_records_it(tmp_path, capsys):
     assert "".join(capsys.readouterr()).count(said) == 1
     record = read_parameters(next(tmp_path.rglob("*_parameters.json")))["record"]
     assert all(said in " ".join(record[key]) for key in ("notes", "warnings"))
-    # Among the findings, and among what was done.
-    assert next(tmp_path.rglob("*.html")).read_text().count(said) == 2
+    assert next(tmp_path.rglob("*.html")).read_text().count(said) == 1
 
 
 def test_iclabel_is_cited_only_where_it_chooses():
@@ -167,4 +166,7 @@ def test_a_deferred_icas_cleaner_takes_the_muscle_artifact_of_each_site(combine,
 def test_the_removed_components_are_drawn():
     step = ICACleaner(exclude=[0, 2]).fit(mixture("laplace", 3))
     step.drawing()(figure := Figure())
-    assert [axes.get_title() for axes in figure.axes] == ["0: user", "2: user"]
+    assert [axes.get_title() for axes in figure.axes] == [
+        "Component 0: by hand",
+        "Component 2: by hand",
+    ]

@@ -119,6 +119,8 @@ def test_info_the_record_and_the_report_give_one_recording_summary(tmp_path, cap
     ):
         assert expected in lines
     averages, record = cleaned(raw, tmp_path, "--bads", "T7")
+    *lines, site, by_hand = lines
+    assert {site.removeprefix("Site: "), by_hand} <= set(record["notes"])
     assert record["notes"][: len(lines)] == lines
     assert {name: one.nave for name, one in averages.items()} == record["account"]["conditions"]
     page = (tmp_path / "a_report.html").read_text(encoding="utf-8")
