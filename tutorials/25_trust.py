@@ -26,10 +26,10 @@ truth = simulate_tms_epochs(60, artifacts=[], ongoing=0, tep=12e-6)[1].average()
 # A first try
 # -----------
 # We interpolate the pulse and remove the muscle artifact. Give ``assess`` the *unprocessed* trials:
-# it fits the pipeline itself.
+# it fits the pipeline itself. The site says where the coil was, and so where to measure.
 
 simple = make_pipeline(Baseline(), PulseInterpolator(), SSPSIR())
-first = assess(simple, epochs, progress=False)
+first = assess(simple, epochs, site="left M1", progress=False)
 print(first.verdict(), *first.findings, sep="\n")
 
 # %%
@@ -38,7 +38,7 @@ print(first.verdict(), *first.findings, sep="\n")
 # The default recipe has the steps that the findings ask for. The lowest panel shows what became
 # of simulated responses that were injected into these very trials.
 
-assessment = assess(make_tms_pipeline(), epochs, progress=False)
+assessment = assess(make_tms_pipeline(), epochs, site="left M1", progress=False)
 print(assessment)
 assessment.plot()
 
@@ -66,7 +66,7 @@ axes.legend(ncols=4)
 # A pipeline can always leave less artifact by taking more of the response. See both at once.
 
 pipelines = {"simple": simple, "default": make_tms_pipeline()}
-for row in compare_pipelines(epochs, pipelines, picks=assessment.local).table():
+for row in compare_pipelines(epochs, pipelines, site="left M1").table():
     lost, left = row["Recovery error 15–60 ms"], row["Artifact that may be left 15–60 ms (µV)"]
     print(f"{row['pipeline']}: recovery error {lost:.2f}, residual artifact {left:.1f} µV")
 

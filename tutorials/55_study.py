@@ -2,70 +2,112 @@
 A whole study
 =============
 
-Six subjects are stimulated before and after a treatment, and have a run at rest. We go from
-their BIDS folder to the group's TEP and a paired test.
+Five subjects are stimulated over the left M1, before and after a treatment. We go from the
+laboratory's folders, through a correction by hand, to the group's TEP and a paired test.
 
-First we simulate the study. The treatment raises the response by half, and the ongoing EEG is
-quiet, so that 30 pulses will do.
+First we simulate the folders. The treatment raises the response by half, and the ongoing EEG is
+quiet, so that 36 pulses will do. In one recording, the coil slips before the last 14.
 """
 
+import shlex
+import subprocess
+import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import mne
-import mne_bids
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from mne_sound.simulation import simulate_tms_raw
-from mne_sound.study import clean_files, read_group
+from mne_sound.study import read_group
 
-folder = tempfile.TemporaryDirectory()
-root = Path(folder.name, "bids")
+temporary = tempfile.TemporaryDirectory()
+lab = Path(temporary.name)
 artifacts = ["pulse", "muscle", "discharge", "channel_noise"]
-sizes = np.random.default_rng(0).normal(8e-6, 1.5e-6, 6)
+simulate = partial(
+    simulate_tms_raw, 36, n_channels=32, sfreq=1000, interval=1.5, ongoing=2e-6, artifacts=artifacts
+)
+sizes = np.random.default_rng(0).normal(8e-6, 1.5e-6, 5)
 for number, size in enumerate(sizes, start=1):
-    runs = {
-        "pre": {"tep": size, "artifacts": artifacts, "seed": number},
-        "post": {"tep": 1.5 * size, "artifacts": artifacts, "seed": 10 + number},
-        "rest": {"tep": 0, "artifacts": ["channel_noise"], "seed": 20 + number},
-    }
-    for task, options in runs.items():
-        raw = simulate_tms_raw(
-            30, n_channels=32, sfreq=1000, interval=1.5, ongoing=2e-6, **options
-        )[0]
-        raw.info["line_freq"] = 50
-        if task == "rest":
-            raw.set_annotations(None)
-        path = mne_bids.BIDSPath(f"{number:02}", task=task, root=root)
-        mne_bids.write_raw_bids(
-            raw, path, format="BrainVision", allow_preload=True, verbose="error"
-        )
+    folder = lab / "data" / f"S{number:02}"
+    folder.mkdir(parents=True)
+    for session, gain, seed in (("pre", 1.0, number), ("post", 1.5, 10 + number)):
+        raw = simulate(tep=gain * size, seed=seed)[0]
+        if (number, session) == (2, "post"):
+            slip = raw.time_as_index(raw.annotations.onset[22] - 0.1)[0]
+            raw[:, slip:] = simulate(tep=0, seed=seed)[0].get_data(start=slip)
+        raw.save(folder / f"{session}_M1_raw.fif", verbose="error")
+
+
+def shell(command: str) -> None:
+    """Run an mne-sound command in the laboratory's folder, and show what it prints."""
+    words = [sys.executable, "-m", "mne_sound", *shlex.split(command)[1:]]
+    print(subprocess.run(words, cwd=lab, capture_output=True, text=True, check=True).stdout)
+
 
 # %%
-# One call cleans it. ``together`` gives each subject's runs one filter, so that no difference
-# between them comes from the filter. In a shell, this is
-# ``mne-sound clean bids --out bids/derivatives/mne-sound --together --jobs 2``.
+# Say what the experiment was
+# ---------------------------
+#
+# A pattern reads the labels from the paths, and :doc:`the study table </table>` keeps them.
 
-out = root / "derivatives" / "mne-sound"
-outcomes = clean_files(root, out, together=True, n_jobs=2, progress=False)
-for outcome in outcomes[:3]:
-    print(outcome.path.name, outcome.status, outcome.message)
+shell('mne-sound init "data/*/*.fif" --pattern "{subject}/{session}_{site}_raw.fif"')
+table = pd.read_csv(lab / "study.csv", dtype=str, keep_default_na=False)
+print(table[["file", "subject", "session", "site", "drop"]].head(4))
+
+# %%
+# Clean
+# -----
+#
+# Each recording gets a report and one verdict. ``results/summary.html`` has the worst first.
+
+shell("mne-sound clean study.csv --out results --jobs 2")
+
+
+def n100() -> pd.DataFrame:
+    """Return the mean under the coil over the N100's period. Unlike a peak, it is never absent."""
+    measures = pd.read_csv(lab / "results" / "group" / "measures.csv", dtype={"subject": str})
+    chosen = measures[measures["measure"] == "N100 local mean (µV)"]
+    return chosen.pivot(index="subject", columns="session", values="value")
+
+
+print(n100().round(2))
+
+# %%
+# Correct by hand
+# ---------------
+#
+# No recipe can know that the coil slipped, but the laboratory's notebook does. We drop those
+# trials, which are counted from 0. You would type this into a spreadsheet, or click the trials in
+# ``mne-sound review study.csv --out results``.
+
+slipped = (table["subject"] == "S02") & (table["session"] == "post")
+table.loc[slipped, ["drop", "note"]] = "22-35", "The coil slipped."
+table.to_csv(lab / "study.csv", index=False)
+
+# %%
+# The same command cleans that one recording again, and it stays in the group. Its record and its
+# methods paragraph say what was decided by hand.
+
+shell("mne-sound clean study.csv --out results --jobs 2")
+print(n100().round(2))
 
 # %%
 # The group
 # ---------
 #
-# ``group/report.html`` has this figure for each condition. The region of interest (ROI), the
-# channels near the coil, was found from the data; ``roi`` names other channels.
+# ``group/report.html`` has this figure for each condition, and the grand averages lie beside it
+# as plain MNE files.
 
-group = read_group(out)
-figure = group["task-pre: TMS"].plot()
+group = read_group(lab / "results")
+figure = group["ses-pre_site-M1: TMS"].plot()
 
 # %%
-# Both conditions are at one site, so they are measured at the same channels.
+# The region of interest (ROI) follows from :doc:`the site </sites>`, so all subjects and both
+# sessions are measured at the same channels.
 
 figure, axes = plt.subplots(figsize=(8, 3.5), layout="constrained")
 for name, response in group.items():
@@ -76,29 +118,17 @@ axes.set(xlim=(-50, 300), xlabel="Time (ms)", ylabel="µV", title=", ".join(resp
 axes.legend()
 
 # %%
-# The grand averages are plain MNE files.
-
-print(mne.read_evokeds(out / "group" / "task-pre_TMS-ave.fif", verbose="error")[0])
-
-# %%
 # A paired test
 # -------------
-#
-# The table has a row for each recording, condition and measure. We take the mean under the coil
-# over the period of the N100. Unlike a peak, it is never absent.
 
-table = pd.read_csv(out / "group" / "measures.csv", dtype={"subject": str})
-n100 = table[table["measure"] == "N100 local mean (µV)"]
-n100 = n100.pivot(index="subject", columns="task", values="value")
-print(n100.round(2))
-
-test = stats.ttest_rel(n100["post"], n100["pre"])
+means = n100()
+test = stats.ttest_rel(means["post"], means["pre"])
 low, high = test.confidence_interval()
 print(f"t({test.df}) = {test.statistic:.1f}, p = {test.pvalue:.2g}")
 print(f"The N100 changes by {low:.2f} to {high:.2f} µV.")
 
-folder.cleanup()
+temporary.cleanup()
 
 # %%
-# Choose the measure and the channels before you look at the data. For resuming, shams, exports
-# and clusters, see :doc:`/study`.
+# Choose the measure, and make your corrections, before you compare the conditions. For BIDS, one
+# filter for several recordings, shams, exports and clusters, see :doc:`/study`.
