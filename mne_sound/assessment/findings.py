@@ -31,6 +31,9 @@ _WHOLE = (MUSCLE_PEAK_END, RESPONSE_END)
 #: A response has so many times the power of the noise, or a wave of so many standard errors.
 #: Among all channels and times, chance and traces of artifacts reach about five.
 _POWER_OVER_NOISE, _PEAK_OVER_NOISE = 3.0, 6.5
+#: Or the waves in the ROI have that power in these times, in s, where the direct response lies.
+#: A weak one is lost among all channels and times.
+_DIRECT = (0.02, 0.12)
 #: The vertex: the greatest distance from the midline and the least height, in head radii.
 _MIDLINE, _TOP = 0.45, 0.5
 #: Its N100 and P200 are so many standard errors, and this share of the largest channel's swing.
@@ -169,13 +172,14 @@ def list_findings(
     evidence: Evidence,
     residuals: Sequence[Residual],
     outliers: list[int],
+    roi: Sequence[str],
     is_sham: bool,
     is_counted: bool,
 ) -> list[Finding]:
     """Return the findings on one average. Of a sham, no direct response is expected."""
     found = [_about_artifact(evidence, one) for one in residuals]
     if not is_sham:
-        found += _about_response(evidence)
+        found += _about_response(evidence, roi)
     found += _about_loss(evidence)
     found += _about_noise(evidence, has_eyes=any(one.kind == "eyes" for one in found))
     # Blinks and a noisy electrode make outliers too, and have their own remedies.
@@ -216,12 +220,12 @@ def _about_artifact(evidence: Evidence, residual: Residual) -> Finding:
     return Finding(residual.kind, channels, residual.window, residual.size, message)
 
 
-def _about_response(evidence: Evidence) -> Iterator[Finding]:
+def _about_response(evidence: Evidence, roi: Sequence[str]) -> Iterator[Finding]:
     whole, early = (
         in_windows(evidence.lags, [one]) & ~evidence.interpolated
         for one in (_WHOLE, EARLY_RESPONSE)
     )
-    if whole.any() and not _stands_out(evidence, whole):
+    if whole.any() and not _stands_out(evidence, whole, roi):
         size = float(np.abs(centred(evidence.response))[:, whole].max())
         message = (
             f"No response stands clear of the noise {in_milliseconds(_span(evidence, whole))}, "
@@ -230,18 +234,22 @@ def _about_response(evidence: Evidence) -> Iterator[Finding]:
         )
         yield Finding("no response", evidence.names, _span(evidence, whole), size, message)
     elif early.any():
-        yield from _vertex_wave(evidence, early)
+        yield from _vertex_wave(evidence, early, roi)
 
 
-def _stands_out(evidence: Evidence, samples: Array) -> bool:
-    """Tell whether there is more power than noise gives, or one clear wave."""
+def _stands_out(evidence: Evidence, samples: Array, roi: Sequence[str]) -> bool:
+    """Tell whether there is more power than noise gives, in all channels or the ROI, or a wave."""
     response, noise = centred(evidence.response)[:, samples], evidence.noise[:, samples]
     waves = waves_of(response, evidence.info["sfreq"])
     has_power = (response**2).sum() > _POWER_OVER_NOISE * (noise**2).sum()
-    return bool(has_power or (np.abs(waves) > _PEAK_OVER_NOISE * evidence.wave_noise).any())
+    has_wave = (np.abs(waves) > _PEAK_OVER_NOISE * evidence.wave_noise).any()
+    rows, direct = np.isin(evidence.names, roi), in_windows(evidence.lags[samples], [_DIRECT])
+    local, local_noise = waves[rows][:, direct], evidence.wave_noise[rows]
+    has_local_power = (local**2).sum() > _POWER_OVER_NOISE * direct.sum() * (local_noise**2).sum()
+    return bool(has_power or has_wave or has_local_power)
 
 
-def _vertex_wave(evidence: Evidence, early: Array) -> Iterator[Finding]:
+def _vertex_wave(evidence: Evidence, early: Array, roi: Sequence[str]) -> Iterator[Finding]:
     """Yield a finding if the late response is the auditory and somatosensory N100 and P200."""
     trough, crest = (in_windows(evidence.lags, [PEAKS[name]]) for name in ("N100", "P180"))
     places = channel_directions(evidence.info)
@@ -254,7 +262,7 @@ def _vertex_wave(evidence: Evidence, early: Array) -> Iterator[Finding]:
     is_wave = is_on_top & (np.minimum(-lows, highs) > _WAVE_OVER_NOISE * noise)
     rows = [row for row in np.argsort(-swings) if is_wave[row]]
     # Noise can hide an early response, so it must also be small beside the late one.
-    over_early = _OVER_EARLY_WAVE if _stands_out(evidence, early) else _OVER_EARLY_NOISE
+    over_early = _OVER_EARLY_WAVE if _stands_out(evidence, early, roi) else _OVER_EARLY_NOISE
     least = max(_OF_LARGEST * swings.max(), over_early * np.abs(response[:, early]).max())
     if rows and swings[rows[0]] >= least:
         channels, window = [evidence.names[row] for row in rows], _span(evidence, trough | crest)

@@ -158,7 +158,9 @@ class Assessment(Estimate):
             is_counted = n_trials > 1 or not isinstance(run.cleaned, mne.Evoked)
             eeg = open_dataset(run.cleaned).rows(evidence.names)
             outliers = outlier_trials(run, code, eeg, evidence.later)
-            found = list_findings(evidence, self._residuals, outliers, is_sham, is_counted)
+            found = list_findings(
+                evidence, self._residuals, outliers, site.roi, is_sham, is_counted
+            )
             self.findings = [*of_recording, *(replace(one, condition=condition) for one in found)]
         self.reliable_from = reliable_from(evidence, self.reliable)
         self._unreliable = (

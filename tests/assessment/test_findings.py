@@ -85,6 +85,23 @@ def test_no_response_and_a_sensory_one_are_told_apart():
     assert found(trials(artifacts=("sensory",))) == {}
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_weak_response_counts_under_the_coil_and_not_elsewhere(seed):
+    def kinds(site):
+        pipeline = make_pipeline(Baseline(), PulseInterpolator())
+        return [one.kind for one in assess(pipeline, epochs, site=site, n_probes=0).findings]
+
+    epochs = trials(seed, tep=0.0)
+    assert kinds("left M1") == ["no response"]
+    # A 20 Hz wave that peaks at 3.5 standard errors, as chance does somewhere among all channels.
+    rows = mne.pick_channels(epochs.ch_names, ["C3", "FC1", "FC5", "CP1", "CP5"])
+    noise = epochs.copy().filter(5, 100, method="iir").standard_error().data[rows].mean(axis=1)
+    wave = np.sin(2 * np.pi * 20 * (epochs.times - 0.02)) * (abs(epochs.times - 0.07) < 0.05)
+    epochs.get_data(copy=False)[:, rows] += 3.5 * noise[:, None] * wave
+    assert kinds("left M1") == []
+    assert kinds("right PPC") == ["no response"]
+
+
 def test_blinks_and_noise_in_single_trials_are_named():
     assert set(found(trials(artifacts=("blinks",)))) == {"eyes"}
     epochs = trials()
