@@ -95,3 +95,12 @@ def replacing(fname: PathName, overwrite: bool) -> Iterator[Path]:
         patiently(os.replace, folder / path.name, path)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def named_from(folder: Path, path: Path) -> str:
+    """Return the way from a folder to a file, which holds when both are moved."""
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    # On Windows, no relative path leads to another drive.
+    except ValueError:
+        return Path(os.path.abspath(path)).as_posix()

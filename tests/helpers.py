@@ -289,6 +289,18 @@ def contents(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 
+def stimulated_at(electrode, seed=0, **options):
+    """Return trials with a response under C3, and a pulse of random signs around an electrode."""
+    epochs = simulated(8, n_channels=64, artifacts=(), **options)[0]
+    places = np.array([one["loc"][:3] for one in epochs.info["chs"]])
+    distances = np.linalg.norm(places - places[epochs.ch_names.index(electrode)], axis=1)
+    pattern = (np.exp(-distances / 0.04) + 0.03) * np.random.default_rng(seed).normal(size=64)
+    epochs.get_data(copy=False)[..., (epochs.times >= 0) & (epochs.times < 0.002)] += (
+        5e-3 * pattern[:, None]
+    )
+    return epochs
+
+
 def mirrored(inst):
     """Swap the data of the left and the right electrodes, in place."""
 

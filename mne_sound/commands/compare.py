@@ -11,7 +11,7 @@ import mne
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._checks import warn
+from .._checks import listing, warn
 from .._containers.trial_numbers import numbered_by
 from ..assessment.assessing import N_PROBES
 from ..pipelines import RECIPES, Comparison, compare_pipelines
@@ -45,6 +45,8 @@ from .options import warn as print_warnings
 _RESULTS = ("comparison_report.html", "comparison_measures.csv", "comparison_tests.csv")
 #: Recordings that differ in one of these are compared apart.
 _FACTORS = ("group", "session", "task", "condition")
+#: These decisions overrule what one recipe has found.
+_OF_ONE_RECIPE = ("keep_channels", "keep_trials", "components")
 _Labels = tuple[tuple[str, str], ...]
 
 
@@ -96,6 +98,8 @@ def run(options: Namespace) -> int:
         )
     is_study = is_a_study(members, options)
     members = [one for one in members if not one.row.exclude]
+    if not members:
+        raise ValueError("Every row of the study table is excluded. Empty some cells of exclude.")
     chosen = options.pipelines or (RECIPES[:1] if options.vary else RECIPES)
     names = [name.strip().lower() for item in chosen for name in item.split(",")]
     # Bad names and changes are refused before any file is read.
@@ -109,6 +113,8 @@ def run(options: Namespace) -> int:
     report, notes = mne.Report(title="Comparison of pipelines"), []
     tables: tuple[list[dict[str, Any]], ...] = ([], [])
     with collected_warnings() as warned:
+        if unused := [name for name in _OF_ONE_RECIPE if any(name in x.covered for x in members)]:
+            warn(f"Each recipe makes its own choices here, without the table's {listing(unused)}.")
         for labels, opened in _by_condition(_open_all(members, is_study)).items():
             subjects = {one: _trials_of(own, one.path) for one, own in opened.items()}
             comparison = _compare(subjects, opened, names, options.vary)

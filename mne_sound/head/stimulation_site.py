@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._checks import listing
+from .._types import Array
 from .pulse_artifact import Amplitudes, estimate_site, lies_opposite
 from .targets import TARGETS_IN_WORDS, Cap, distance, site_key, target_of
 
@@ -167,7 +168,7 @@ def _at_one_place(
                 return False
             places.append(cap.directions[estimate])
             variance += error**2 / len(artifacts)
-        return distance(*places) <= max(_ERRORS_APART * np.sqrt(variance), _NEIGHBOURS)
+        return not are_apart(places[0], places[1], variance)
 
     groups: list[list[Key]] = []
     for key in sorted(keys, key=lambda key: -len(conditions[key].artifacts)):
@@ -177,6 +178,11 @@ def _at_one_place(
         else:
             near.append(key)
     return groups
+
+
+def are_apart(first: Array, second: Array, variance: float) -> bool:
+    """Tell whether two estimates, whose difference has this variance in m², are of two sites."""
+    return bool(distance(first, second) > max(_ERRORS_APART * np.sqrt(variance), _NEIGHBOURS))
 
 
 def about_the_side(conditions: Mapping[str, Stimulated]) -> list[str]:

@@ -189,11 +189,13 @@ def _without_numbers(plan: TrialPlan, dropped: Sequence[int]) -> TrialPlan:
     by_number = dict(zip(plan.numbers_of(plan.stimuli), plan.stimuli))
     if unknown := [number for number in dropped if number not in by_number]:
         raise ValueError(
-            f"drop names no trial with {listing(unknown)}. Use the numbers in the report, which "
-            f"run from {min(by_number)} to {max(by_number)}."
+            f"drop names no trial with {listing(unknown)} among those of the chosen events. Use "
+            f"the numbers in the report, which lie from {min(by_number)} to {max(by_number)}."
         )
     chosen = {by_number[number] for number in dropped}
     names = {one: name for one, name in plan.names.items() if one not in chosen}
+    if plan.names and not names:
+        raise ValueError("drop names all trials. Keep some, or exclude the recording.")
     return replace(plan, names=names, left_out=dict.fromkeys(chosen, BY_HAND) | plan.left_out)
 
 

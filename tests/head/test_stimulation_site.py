@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from helpers import mirrored, simulated, with_data
+from helpers import mirrored, simulated, stimulated_at, with_data
 
 from mne_sound import assess
 from mne_sound.head.pulse_artifact import estimate_site, measure_pulse_artifacts
@@ -17,18 +17,6 @@ LEFT_M1 = ["C3", "C1", "C5", "FC3", "CP3"]
 
 def site_of(epochs, **options):
     return assess(Baseline(), epochs, n_probes=0, progress=False, **options).site
-
-
-def stimulated_at(electrode, seed=0, **options):
-    """Return trials with a response under C3, and a pulse of random signs around an electrode."""
-    epochs = simulated(8, n_channels=64, artifacts=(), **options)[0]
-    places = np.array([one["loc"][:3] for one in epochs.info["chs"]])
-    distances = np.linalg.norm(places - places[epochs.ch_names.index(electrode)], axis=1)
-    pattern = (np.exp(-distances / 0.04) + 0.03) * np.random.default_rng(seed).normal(size=64)
-    epochs.get_data(copy=False)[..., (epochs.times >= 0) & (epochs.times < 0.002)] += (
-        5e-3 * pattern[:, None]
-    )
-    return epochs
 
 
 @pytest.mark.parametrize(

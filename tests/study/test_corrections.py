@@ -19,6 +19,7 @@ from helpers import (
     run,
     simulated,
     small_recording,
+    stimulated_at,
     write_bids,
 )
 from numpy.testing import assert_array_equal
@@ -175,6 +176,106 @@ def test_a_correction_on_the_command_line_lasts_too(study, lab, capsys):
     assert 'namely bads=["P4"], which it keeps' in capsys.readouterr().out
     assert json.loads(Path("out/S02_pre_M1_parameters.json").read_text())["record"]["by_hand"]
     assert list(subjects().values()) == [["S01", "S02"]] * 2
+
+
+def test_the_commands_options_and_a_rows_cells_each_last_by_themselves(lab):
+    def bads(**options):
+        record = clean(subject="S01", session="pre", **options)["S01_pre_M1"].record
+        assert [one.status for one in gather_results("out", subject="S01")] == ["skipped"] * 2
+        return record["bad_channels"]
+
+    assert bads(bads=["T7", "O1"], site="C3") == ["O1", "T7"]
+    edit_row(lab, "S01/pre_M1", bads="P4 T7")
+    assert bads(site="C3") == ["O1", "P4", "T7"]
+    edit_row(lab, "S01/pre_M1", site="")
+    gather_results("out")
+    assert set(measures().site) == {"C3"}
+    edit_row(lab, "S01/pre_M1", bads="")
+    assert bads(site="C3") == ["O1", "T7"]
+
+
+def test_a_decision_can_be_taken_back_after_the_groups_file_has_repeated_it(lab):
+    edit_row(lab, "S01/pre_M1", drop="3")
+    clean(subject="S01", session="pre")
+    assert run("clean", "--config", "out/group/study.json", "--out", "out", "--overwrite") == 0
+    edit_row(lab, "S01/pre_M1", drop="")
+    assert clean(subject="S01", session="pre")["S01_pre_M1"].record["by_hand"] == {}
+
+
+def test_results_are_of_the_rows_file_when_subjects_are_swapped(lab):
+    first = {name: average(one).data for name, one in clean().items()}
+    edit_row(lab, "S01/post_M1", subject="S02")
+    edit_row(lab, "S02/post_M1", subject="S01")
+    assert [one.status for one in gather_results("out")] == ["failed", "skipped"] * 2
+    outcomes = clean()
+    assert sorted(cleaned_again(outcomes)) == ["S01_post_M1", "S02_post_M1"]
+    assert_array_equal(average(outcomes["S01_post_M1"]).data, first["S02_post_M1"])
+
+
+def test_a_copy_of_a_study_has_its_own_table_and_needs_no_original(lab, tmp_path_factory):
+    clean(across_sessions=True)
+    copy = shutil.copytree(".", tmp_path_factory.mktemp("copy") / "lab")
+    shutil.rmtree("S01")
+    for name in ("S02/pre_M1", "S01/pre_M1", "S01/post_M1", "S02/post_M1"):
+        edit_row(copy / lab, name, group="all")
+    assert {one.status for one in gather_results(copy / "out")} == {"skipped"}
+    assert all(name.startswith("group-all") for name in subjects(copy / "out"))
+    # Its trials have shaped the filter of the other session.
+    edit_row(copy / lab, "S02/post_M1", exclude="noisy")
+    failed = [one.name for one in gather_results(copy / "out") if one.status == "failed"]
+    assert failed == ["S02_pre_M1"]
+
+
+def test_a_patterns_sites_stay_apart_whatever_site_the_group_is_given(lab):
+    clean("S*/*.fif", pattern="{subject}/{site}_M1-epo.fif")
+    for site in ("C3", None):
+        gather_results("out", site=site)
+        assert set(subjects()) == {"site-pre: TMS", "site-post: TMS"}
+
+
+def test_folders_of_sessions_are_not_pooled_as_subjects_under_one_filter_each(lab):
+    for path in Path().glob("S*/*.fif"):
+        folder = path.parent / path.name.partition("_")[0]
+        folder.mkdir()
+        for name in "ab":
+            shutil.copy(path, folder / f"{name}-epo.fif")
+    with pytest.warns(RuntimeWarning, match="folders are not one subject each.*subject./.session"):
+        clean("S*/*/*.fif", together=True)
+    assert not list(Path("out/group").glob("*.fif"))
+
+
+def test_another_sham_cleans_the_session_again(lab):
+    for conditions in (("real", "sham"), ("sham", "real")):
+        for name, condition in zip(("S01/pre_M1", "S01/post_M1"), conditions):
+            edit_row(lab, name, session="", condition=condition)
+        outcomes = clean(sham="sham", subject="S01")
+        assert len(cleaned_again(outcomes)) == 2
+        assert bool(outcomes["S01_pre_M1"].record["sham_removal"]) == (conditions[0] == "real")
+
+
+def test_the_rows_of_one_file_count_no_trial_twice(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = ["file,event,site"]
+    for seed in range(2):
+        epochs = simulated(24, n_channels=19, artifacts=("pulse",), seed=seed)[0]
+        epochs.events[:, 2], epochs.event_id = [1, 2, 3] * 8, {"A/S 1": 1, "high": 2, "sham": 3}
+        epochs.save(f"sub-{seed}-epo.fif")
+        rows += [f"sub-{seed}-epo.fif,{event},C3" for event in ("S 1", "high")]
+    Path("study.csv").write_text("\n".join(rows))
+    options = {"overrides": LOOSE_RECIPE | {"bad_epochs": "passthrough"}, "sham": "sham"}
+    clean(**options)
+    gather_results("out")
+    assert read_group("out")["site-C3: sham"].n_trials == [8, 8]
+    Path("study.csv").write_text("\n".join([*rows, "sub-0-epo.fif,A/S 1,C3"]))
+    with pytest.raises(ValueError, match="both of the same trials.*Remove one row"):
+        clean(**options)
+
+
+def test_the_group_warns_where_estimated_sites_lie_apart_on_one_side(tmp_path):
+    for seed, electrode in enumerate(["F3", "P3"]):
+        stimulated_at(electrode, seed).save(tmp_path / f"sub-{seed}-epo.fif")
+    with pytest.warns(RuntimeWarning, match="different sites: sub-0 at A?F.* and sub-1 at PO?"):
+        clean(tmp_path / "*.fif", tmp_path / "out")
 
 
 def test_the_groups_file_repeats_each_recording_with_its_own_decisions(lab):

@@ -199,3 +199,12 @@ def test_numbers_are_never_applied_to_another_ica_than_they_were_chosen_in(with_
 def test_components_must_name_an_ica_of_the_recipe(recipe, cell, message, with_ica):
     edit_row(Path("study.csv"), "a", components=cell)
     assert message in with_ica(pipeline=recipe, overrides={}).message
+
+
+def test_a_channel_that_the_command_marked_can_be_kept(lab, user):
+    options = {"subject": "S01", "session": "pre", "bads": ["P4", "T7"], **LOOSELY}
+    clean_files(lab, "out", **options)
+    user[1][1] = lambda figure: [click_name(figure, name) for name in ("P4", "O1")]
+    assert review() == 0
+    assert (row_of("S01/pre")["bads"], row_of("S01/pre")["keep_channels"]) == ("O1", "P4")
+    assert clean_files(lab, "out", **options)[0].record["bad_channels"] == ["O1", "T7"]

@@ -90,6 +90,7 @@ def test_what_a_spreadsheet_does_to_a_table_changes_nothing(form):
     ("old", "new", "message"),
     [
         ("P4 O1,3 7-9,,31", "P4,O1,,,", "Line 2 .* 9 cells, and the heading has 8"),
+        ("fell asleep,45", "fell,asleep,", "Line 4 .* 9 cells, and the heading has 8"),
         ("3 7-9", "07-Sep", "Line 2 .* format the column as text"),
         ("3 7-9", "3.7", "Line 2 .* drop is '3.7'"),
         ("3 7-9", "9-7", "Line 2 .* drop is '9-7'"),
@@ -225,6 +226,11 @@ def test_a_pattern_that_fits_in_no_way_or_in_several_says_so():
         ("S01_0105 S01_0112 S02_0106", "{subject}_{session}"),
         ("S01_run1 S01_run2", "{subject}_{run}"),
         ("pre post", "{subject}/{session}"),
+        ("S01.pre S01.post S02.pre", "{subject}.{session}"),
+        ("AB_pre_0105 AB_post_0112 CD_pre_0106", "{subject}_{session}_{condition}"),
+        ("HC_01_a HC_01_b PD_01_a PD_01_b", "{group}_{subject}_{session}"),
+        ("HC_01 HC_02 PD_01 PD_02", None),
+        ("2024-01-05 2024-01-06 2024-02-05", None),
         ("anna/tms bo/tms", None),
         ("S01_0105 S02_0106 S03_0106", None),
         ("patients/P1 patients/P2 controls/C1", None),
@@ -235,6 +241,25 @@ def test_files_that_are_not_one_subject_each_get_a_pattern_that_fits_them(names,
     paths = [Path("/data", f"{name}.vhdr") for name in names.split()]
     said = why_not_subjects(paths)
     assert said is None if pattern is None else f'--pattern "{pattern}.vhdr"' in said
+
+
+def test_no_pattern_is_proposed_that_would_make_each_file_a_subject():
+    said = why_not_subjects([Path(f"/{name}.vhdr") for name in ("S01pre", "S01post", "S02pre")])
+    assert said.endswith("Say whose they are in a study table from mne-sound init.")
+
+
+def test_groups_that_number_their_subjects_alike_share_no_filter():
+    table = written("file,subject,group\ndata/01/pre_M1.vhdr,1,a\ndata/02/pre_M1.vhdr,1,b\n")
+    assert len(plan_jobs(planned(table, together=True))) == 2
+
+
+def test_notes_among_the_files_are_no_table_and_an_empty_file_becomes_one():
+    files = [ROWS[1][0], written("The coil slipped.", "notes.txt")]
+    assert len(plan_study(files, Path("out"), Settings())) == 2
+    with pytest.raises(ValueError, match="cannot be mixed"):
+        plan_study([*files, written(text_of())], Path("out"), Settings())
+    assert run("init", "data/*/*.vhdr", "--pattern", PATTERN, "--table", written("")) == 0
+    assert len(read_rows(Path("study.csv"))) == 4
 
 
 @pytest.mark.parametrize(

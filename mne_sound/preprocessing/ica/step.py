@@ -330,7 +330,7 @@ class ICACleaner(ICAStep):
         unknown = [index for index in self.exclude if index not in range(n_components)]
         if unknown:
             raise ValueError(
-                f"exclude contains {listing(unknown)}, but the components are 0 to "
+                f"The components to exclude contain {listing(unknown)}, but the ICA's are 0 to "
                 f"{n_components - 1}."
             )
         return {"user": [int(index) for index in self.exclude]}

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from ..inputs.checksums import is_made_from
 from ..inputs.members import Member
-from ..inputs.table.row import DECISIONS, Row, without_row
+from ..inputs.table.row import DECISIONS
 from ..settings import DROP_AMONG_KEPT, Settings, as_recorded
 
 #: The options that correct one recording, and the endings of such parameters of steps.
@@ -18,33 +19,35 @@ def recorded_settings(content: Mapping[str, Any]) -> Settings:
     return as_recorded(Settings(**content["settings"]), content["record"])
 
 
-def with_edited_row(content: Mapping[str, Any], row: Row) -> Settings:
-    """Return the settings of earlier results, with their row as it is now."""
-    settings = recorded_settings(content)
-    if row.table is not None:
-        settings = without_row(settings, content["input"].get("from_row", {}))
-    return row.applied_to(settings)
+def as_cleaned(member: Member, content: Mapping[str, Any]) -> Member:
+    """Return the member with the settings of its results, and what their row had covered."""
+    rows = [one for one in content["input"].get("rows", []) if one["name"] == member.name]
+    # Only the table itself can take a decision back.
+    covered = rows[0]["covered"] if rows and member.row.table is not None else {}
+    return replace(member, settings=recorded_settings(content), covered=covered)
 
 
 def earlier_corrections(member: Member, content: Mapping[str, Any]) -> dict[str, Any]:
     """Return the corrections in a recording's results of which the command says nothing now."""
-    then, now, usual = recorded_settings(content), member.settings, Settings()
-    if member.row.table is not None:
-        then = without_row(then, content["input"].get("from_row", {}))
+    then, now, usual = as_cleaned(member, content).without_row, member.without_row, Settings()
     kept = {
         name: getattr(then, name)
         for name in _CORRECTIONS
         if getattr(now, name) == getattr(usual, name) != getattr(then, name)
+        and (name == "bads" or name not in member.row.settings)
     }
     own = {name: one for name, one in then.overrides.items() if _corrects(name)}
     if own and not any(map(_corrects, now.overrides)):
         kept["overrides"] = {**now.overrides, **own}
-    return kept
+    return kept if kept and is_made_from(content["input"], member.path) else {}
 
 
 def with_corrections(member: Member, corrections: Mapping[str, Any]) -> Member:
-    """Return the member with these settings over its own."""
-    return replace(member, settings=replace(member.settings, **corrections))
+    """Return the member with these settings over the command's."""
+    if not corrections:
+        return member
+    corrected = replace(member, settings=replace(member.without_row, **corrections), covered={})
+    return corrected.with_row(member.row)
 
 
 def _corrects(parameter: str) -> bool:

@@ -11,7 +11,7 @@ from ..._checks import listing
 from ..._portable import is_system_file
 from ..._types import PathName
 from ..inputs.bids import is_bids_root
-from ..inputs.checksums import checksum, code_checksum, made_by
+from ..inputs.checksums import checksum, code_checksum, made_by, table_of
 from ..inputs.destination import Destination, find_parameters
 from ..inputs.entities import labels_of
 from ..inputs.members import Member, row_from_json
@@ -26,7 +26,7 @@ from ..settings import (
     read_parameters,
     read_settings,
 )
-from .corrections import recorded_settings
+from .corrections import as_cleaned, recorded_settings
 
 _MOST_NAMES = 4
 _TRIAL_NUMBERS = (
@@ -137,8 +137,7 @@ def _edits(content: dict[str, Any], member: Member) -> dict[str, str]:
     """Say how each setting has changed that needs no ``--overwrite``: the row's, and a new site."""
     then, now = recorded_settings(content).as_json(), member.settings.as_json()
     names = [*member.row.settings, *(["site"] if then["site"] is None else [])]
-    if member.row.table is not None:
-        names += content["input"].get("from_row", {})
+    names += as_cleaned(member, content).covered
     return {
         name: f"{name} was {_spelled(then[name])}, and is {_spelled(now[name])}"
         for name in names
@@ -171,7 +170,8 @@ def _objection(
     is_same_place = any(earlier.get(key, 0) == origin.get(key) for key in ("path", "bids_root"))
     if earlier.get("checksums") == origin["checksums"]:
         return ""
-    if not is_same_place:
+    # A row may be given another file.
+    if not is_same_place and not _is_from_the_same_table(earlier, member):
         return f"come from another recording ({earlier.get('path', 'a simulation')})"
     unchosen = [
         Path(name).name
@@ -182,6 +182,11 @@ def _objection(
     if unchosen and len(earlier["recordings"]) > 1 and member.row.table is None:
         return f"were cleaned together with {listing(unchosen, _MOST_NAMES)}, which this run omits"
     return ""
+
+
+def _is_from_the_same_table(earlier: dict[str, Any], member: Member) -> bool:
+    then, now = table_of(earlier, member.place.folder), member.row.table
+    return then is not None and now is not None and then.resolve() == now.resolve()
 
 
 def _changes(
@@ -196,6 +201,9 @@ def _changes(
         changes.append("the report is new")
     elif settings.assesses and not earlier.assesses:
         changes.append("the assessment is new")
+    shams = [one.get("sham_recordings") for one in (content["input"], origin)]
+    if None not in shams and shams[0] != shams[1]:
+        changes.append("another recording is the sham")
     names = _changed_inputs(content["input"], origin) | _changed_results(place, content["record"])
     return changes + [
         f"{state}: {listing(own, _MOST_NAMES)}" for state, own in names.items() if own

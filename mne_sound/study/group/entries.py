@@ -1,5 +1,6 @@
 """The averages of a study on disk, each with its subject, its condition and its site."""
 
+import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -16,7 +17,7 @@ from ..clean.sham import without_sham_name
 from ..clean.sites import roi_in, stated_sites
 from ..inputs.checksums import checksum
 from ..inputs.entities import join_entities
-from ..inputs.members import Member, doubt_about_subjects
+from ..inputs.members import Member, doubt_about_subjects, is_unlabelled
 from ..inputs.table.reading import usual_spellings
 from ..outputs.outcome import Outcome
 
@@ -64,6 +65,9 @@ class Entry:
     has_roi: bool = False
     #: The pulse artifacts; None for the results of a version that did not measure them.
     artifacts: dict[str, dict[str, float]] | None = None
+    #: The recording's file, which several rows may name, and whether it counts as a subject.
+    source: str = ""
+    is_own_subject: bool = False
     #: The site and the ROI of each condition in the group, once they are found.
     sites: dict[str, StimulationSite] = field(default_factory=dict)
 
@@ -151,7 +155,9 @@ def _entry(out: Path, member: Member, outcome: Outcome) -> Entry:
     try:
         roi = roi_in(next(iter(averages.values())), member.settings) if averages else []
     except ValueError as error:
-        raise ValueError(member.row.about(str(error))) from None
+        if "roi" in member.row.settings:
+            raise ValueError(member.row.about(str(error))) from None
+        raise
 
     def name_of(event: str) -> str:
         return names.get(from_fif(for_fif(event)), event)
@@ -170,6 +176,8 @@ def _entry(out: Path, member: Member, outcome: Outcome) -> Entry:
         stated={names[event]: site for event, site in stated.items() if site},
         has_roi=bool(roi),
         artifacts=None if artifacts is None else {name_of(k): v for k, v in artifacts.items()},
+        source=os.path.realpath(member.path),
+        is_own_subject=is_unlabelled(member) and member.labels["sub"] == member.name,
     )
 
 

@@ -8,15 +8,15 @@ from typing import Any
 
 from ..._checks import counted, listing, one_line
 from ..._types import Pair, PathName
-from ..execution.corrections import with_edited_row
+from ..execution.corrections import as_cleaned
 from ..execution.resuming import EarlierRun, RecordedRun, recorded_member
 from ..execution.sigterm import tidy_on_sigterm
 from ..file_set import check_writable
-from ..inputs.checksums import origins_of
+from ..inputs.checksums import origins_of, table_of
 from ..inputs.destination import FOLDER, STUDY_FILE, Destination, find_parameters
 from ..inputs.entities import Labels, labels_of, select
 from ..inputs.jobs import Job
-from ..inputs.members import Member, labelled, members_of, rows_by_pattern
+from ..inputs.members import Member, labelled, members_of, row_from_json, rows_by_pattern
 from ..inputs.table.reading import read_rows
 from ..inputs.table.row import Row
 from ..outputs.outcome import Outcome, excluded, with_results, without_results
@@ -80,9 +80,8 @@ def gather_results(
     check_summary_paths(out)
     check_writable(out)
     selection = {"subject": subject, "session": session, "task": task, "run": run}
-    members = select({one: one.labels for one in members}, selection)
-    outcomes = list(map(outcome_on_disk, members))
-    _check_each_once(members, outcomes)
+    everyone, members = members, select({one: one.labels for one in members}, selection)
+    outcomes = [outcome_on_disk(one, everyone) for one in members]
     if missing := [one.name for one, own in zip(members, outcomes) if own.message == _NO_RESULTS]:
         notes.append(f"Left out, having no results: {listing(missing, 30)}.")
     given = {"site": site, "roi": roi, "peaks": peaks}
@@ -103,12 +102,16 @@ def recordings_in(
         raise FileNotFoundError(f"{out} contains no results. Give the --out of mne-sound clean.")
     if table and pattern:
         raise ValueError("A study table and a pattern both give the labels. Give one of them.")
-    if not pattern and (table := table or _table_of(out, paths)):
+    if not pattern and (table := table or _last_table(out, paths)):
         rows = read_rows(Path(table).expanduser())
-        members = labelled([_as_cleaned(one) for one in members_of(rows, out, Settings())])
+        members = labelled(
+            [_with_recorded_settings(one) for one in members_of(rows, out, Settings())]
+        )
         others = set(paths) - {one.place.path("parameters") for one in members}
-        note = f"Left out, having no row in {table}: {counted(len(others), 'recording')}."
-        return members, [note] if others else []
+        notes = [f"The study table is {table}."]
+        if others:
+            notes.append(f"Left out, having no row in it: {counted(len(others), 'recording')}.")
+        return members, notes
     members = [_recorded(path, out) for path in paths]
     rows_now = _rows_of_the_last_group(out)
     if pattern:
@@ -118,12 +121,12 @@ def recordings_in(
     return [_with_row(one, rows_now.get(one.name)) for one in members], []
 
 
-def _table_of(out: Path, parameters: list[Path]) -> Path | None:
+def _last_table(out: Path, parameters: list[Path]) -> Path | None:
     """Return the study table of the last group or, with no group, of the recordings."""
     for path in [out / FOLDER / STUDY_FILE, *parameters]:
         named = None
         with suppress(OSError, ValueError, KeyError, TypeError):
-            named = Path(read_parameters(path)["input"]["table"])
+            named = table_of(read_parameters(path)["input"], path.parent)
         if named is not None and not named.is_file():
             raise FileNotFoundError(
                 f"These results were made from the study table {named}, which is gone. Say where "
@@ -134,11 +137,11 @@ def _table_of(out: Path, parameters: list[Path]) -> Path | None:
     return None
 
 
-def _as_cleaned(member: Member) -> Member:
+def _with_recorded_settings(member: Member) -> Member:
     """Give a row the other settings of its results, if it has any that can be read."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         content = EarlierRun.at(member.place).content
-        return replace(member, settings=with_edited_row(content, member.row))
+        return as_cleaned(member, content).with_row(member.row)
     return member
 
 
@@ -154,24 +157,23 @@ def _rows_of_the_last_group(out: Path) -> dict[str, Row]:
     """Return the labels and sites that a pattern gave, maybe after the recordings were cleaned."""
     rows = {}
     with suppress(OSError, ValueError, KeyError, TypeError):
-        content = read_parameters(out / FOLDER / STUDY_FILE)
-        for saved in content["input"]["rows"]:
-            member = Member.from_json(saved, out, Settings(**content["settings"]))
-            site = {"site": member.settings.site} if member.settings.site else {}
-            if member.row.labels:
-                rows[member.name] = replace(member.row, settings=site)
+        for saved in read_parameters(out / FOLDER / STUDY_FILE)["input"]["rows"]:
+            row = row_from_json(saved)
+            site = {"site": row.settings["site"]} if "site" in row.settings else {}
+            if row.labels or site:
+                rows[saved["name"]] = replace(row, settings=site)
     return rows
 
 
 def _with_row(member: Member, row: Row | None) -> Member:
     if row is None:
         return member
-    own = replace(member, settings=row.applied_to(member.settings), row=row)
+    own = member.with_row(row)
     return replace(own, labels=labelled([own])[0].labels if "sub" in row.labels else own.labels)
 
 
-def outcome_on_disk(member: Member) -> Outcome:
-    """Check a recording's results against its inputs and its row."""
+def outcome_on_disk(member: Member, members: Sequence[Member]) -> Outcome:
+    """Check a recording's results against its row, and against the inputs of its filter."""
     place, path = member.place, member.place.path("parameters")
     if member.row.exclude:
         return excluded(member)
@@ -179,12 +181,11 @@ def outcome_on_disk(member: Member) -> Outcome:
         return without_results(member, "skipped", _NO_RESULTS)
     try:
         with place.file_set.reserved():
-            cleaned, run = recorded_member(place), RecordedRun.read(path)
-            job = Job(tuple(replace(cleaned, path=one) for one in run.recordings))
-            earlier = EarlierRun.at(place)
-            origin = origins_of(job)[0] | {"path": earlier.content["input"]["path"]}
+            cleaned, earlier = recorded_member(place), EarlierRun.at(place)
             measured = {name: getattr(cleaned.settings, name) for name in MEASURING}
             now = replace(member, settings=replace(member.settings, **measured))
+            job = Job((now, *_partners(cleaned, RecordedRun.read(path), members)))
+            origin = origins_of(job)[0] | {"path": earlier.content["input"]["path"]}
             earlier = earlier.compared_with(origin, now)
     except Exception as error:
         return without_results(member, "failed", one_line(error))
@@ -195,24 +196,24 @@ def outcome_on_disk(member: Member) -> Outcome:
     return with_results(member.path, place, "skipped", "", earlier.content["record"])
 
 
-def _check_each_once(members: Sequence[Member], outcomes: Sequence[Outcome]) -> None:
-    """Refuse to count trials twice, which one run may have named otherwise than the next."""
-    seen: dict[tuple[Path, str], Path] = {}
-    for member, one in zip(members, outcomes):
-        if (own := one.files.get("parameters")) is None:
-            continue
-        for condition in one.record.get("account", {}).get("conditions") or [""]:
-            if (other := seen.setdefault((member.path.resolve(), condition), own)) != own:
-                raise ValueError(
-                    f"{other.name} and {own.name} are both of {one.path}. Remove the results of "
-                    "one."
-                )
+def _partners(cleaned: Member, run: RecordedRun, members: Sequence[Member]) -> list[Member]:
+    """Return the others that shared its filter, as they are now, unless they are excluded."""
+    if not run.rows:
+        others = [one for one in run.recordings if one.resolve() != cleaned.path.resolve()]
+        return [replace(cleaned, path=one) for one in others]
+    now = {one.name: one for one in members}
+    partners = [
+        now.get(row["name"], replace(cleaned, path=Path(row["file"])))
+        for row in run.rows
+        if row["name"] != cleaned.name
+    ]
+    return [one for one in partners if not one.row.exclude]
 
 
 def _measured_with(member: Member, given: Mapping[str, Any]) -> Member:
     """Put what the user gives over the settings of the cleaning, but not over the row's site."""
     changes = {name: value for name, value in given.items() if value is not None}
-    if "site" in member.row.settings and member.row.table is not None:
+    if "site" in member.row.settings:
         changes.pop("site", None)
     return replace(member, settings=replace(member.settings, **changes))
 

@@ -75,13 +75,21 @@ class Pool:
         """Yield each subject, the mean of its trials in the average reference, and their count."""
         for subject, entries in self.entries.items():
             total, n_trials = np.zeros((len(self.channels), len(self.times))), 0
-            for entry in entries:
+            for entry in self._each_once(entries):
                 evoked = dict(entry.read(self.out))[self.condition]
                 own = good_rows(evoked)
                 rows = np.array([own[key] for key in self.channels])
                 total += evoked.nave * open_dataset(evoked).read_at(rows, self.times)[0]
                 n_trials += evoked.nave
             yield subject, (total - total.mean(axis=0)) / n_trials, n_trials
+
+    def _each_once(self, entries: list[Entry]) -> list[Entry]:
+        """Leave out the repeats of a sham, which each row of its file has."""
+        by_trials = {
+            one.source if one.source and one.is_sham(self.condition) else one.stem: one
+            for one in entries
+        }
+        return list(by_trials.values())
 
     def grand_average(self) -> mne.Evoked:
         """Return the mean over the subjects, each with one weight."""

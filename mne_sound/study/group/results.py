@@ -58,7 +58,7 @@ def write_group(
         findings.notes.append(f"Only one subject has {names}, so there is no grand average.")
     if not responses:
         return findings
-    if any(one.subject == one.stem for one in group.entries):
+    if any(one.is_own_subject for one in group.entries):
         findings.notes.append(
             "Each file counts as one subject. A --pattern or a study table tells subjects and "
             "sessions apart."

@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import combinations
 
 import mne
 
 from ..._checks import listing
 from ...assessment.tep_summary import around_the_largest, early_sizes
-from ...head.pulse_artifact import lies_opposite
-from ...head.stimulation_site import ESTIMATE_ERROR, Stimulated, StimulationSite, locate
+from ...head.pulse_artifact import estimate_site, lies_opposite
+from ...head.stimulation_site import ESTIMATE_ERROR, Stimulated, StimulationSite, are_apart, locate
 from ...head.targets import site_key
 from ..clean.sham import without_sham_name
 from ..inputs.sessions import closest
@@ -97,7 +98,7 @@ class _Place:
 
 
 def about_the_sites(pools: Mapping[Condition, Pool]) -> list[str]:
-    """Warn of recordings that were stimulated opposite their site, and of ROIs that differ."""
+    """Warn of recordings that were stimulated elsewhere, and of ROIs that differ."""
     opposite: dict[str, list[str]] = defaultdict(list)
     rois: dict[str, dict[frozenset[str], Entry]] = defaultdict(dict)
     for condition, pool in pools.items():
@@ -113,6 +114,8 @@ def about_the_sites(pools: Mapping[Condition, Pool]) -> list[str]:
         f"the site {site}, at which the group measures it. State each recording's site."
         for site, stems in opposite.items()
     ]
+    if not opposite:
+        texts += filter(None, map(_about_scatter, pools.values()))
     for own in rois.values():
         if len(own) > 1 and any(one.has_roi for one in own.values()):
             texts.append(
@@ -120,3 +123,22 @@ def about_the_sites(pools: Mapping[Condition, Pool]) -> list[str]:
                 "their local measures may differ for that reason alone. Check their roi."
             )
     return texts
+
+
+def _about_scatter(pool: Pool) -> str | None:
+    """Warn if recordings are pooled whose artifacts lie clearly apart."""
+    event = pool.condition.event
+    estimates = {
+        one.stem: estimate_site([(one.artifacts or {}).get(event, {})], pool.cap)
+        for one in pool.recordings
+        if event not in one.stated and not _follows_another(pool)
+    }
+    places = {stem: pool.cap.directions[at] for stem, at in estimates.items() if at}
+    for first, second in combinations(places, 2):
+        if are_apart(places[first], places[second], 2 * ESTIMATE_ERROR**2):
+            return (
+                f"'{pool.condition}' pools recordings that seem to have been stimulated at "
+                f"different sites: {first} at {estimates[first]} and {second} at "
+                f"{estimates[second]}, as estimated. State each recording's site."
+            )
+    return None

@@ -74,6 +74,7 @@ def write_summary(
     notes: Sequence[str] = (),
 ) -> list[Outcome]:
     """Write the summary and the group's results all at once, and complete the concerns."""
+    _check_each_once(members, outcomes)
     files = _file_set(out)
     with mne.use_log_level("error"), files.reserved():
         entries, doubts = list_entries(out, members, outcomes)
@@ -91,7 +92,7 @@ def write_summary(
                 peaks = with_usual_peaks(settings.peaks)
                 findings = write_group(group, folder / FOLDER, notes, peaks)
                 record = _record(group, folder / FOLDER, outcomes, findings.notes, warnings)
-                origin = describe_inputs(members, settings)
+                origin = describe_inputs(members, settings, out / FOLDER)
                 write_parameters(folder / FOLDER / STUDY_FILE, origin, settings, record)
             judged = [
                 replace(one, concerns=_concerns(member, one, entries, findings))
@@ -101,6 +102,23 @@ def write_summary(
     for text in warnings:
         warn(text)
     return judged
+
+
+def _check_each_once(members: Sequence[Member], outcomes: Sequence[Outcome]) -> None:
+    """Refuse to count trials twice, which two rows or two runs may name differently."""
+    seen: dict[tuple[Path, str], Path] = {}
+    for member, one in zip(members, outcomes):
+        if (own := one.files.get("parameters")) is None:
+            continue
+        account = one.record.get("account", {})
+        # Each row of a file has the file's sham.
+        for event in {*(account.get("conditions") or [""])} - {*account.get("shams", [])}:
+            if (other := seen.setdefault((member.path.resolve(), event), own)) != own:
+                fix = "one row" if member.row.table else "the results of one"
+                raise ValueError(
+                    f"{other.name} and {own.name} are both of the same trials of {one.path}. "
+                    f"Remove {fix}."
+                )
 
 
 def _about_the_recordings(members: Sequence[Member], outcomes: Sequence[Outcome]) -> list[str]:

@@ -2,17 +2,18 @@
 
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ..._files import existing_path, folder_above
+from ..._files import existing_path, folder_above, named_from
 from ...recordings.parts import files_of
 from ..settings import Settings
 from .bids import root_of, rows_about, sidecars_of
 from .jobs import Job
 from .members import Member
+from .sessions import closest
 
 _SHORT_CHECKSUM = 8
 _FILE_OPTIONS = ("montage", "forward", "bads", "keep_channels", "eog", "emg", "ecg", "roi")
@@ -25,22 +26,47 @@ def origins_of(job: Job) -> list[dict[str, Any]]:
     shared = _behind_recordings(job.members)
     return [
         fingerprint(member.path)
-        | describe_inputs(job.members, member.settings)
-        | {"from_row": member.row.settings, "checksums": shared | _behind_options(member.settings)}
+        | describe_inputs(job.members, member.settings, member.place.folder)
+        | _shams_of(member, job)
+        | {"checksums": shared | _behind_options(member.settings)}
         for member in job.members
     ]
 
 
-def describe_inputs(members: Sequence[Member], settings: Settings) -> dict[str, Any]:
-    """Return what lets ``--config`` find these recordings again, and treat each as before."""
+def _shams_of(member: Member, job: Job) -> dict[str, list[str]]:
+    """Return the recordings that serve as its sham, which a change of labels can alter."""
+    if not member.has_sham_task:
+        return {}
+    shams = {one.name: one.labels for one in job.members if one.is_sham}
+    return {"sham_recordings": sorted(closest(member.labels, shams))}
+
+
+def describe_inputs(members: Sequence[Member], settings: Settings, folder: Path) -> dict[str, Any]:
+    """Return what lets a file in ``folder`` find these recordings, and treat each as before."""
     described: dict[str, Any] = {"recordings": [os.path.abspath(one.path) for one in members]}
     roots = {root_of(one.path) if one.place.bids else None for one in members}
     if len(roots) == 1 and (root := roots.pop()) is not None:
         names = [one.path.relative_to(root).as_posix() for one in members]
         described = {"bids_root": str(root.resolve()), "recordings": names}
     if members and (table := members[0].row.table) is not None:
-        described["table"] = os.path.abspath(table)
+        described |= {"table": os.path.abspath(table), "table_from_here": named_from(folder, table)}
     return described | {"rows": [one.as_json(settings) for one in members]}
+
+
+def table_of(origin: Mapping[str, Any], folder: Path) -> Path | None:
+    """Return the study table of results in this folder. A copy of a study has its own."""
+    if "table" not in origin:
+        return None
+    beside = Path(os.path.abspath(folder / origin["table_from_here"]))
+    return beside if beside.is_file() else Path(origin["table"])
+
+
+def is_made_from(origin: Mapping[str, Any], path: Path) -> bool:
+    """Tell whether results are of this recording, though it may have moved or changed."""
+    if origin.get("path") == os.path.realpath(path):
+        return True
+    known = set(origin.get("checksums", {}).values())
+    return path.is_file() and all(checksum(one) in known for one in files_of(path))
 
 
 def fingerprint(path: Path) -> dict[str, Any]:

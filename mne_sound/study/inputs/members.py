@@ -23,7 +23,7 @@ from .discovery import distinct_stems, plan_files
 from .entities import Entities, entities_of, labels_of, select
 from .patterns import cells_by_pattern, why_not_subjects
 from .sessions import label_by_folder, session_of, sham_recordings
-from .table.reading import in_one_spelling, is_table, read_rows
+from .table.reading import in_one_spelling, is_table, lists_recordings, read_rows
 from .table.row import Row
 
 
@@ -40,6 +40,8 @@ class Member:
     #: Whether all its trials are the sham, and whether any recording of the study is such.
     is_sham: bool = False
     has_sham_task: bool = False
+    #: What the command gave for each setting of the row, which holds again if the cell is emptied.
+    covered: dict[str, Any] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -57,6 +59,17 @@ class Member:
     def shares_a_filter(self) -> bool:
         """Whether it is cleaned together with its subject's other recordings."""
         return self.settings.together or self.settings.across_sessions or self.has_sham_task
+
+    @property
+    def without_row(self) -> Settings:
+        """The settings that it would have with an empty row."""
+        return replace(self.settings, **self.covered)
+
+    def with_row(self, row: Row) -> "Member":
+        """Return the member with this row in place of its own."""
+        usual = self.without_row
+        covered = {name: value for name, value in usual.as_json().items() if name in row.settings}
+        return replace(self, settings=row.applied_to(usual), row=row, covered=covered)
 
     def read(self) -> Instance:
         """Return what the file contains. In BIDS, that includes the events that are asked for."""
@@ -76,6 +89,8 @@ class Member:
             "carried": row.carried,
             "exclude": row.exclude,
             "note": row.note,
+            "from_row": row.settings,
+            "covered": self.covered,
             "settings": {k: v for k, v in self.settings.as_json().items() if v != usual[k]},
         }
 
@@ -87,13 +102,13 @@ class Member:
         place = place_in_derivative(path, out) if saved["bids"] else Destination(out, "")
         # The file is the user's to edit, and must not reach beyond the folder.
         place = replace(place, stem=Path(saved["name"]).name)
-        return cls(path, place, replace(shared, **saved["settings"]), row)
+        return cls(path, place, replace(shared, **saved["settings"]), row, covered=saved["covered"])
 
 
 def row_from_json(saved: Mapping[str, Any]) -> Row:
-    """Return the row of a saved member, whose settings stand beside it."""
+    """Return the row of a saved member."""
     cells = {name: saved[name] for name in ("labels", "carried", "exclude", "note")}
-    return Row(Path(saved["file"]), **cells)
+    return Row(Path(saved["file"]), settings=saved["from_row"], **cells)
 
 
 def plan_study(
@@ -107,6 +122,9 @@ def plan_study(
 ) -> list[Member]:
     """Return the recordings of a study table, of a BIDS root, or that are named."""
     tables = [path for path in (Path(one).expanduser() for one in files) if is_table(path)]
+    if len(files) > 1:
+        # A wildcard finds notes too, which fail by themselves like any file that is no recording.
+        tables = list(filter(lists_recordings, tables))
     if tables and (len(files) > 1 or pattern):
         raise ValueError(
             f"The study table {tables[0]} cannot be mixed with other inputs or a pattern. Give it "
@@ -147,7 +165,7 @@ def members_of(rows: Sequence[Row], out: Path, settings: Settings) -> list[Membe
             place = place_in_derivative(row.path, out)
         if n_rows[row.path] > 1:
             place = replace(place, stem=_with_event(place, row.settings["event"]))
-        members.append(Member(row.path, place, row.applied_to(settings), row))
+        members.append(Member(row.path, place, settings).with_row(row))
     members = _with_earlier_names(members, out)
     seen: dict[str, Member] = {}
     for member in members:
@@ -228,9 +246,12 @@ def is_unlabelled(member: Member) -> bool:
 
 
 def doubt_about_subjects(members: Sequence[Member]) -> tuple[list[Member], str | None]:
-    """Return the files that would count as a subject each, and why that is plainly wrong, if so."""
-    files = [one for one in members if is_unlabelled(one) and "task" not in one.labels]
-    return files, why_not_subjects(list(dict.fromkeys(one.path for one in files)))
+    """Return the files whose subjects are guessed, and why the guess is plainly wrong, if so."""
+    files = [one for one in members if is_unlabelled(one) and "task" not in one.row.labels]
+    # Those that share a filter have their folder for a subject, and their name for a task.
+    folders = {one.labels["sub"] for one in files if "task" in one.labels}
+    paths = list(dict.fromkeys(one.path for one in files))
+    return files, why_not_subjects(paths, sorted(folders))
 
 
 def _own_labels(member: Member) -> Entities:
@@ -280,4 +301,6 @@ def filter_of(member: Member, members: Sequence[Member]) -> tuple[Any, ...]:
 
 def _visit_of(member: Member) -> tuple[Any, ...]:
     (subject, session), settings = session_of(member.labels), member.settings
-    return subject, None if settings.across_sessions else session, settings.sham, settings.together
+    # Patients and controls may each be numbered from 1.
+    person = member.labels.get("group"), subject
+    return person, None if settings.across_sessions else session, settings.sham, settings.together

@@ -17,9 +17,10 @@ from .entities import LABELS
 _FIELD = re.compile(r"\{([^{}]*)\}|(\*)")
 _FIELDS = (*LABELS, "site")
 _EXAMPLE = "{subject}/{session}_{site}.vhdr"
-_BETWEEN_WORDS = re.compile(r"([/_ -]+)")
-#: The words of a path that name a subject, a run, and a session or a condition.
-_SUBJECT = re.compile(r"(s|su[bj]+|subject|p|pp|vp|participant|pat|patient|id|hc)\d+", re.I)
+_BETWEEN_WORDS = re.compile(r"([/_. -]+)")
+#: The words of a path that name a group, a subject, a run, and a session or a condition.
+_GROUP = re.compile(r"pat|patients?|con|ctr?l|controls?|healthy|hc|hv|ad|mci|mdd|ms|pd|sc?z", re.I)
+_SUBJECT = re.compile(rf"(?:s|su[bj]+|subject|p|pp|vp|participant|id|{_GROUP.pattern})\d+", re.I)
 _RUN = re.compile(r"(run|block|rec|part)\d+", re.I)
 _SESSION = re.compile(
     r"pre|post\d*|before|after|baseline|followup|(ses|session|visit|day|t)\d", re.I
@@ -79,20 +80,36 @@ def is_a_site(word: str) -> bool:
     return target_of(word) is not None or is_standard(word)
 
 
-def why_not_subjects(paths: Sequence[Path]) -> str | None:
-    """Say why these files are plainly not one subject each, with a pattern; None if they may be."""
+def why_not_subjects(paths: Sequence[Path], folders: Sequence[str] = ()) -> str | None:
+    """Say why these files, or else their folders, are plainly not one subject each, if so."""
     if len(paths) < 2:
         return None
     base = folder_above(paths)
     names = [Path(os.path.relpath(one.with_name(stem_of(one)), base)).as_posix() for one in paths]
-    words = [_BETWEEN_WORDS.split(name)[::2] for name in names]
-    if not (_repeat_a_subject(words) or _cross_two_factors(words) or _name_only_conditions(words)):
+    words = [_words_of(name) for name in folders or names]
+    signs = _repeat_a_subject, _cross_two_factors, _name_only_conditions, _mix_sessions_or_sites
+    if not any(sign(words) for sign in signs):
         return None
+    pattern = _proposal(paths, names)
+    # No pattern can part the words of S01pre.
+    by_pattern = f'with --pattern "{pattern}", or ' if pattern.count("{") > 1 else ""
     return (
-        f"The files are not one subject each, as {listing(names, 3)} show. "
-        f'Say whose they are with --pattern "{_proposal(paths, names)}", or in a study table from '
-        "mne-sound init."
+        f"The {'folders' if folders else 'files'} are not one subject each, as "
+        f"{listing(folders or names, 3)} show. Say whose they are {by_pattern}in a study table "
+        "from mne-sound init."
     )
+
+
+def _words_of(name: str) -> list[str]:
+    """Split a name, but keep a date or ``HC_01`` whole, and part ``S01pre``."""
+    name = re.sub(r"(?<!\d)(\d{4})[_.-](\d\d)[_.-](\d\d)(?!\d)", r"\1\2\3", name)
+    words: list[str] = []
+    for word in _BETWEEN_WORDS.split(name)[::2]:
+        if words and words[-1].isalpha() and _SUBJECT.fullmatch(words[-1] + word):
+            word = words.pop() + word
+        subject = _SUBJECT.match(word)
+        words += filter(None, [subject[0], word[subject.end() :]]) if subject else [word]
+    return words or [name]
 
 
 def _varying(words: list[list[str]]) -> list[tuple[str, ...]]:
@@ -127,9 +144,19 @@ def _name_only_conditions(words: list[list[str]]) -> bool:
     )
 
 
+def _mix_sessions_or_sites(words: list[list[str]]) -> bool:
+    """Tell whether some names say pre and others post, or they name different targets."""
+    for kind in ("session", "site"):
+        named = {tuple(w.casefold() for w in own if _kind_of([w]) == kind) for own in words}
+        if len(named - {()}) > 1:
+            return True
+    return False
+
+
 def _kind_of(column: Sequence[str]) -> str | None:
     """Return the column of a study table that these words surely belong in, but for subjects."""
-    for kind, form in (("run", _RUN), ("session", _SESSION), ("condition", _CONDITION)):
+    forms = {"run": _RUN, "session": _SESSION, "condition": _CONDITION, "group": _GROUP}
+    for kind, form in forms.items():
         if all(map(form.fullmatch, column)):
             return kind
     # P1 and C2 are more likely a patient and a control than electrodes.
@@ -145,6 +172,10 @@ def _proposal(paths: Sequence[Path], names: list[str]) -> str:
     columns = dict(enumerate(zip(*parts)))
     varying = {at: own for at, own in columns.items() if len(set(own)) > 1}
     kinds = {at: _kind_of(own) for at, own in columns.items() if at in varying or target_of(own[0])}
+    for at in [at for at, kind in kinds.items() if kind == "group"]:
+        # The number after a group is the subject, though each group may have only one so far.
+        if all(map(str.isdecimal, columns.get(at + 2, [""]))):
+            kinds[at + 2] = "subject"
     unnamed = [at for at, kind in kinds.items() if kind is None]
     unnamed.sort(key=lambda at: not all(map(_SUBJECT.fullmatch, columns[at])))
     for at in unnamed:

@@ -10,6 +10,7 @@ from ..clean.decisions import components_by_step, settings_of_filter
 from ..execution.resuming import EarlierRun
 from ..group.gather import outcome_on_disk, recordings_in
 from ..group.summary import rank
+from ..inputs.checksums import is_made_from
 from ..inputs.entities import select
 from ..inputs.jobs import Job, plan_jobs
 from ..inputs.members import Member
@@ -36,9 +37,9 @@ def worst_first(table: Path, out: Path, selection: Mapping[str, Any]) -> list[Ca
     members = recordings_in(out, table)[0]
     candidates = []
     for member in select({one: one.labels for one in members}, selection):
-        record = EarlierRun.at(member.place).content.get("record")
-        if record and not member.row.exclude:
-            outcome = with_results(member.path, member.place, "skipped", "", record)
+        content = EarlierRun.at(member.place).content
+        if content and not member.row.exclude and is_made_from(content["input"], member.path):
+            outcome = with_results(member.path, member.place, "skipped", "", content["record"])
             candidates.append(Candidate(member, outcome))
     return sorted(candidates, key=lambda one: rank(one.outcome))
 
@@ -60,7 +61,8 @@ def review(candidate: Candidate, table: Path, out: Path, say: Say) -> bool:
     for cells in _trials_and_channels(job, member, record, say):
         has_changed |= _save(table, [member], cells, say)
     if any("ICA" in step["class"] for step in record["steps"]):
-        if has_changed or any(outcome_on_disk(one).status == "failed" for one in job.members):
+        outcomes = (outcome_on_disk(one, members) for one in job.members)
+        if has_changed or any(one.status == "failed" for one in outcomes):
             say("Its ICA will change with its row. Clean again, and then review the components.")
         else:
             has_changed |= _save(table, job.members, _components(job, member, say), say)
@@ -93,7 +95,7 @@ def _trials_and_channels(
     settings, names, numbers = member.settings, epochs.ch_names, epochs.selection.tolist()
     own_bads, kept = (
         channel_names(given, names, "the study table")
-        for given in (settings.bads, settings.keep_channels)
+        for given in (member.row.settings.get("bads", ()), settings.keep_channels)
     )
     earlier = record.get("by_hand", {}).get("bads", [])
     found = [name for name in record["bad_channels"] if name not in earlier]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...._checks import listing, warn
-from ...._files import existing_path
+from ...._files import existing_path, named_from
 from ...._types import PathName
 from ....head.targets import TARGETS_IN_WORDS
 from ....recordings.readers import stem_of
@@ -36,11 +36,11 @@ def write_study_table(
         existing_path(path, "recording")
     labels = cells_by_pattern(pattern, paths) if pattern else _labels_by_name(paths)
     rows = {
-        path: {"file": _named_from(table, path)} | ({"site": site} if site else {}) | own
+        path: {"file": named_from(table.parent, path)} | ({"site": site} if site else {}) | own
         for path, own in zip(paths, labels)
     }
     _warn_of_unknown_sites([row["site"] for row in rows.values() if "site" in row])
-    if overwrite or not table.exists():
+    if overwrite or not table.exists() or not open_table(table).positions:
         filled = dict.fromkeys(name for row in rows.values() for name in row if row[name])
         ours = [name for name in COLUMNS if name in (*_USUAL, *_USUAL_DECISIONS, *filled)]
         write_table(table, [*ours, *(one for one in filled if one not in ours)], [*rows.values()])
@@ -65,14 +65,6 @@ def _labels_by_name(paths: list[Path]) -> list[dict[str, str]]:
             row["group"] = group_of(path)
         rows.append({} if doubt and path in unnamed else row)
     return rows
-
-
-def _named_from(table: Path, path: Path) -> str:
-    try:
-        return Path(os.path.relpath(path, os.path.abspath(table.parent))).as_posix()
-    # On Windows, no relative path leads to another drive.
-    except ValueError:
-        return path.as_posix()
 
 
 def _warn_of_unknown_sites(sites: Sequence[str]) -> None:

@@ -38,6 +38,14 @@ def is_table(path: Path) -> bool:
     return path.suffix.lower() in (*_ENDINGS, *_WORKBOOKS)
 
 
+def lists_recordings(path: Path) -> bool:
+    """Tell a study table from any other text."""
+    try:
+        return bool(read_table(path, ["file"]).rows)
+    except (OSError, ValueError):
+        return False
+
+
 def open_table(path: Path) -> Table:
     """Return the cells of a study table, once it is sure that each stands in its column."""
     path = existing_path(path, "study table")
@@ -50,14 +58,13 @@ def open_table(path: Path) -> Table:
             del table.rows[line]
     counts = {line: len(cells) for line, cells in cells_as_typed(table).items()}
     width = counts.pop(table.heading_line, 0)
-    # A program may end each row with a separator.
-    is_uniform = len(counts) > 1 and len(set(counts.values())) == 1
     for line, count in counts.items():
-        if count > width and not is_uniform and not all(table.rows[line]):
+        # Even an empty cell at the end may have been pushed there by a list.
+        if count > width:
             raise table.error(
                 line,
-                f"it has {count} cells, and the heading has {width}. Put spaces in a list, or "
-                f"quotes around a cell that contains {table.separator!r}.",
+                f"it has {count} cells, and the heading has {width}. Put spaces in a list, quotes "
+                f"around a cell that contains {table.separator!r}, and none of those at the end.",
             )
     return table
 

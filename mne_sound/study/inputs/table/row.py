@@ -74,14 +74,6 @@ class Row:
         return text if self.table is None else f"Line {self.line} of {self.table}: {text}"
 
 
-def without_row(settings: Settings, of_row: Mapping[str, Any]) -> Settings:
-    """Take back what a row with these settings did to the command's."""
-    usual = {name: getattr(Settings(), name) for name in of_row}
-    if "bads" in of_row:
-        usual["bads"] = [name for name in settings.bads if name not in of_row["bads"]]
-    return replace(settings, **usual)
-
-
 def as_cell(column: str, value: Any) -> str:
     """Return a manual decision as the text that reads back as it."""
     if column == "components" and isinstance(value, Mapping):
@@ -147,6 +139,8 @@ def _components_in(text: str) -> list[int] | dict[str, list[int]]:
     """Read ``0 3``, ``none``, or ``ica1: 0 3 ica2: none``."""
 
     def numbers(part: str) -> list[int]:
+        if not part.strip(" ,;"):
+            raise ValueError(f"components is {text!r}. Give each step its numbers, or none.")
         return [] if part.strip(" ,;").casefold() == _NONE else _numbers_in("components", part)
 
     unnamed, *named = re.split(r"([A-Za-z]\w*)\s*:", text)
