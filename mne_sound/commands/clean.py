@@ -1,7 +1,6 @@
 """Clean the recordings of a study table, files or a BIDS dataset, and write a report on each."""
 
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -148,10 +147,10 @@ def conclude(outcomes: list[Outcome], out: Path, warned: list[str]) -> int:
 
 def tell(outcomes: Sequence[Outcome]) -> None:
     """Print why each recording failed, was skipped or was cleaned again, and its verdict."""
-    n_files = Counter(one.path.name for one in outcomes)
+    # In a laboratory's folders, each subject's files have the same names.
+    are_distinct = len({one.path.name for one in outcomes}) == len(outcomes)
     for outcome in outcomes:
-        # In a laboratory's folders, each subject's files have the same names.
-        name = outcome.path.name if n_files[outcome.path.name] == 1 else outcome.name
+        name = outcome.path.name if are_distinct else outcome.name
         record = outcome.record
         if outcome.status == "failed":
             fail(f"{outcome.path}: {outcome.message}")

@@ -16,7 +16,7 @@ from ..study.clean.recipe import choose_pipeline
 from ..study.clean.sites import Stimulation, find_sites
 from ..study.inputs.entities import LABELS
 from ..study.inputs.jobs import Job, UnstimulatedError, open_for_cleaning, plan_jobs
-from ..study.inputs.members import Member, doubt_about_subjects
+from ..study.inputs.members import Member, about_twins, doubt_about_subjects
 from ..study.inputs.memory import Load, Use, bytes_needed, explain, reachable_memory
 from ..study.messages import collected_warnings
 from ..study.outputs.dry_run import check_storable
@@ -56,7 +56,7 @@ def run(options: Namespace) -> int:
                 "",
                 sep="\n",
             )
-    warn(filter(None, [doubt_about_subjects(members)[1]]))
+    warn(filter(None, [doubt_about_subjects(members)[1], *about_twins(members)]))
     return int(any(refused))
 
 

@@ -9,7 +9,7 @@ from .._containers.channels import MIN_CHANNELS, good_eeg
 from .._containers.datasets import open_dataset
 from .._types import Array, Instance
 from .labels import plain_label
-from .targets import HEAD_RADIUS, Cap
+from .targets import HEAD_RADIUS, Cap, side_of
 
 #: The root mean square of the artifact in each channel, in the data's unit.
 Amplitudes = Mapping[str, float]
@@ -83,6 +83,9 @@ def lies_opposite(artifact: Amplitudes, site: str, cap: Cap) -> bool:
     """Tell whether the artifact is clearly larger over the other hemisphere than at a site."""
     names, directions, logs = _mean_logarithm([artifact], cap)
     direction = cap.direction_of(site)
+    if direction is None and (side := side_of(site)) and (at := estimate_site([artifact], cap)):
+        # Of a place such as "left hotspot", only the side is known.
+        direction = cap.directions[at] * [side * np.sign(cap.directions[at][0]), 1, 1]
     if not names or direction is None:
         return False
     weights = _nearness(np.array([direction, direction * [-1, 1, 1]]), directions)

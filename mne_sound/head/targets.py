@@ -67,6 +67,12 @@ def site_key(site: str) -> str:
     return plain_word(plain_label(site) if target is None else target.name).lstrip("0") or site
 
 
+def side_of(site: str) -> int:
+    """Return -1 if a site's name has the word left, 1 if right, and else 0."""
+    words = re.split(r"[\W_]+", site.casefold())
+    return ("right" in words) - ("left" in words)
+
+
 def _on_the_right(electrode: str) -> str:
     return re.sub(r"\d+", lambda number: str(int(number[0]) + 1), electrode)
 

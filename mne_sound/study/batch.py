@@ -240,4 +240,4 @@ def _clean_what_is_read(
             member.place.check_free(settings.export)
         with collected_warnings() as warned:
             recording = open_for_cleaning(read(), settings)
-        return clean_together([Opened(member, recording, warned)], {member: origin}, {}, True)[0]
+        return clean_together([Opened(member, recording, warned)], {member: origin}, {})[0]

@@ -87,9 +87,10 @@ def _scalings(epochs: mne.BaseEpochs) -> dict[str, Any]:
 
 
 def _wait(figures: list[Figure], advice: str) -> None:
-    for figure in figures:
+    for number, figure in enumerate(figures, start=1):
+        which = f"({number} of {len(figures)}) " if len(figures) > 1 else ""
         if figure.canvas.manager is not None:
-            figure.canvas.manager.set_window_title(f"{advice} Close it to go on.")
+            figure.canvas.manager.set_window_title(f"{which}{advice} Close it to go on.")
     try:
         plt.show(block=True)
     finally:

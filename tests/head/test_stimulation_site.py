@@ -76,6 +76,9 @@ def test_a_stated_site_gives_the_roi_and_an_artifact_opposite_it_a_warning():
     assert "at the stimulation site M1 (taken as left M1)" in assessment.describe()
     with pytest.warns(RuntimeWarning, match="other side from the stated site left M1"):
         assert site_of(stimulated_at("C4"), site="left M1").roi == LEFT_M1
+    assert site_of(stimulated_at("C3"), site="left hotspot").estimate == "C3"
+    with pytest.warns(RuntimeWarning, match="other side from the stated site right hotspot"):
+        site_of(stimulated_at("C3"), site="right hotspot")
 
 
 def test_each_event_has_its_site_and_alike_ones_share_an_estimate():

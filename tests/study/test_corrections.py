@@ -118,6 +118,7 @@ def test_a_channel_is_kept_against_the_file_and_the_search_but_not_if_flat(lab):
     edit_row(lab, "S01/pre_M1", keep_channels="o1 T8 Fz")
     outcome = clean(**options)["S01_pre_M1"]
     assert outcome.record["bad_channels"] == ["Fz", "Pz"]
+    assert outcome.record["by_hand"] == {"keep_channels": ["O1", "T8"]}
     assert any("keep_channels cannot keep Fz" in text for text in outcome.concerns)
 
 
@@ -135,7 +136,14 @@ def test_labels_notes_and_exclusions_reach_the_group_with_no_cleaning(lab):
     ):
         assert run(*call) == 0
         assert subjects() == {"group-patients_ses-pre_site-M1: active": ["S01", "S02"]}
-    assert list(measures())[-6:] == ["low", "high", "site", "group", "age", "value (study table)"]
+    assert list(measures())[-6:] == [
+        "high",
+        "verdict",
+        "site",
+        "group",
+        "age",
+        "value (study table)",
+    ]
     assert set(measures().query("subject == 'S02'").age) == {45}
     rows = {row["Recording"]: row for row in read_table(Path("out/summary.csv"))}
     assert rows["S02_post_M1"]["Note"] == "Excluded: fell asleep"
@@ -226,11 +234,22 @@ def test_a_copy_of_a_study_has_its_own_table_and_needs_no_original(lab, tmp_path
     assert failed == ["S02_pre_M1"]
 
 
+def test_the_group_warns_of_what_a_column_of_ones_own_does_not_keep_apart(lab):
+    said = "pooled as runs: S01_post_M1 and S01_pre_M1, S02_.* differ in when, which is no factor"
+    with pytest.warns(RuntimeWarning, match=said):
+        clean("S*/*.fif", pattern="{subject}/{when}_{site}-epo.fif")
+    with pytest.warns(RuntimeWarning, match=said):
+        gather_results("out")
+    assert "pooled as runs" in Path("out/summary.html").read_text(encoding="utf-8")
+
+
 def test_a_patterns_sites_stay_apart_whatever_site_the_group_is_given(lab):
     clean("S*/*.fif", pattern="{subject}/{site}_M1-epo.fif")
     for site in ("C3", None):
         gather_results("out", site=site)
         assert set(subjects()) == {"site-pre: TMS", "site-post: TMS"}
+    with pytest.warns(RuntimeWarning, match="sites post, pre are all measured at C3"):
+        gather_results("out", roi=["C3"])
 
 
 def test_folders_of_sessions_are_not_pooled_as_subjects_under_one_filter_each(lab):

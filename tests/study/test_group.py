@@ -165,7 +165,7 @@ def test_subjects_with_settings_of_their_own_are_gathered(tmp_path, no_drawings,
         assert run("clean", root, "--out", out, "--subject", seed, "--bads", bad) == 0
     assert read_group(out) == {}
     assert run("group", out, "--roi", "cz", "Pz") == 0
-    assert "differ in the settings bads" in capsys.readouterr().out
+    assert "differ in these settings: bads" in capsys.readouterr().out
     (response,) = read_group(out).values()
     assert (response.subjects, response.local) == (["00", "01", "02"], ["Cz", "Pz"])
     small_recording(seed=9).export(path, overwrite=True, verbose="error")

@@ -184,8 +184,10 @@ def test_numbers_are_never_applied_to_another_ica_than_they_were_chosen_in(with_
         "a-epo.fif", overwrite=True
     )
     edit_row(Path("study.csv"), "a", components=str(blink))
-    assert "not the ones that were chosen" in with_ica().message
-    assert "not the ones that were chosen" in str(with_ica(overwrite=True).concerns)
+    for overwrite in (False, True):
+        outcome = with_ica(overwrite=overwrite)
+        assert outcome.status == "failed"
+        assert "not the ones that were chosen" in outcome.message
 
 
 @pytest.mark.parametrize(

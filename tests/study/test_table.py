@@ -114,7 +114,6 @@ def test_what_cannot_be_read_for_certain_names_the_row_and_the_cause(old, new, m
         ("bads", "bad", "'bad' is carried .* If you mean bads"),
         ("exclude", "excluded", "If you mean exclude"),
         ("age", "tmin", "Give it as an option"),
-        ("01,post", "01,pre", "the same labels, so they are pooled as runs"),
     ],
 )
 def test_what_was_probably_meant_otherwise_gets_a_warning(old, new, message):

@@ -22,6 +22,7 @@ from ...assessment import Assessment
 from ...assessment.assessing import Context
 from ...assessment.dropped_trials import DroppedTrial, DroppedTrials
 from ...assessment.result import basis_of
+from ...cleaners._fitting.chain import Chain
 from ...diagnostics import Overcorrection, compute_overcorrection
 from ...preprocessing import find_pulses
 from ...quality.checks import after_cleaning
@@ -33,7 +34,7 @@ from ..inputs.jobs import open_for_cleaning
 from ..inputs.memory import Load, Use, check_memory
 from ..settings import Settings, with_trial_numbers
 from .assessment import Assessor, can_assess
-from .decisions import decided_by_hand, in_words, settings_of_filter
+from .decisions import as_they_held, decided_by_hand, in_words, settings_of_filter
 from .recipe import choose_pipeline
 from .sham import ShamRemoval, make_sham_cleaner, remove_sham
 from .sites import Stimulation, find_sites
@@ -83,6 +84,8 @@ class Cleaning:
     stimulation: Stimulation = field(default_factory=Stimulation)
     #: The manual decisions, by the names of their settings.
     by_hand: dict[str, Any] = field(default_factory=dict)
+    #: A warning for each of them that did not hold.
+    overruled: list[str] = field(default_factory=list)
     dropped_trials: list[DroppedTrial] = field(default_factory=list)
     #: One for the trials, or one for each average; none if they were not assessed.
     assessments: list[Assessment] = field(default_factory=list)
@@ -95,6 +98,11 @@ class Cleaning:
         """The numbers of the trials that the pipeline dropped."""
         kept = trial_numbers(self.cleaned, self.numbering)
         return [number for number in self.trials_before if number not in kept]
+
+    @property
+    def bad_channels(self) -> list[str]:
+        """The channels that were bad for any spatial step."""
+        return sorted({name for step in Chain(self.pipeline).steps for name in step.bads_})
 
     @cached_property
     def overcorrection(self) -> Overcorrection:
@@ -329,6 +337,10 @@ def _finish(
     summary, span = cleaning.account, open_dataset(as_instances(cleaned)[0][0]).span
     summary.faults = after_cleaning(summary.faults, fitted, span)
     cleaning.notes[:0] = summary.lines()
+    kept = sorted(set(cleaning.trials_before) - set(cleaning.dropped))
+    cleaning.by_hand, cleaning.overruled = as_they_held(
+        cleaning.by_hand, cleaning.bad_channels, kept
+    )
     if isinstance(cleaned, mne.io.BaseRaw):
         cleaned.annotations.delete(np.flatnonzero(cleaned.annotations.description == _PULSE_MARK))
     if cleaning.emg is not None:

@@ -114,22 +114,24 @@ def in_words(decided: Mapping[str, Any]) -> str:
     return f"By hand, {enumerated(parts)}." if parts else ""
 
 
-def about_the_kept(
+def as_they_held(
     decided: Mapping[str, Any], bad_channels: Sequence[str], trials: Sequence[int]
-) -> list[str]:
-    """Return a warning for what was to be kept, and is not among these good data."""
-    texts = []
+) -> tuple[dict[str, Any], list[str]]:
+    """Return the decisions without what could not be kept, and a warning for that."""
+    held, texts = dict(decided), []
     if lost := [name for name in decided.get("keep_channels", ()) if name in bad_channels]:
+        held["keep_channels"] = [name for name in held["keep_channels"] if name not in lost]
         texts.append(
             f"keep_channels cannot keep {listing(lost)}: flat or clipped, or marked as bad for "
             "another recording of the same filter."
         )
     if lost := [number for number in decided.get("keep_trials", ()) if number not in trials]:
+        held["keep_trials"] = [number for number in held["keep_trials"] if number not in lost]
         texts.append(
             f"keep_trials cannot keep {listing(lost)}: no such trial, or one that is left out "
             "for another reason than its noise. The report gives the numbers."
         )
-    return texts
+    return {name: own for name, own in held.items() if own}, texts
 
 
 def components_as_json(pipeline: Pipeline) -> dict[str, Any]:

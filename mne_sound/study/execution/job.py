@@ -60,7 +60,6 @@ def clean_together(
     session: list[Opened],
     origins: Mapping[Member, dict[str, Any]],
     unstimulated: dict[str, str],
-    overwrite: bool,
 ) -> list[tuple[dict[str, Any], Instance]]:
     """Clean with one filter, and return the content of each parameters file with its data.
 
@@ -85,20 +84,20 @@ def clean_together(
                 "labels": member.labels,
                 "input_checksum": checksum_of_all(origin),
             }
-            _check_components(record, run, overwrite)
+            _check_components(record, run, members)
             place = replace(member.place, folder=folder)
             content = write_results(cleaning, place, origin, member.settings, record)
             results.append((content, cleaning.cleaned))
     return results
 
 
-def _check_components(record: dict[str, Any], earlier: EarlierRun, overwrite: bool) -> None:
-    """Refuse numbers that were chosen in another ICA or, if all is to be replaced, warn of them."""
+def _check_components(record: dict[str, Any], earlier: EarlierRun, members: list[Member]) -> None:
+    """Refuse components that were chosen in another ICA. Those of ``--set`` get a warning."""
     chosen = record["by_hand"].get("components", {})
     then = earlier.content.get("record", {}).get("components", {})
     if (text := about_moved_components(chosen, then, record["components"])) is None:
         return
-    if not overwrite:
+    if any(one.settings.components is not None for one in members):
         raise ValueError(text)
     record["warnings"].append(text)
 
@@ -117,7 +116,7 @@ def _resume(job: Job, overwrite: bool) -> list[Outcome]:
     if not overwrite:
         for one in opened:
             earlier[one.member].check_replaceable(one.member.settings)
-    results = clean_together(opened, origins, unstimulated, overwrite) if opened else []
+    results = clean_together(opened, origins, unstimulated) if opened else []
     done = {
         one: with_results(one.path, one.place, "cleaned", earlier[one].why_again, content["record"])
         for one, (content, _) in zip((one.member for one in opened), results)

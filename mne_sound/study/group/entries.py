@@ -68,6 +68,7 @@ class Entry:
     #: The recording's file, which several rows may name, and whether it counts as a subject.
     source: str = ""
     is_own_subject: bool = False
+    verdict: str = ""
     #: The site and the ROI of each condition in the group, once they are found.
     sites: dict[str, StimulationSite] = field(default_factory=dict)
 
@@ -178,6 +179,7 @@ def _entry(out: Path, member: Member, outcome: Outcome) -> Entry:
         artifacts=None if artifacts is None else {name_of(k): v for k, v in artifacts.items()},
         source=os.path.realpath(member.path),
         is_own_subject=is_unlabelled(member) and member.labels["sub"] == member.name,
+        verdict=outcome.verdict,
     )
 
 

@@ -88,7 +88,7 @@ def gather_results(
     members = [_measured_with(one, given) for one in members]
     settings, differing = _shared([one for one, own in zip(members, outcomes) if own.files])
     if differing:
-        notes.append(f"The recordings differ in the settings {listing(differing)}.")
+        notes.append(f"The recordings differ in these settings: {listing(differing)}.")
     with tidy_on_sigterm():
         return write_summary(out, members, outcomes, settings, notes)
 

@@ -92,7 +92,7 @@ def _tidy_table(group: Group, peaks: Mapping[str, Pair]) -> tuple[list[str], Ite
     keys = {key for one in group.entries for key in one.entities}
     further = sorted(keys - {*LABELS.values(), "site"})
     header = ["recording", *KEYS, "condition", "trials", "measure", "value", "channels"]
-    header += [*further, "low", "high", "site", *(["group"] if "group" in keys else [])]
+    header += [*further, "low", "high", "verdict", "site", *(["group"] if "group" in keys else [])]
     carried = own_columns([one.carried for one in group.entries], header)
 
     def rows() -> Iterator[list[Any]]:
@@ -105,7 +105,7 @@ def _tidy_table(group: Group, peaks: Mapping[str, Pair]) -> tuple[list[str], Ite
             for condition, evoked in entry.read(group.out):
                 site = entry.sites[condition.event]
                 cells |= {"recording": entry.stem, "condition": condition.event}
-                cells |= {"trials": evoked.nave, "site": str(site)}
+                cells |= {"trials": evoked.nave, "verdict": entry.verdict, "site": str(site)}
                 local = spelled_as_in(evoked, site.roi)
                 for row in measure_rows(evoked, local, next(uncertainties, None), peaks):
                     yield [*(cells | row._asdict()).values(), *own]
@@ -146,8 +146,8 @@ def _add_overview(
         *map(paragraph, notes),
         table(["Condition", "Subjects", "Channels", "Site", "ROI", "Unlike the rest"], rows),
         paragraph(
-            "Runs are weighted by their trials, and subjects equally. Those who are unlike the "
-            "rest stay in the averages."
+            "Runs are weighted by their trials, and subjects equally. Those who need a look or "
+            "are unlike the rest stay in the averages."
         ),
     )
     if len(responses) < 2:
@@ -175,6 +175,7 @@ def _add_condition(section: Section, pool: Pool, response: GroupResponse) -> Non
             subject,
             n_trials,
             Link(entry.stem, f"../{entry.report}") if entry.report else entry.stem,
+            entry.verdict,
             "unlike the rest" if subject in response.unlike else "",
         )
         for subject, n_trials in zip(response.subjects, response.n_trials)
@@ -183,5 +184,5 @@ def _add_condition(section: Section, pool: Pool, response: GroupResponse) -> Non
     common = f"{counted(len(pool.channels), 'channel')} are good in all recordings"
     if pool.left_out:
         common += f"; left out are {listing(pool.left_out, 300)}"
-    header = ["Subject", "Trials in all runs", "Recording", "Remarks"]
+    header = ["Subject", "Trials in all runs", "Recording", "Verdict", "Remarks"]
     section.add_html("Subjects", paragraph(f"{common}."), table(header, rows))

@@ -122,7 +122,22 @@ def about_the_sites(pools: Mapping[Condition, Pool]) -> list[str]:
                 f"{listing(one.stem for one in own.values())} have different ROIs at one site, so "
                 "their local measures may differ for that reason alone. Check their roi."
             )
-    return texts
+    return texts + _about_shared_rois(pools)
+
+
+def _about_shared_rois(pools: Mapping[Condition, Pool]) -> list[str]:
+    """Warn of an ROI that was given for several sites, and so lies away from the coil at some."""
+    sites: dict[str, dict[str, None]] = defaultdict(dict)
+    for condition, pool in pools.items():
+        for entry in pool.recordings:
+            if entry.has_roi and condition.event in entry.stated and not _follows_another(pool):
+                sites[listing(sorted(entry.local))][entry.stated[condition.event]] = None
+    return [
+        f"The sites {listing(own)} are all measured at {roi}. For an ROI at each site, leave out "
+        "--roi, or give roi in the study table."
+        for roi, own in sites.items()
+        if len(own) > 1
+    ]
 
 
 def _about_scatter(pool: Pool) -> str | None:

@@ -20,7 +20,7 @@ from ..file_set import FileSet
 from ..inputs.checksums import code_checksum, describe_inputs, made_by
 from ..inputs.destination import FOLDER, STUDY_FILE, Destination
 from ..inputs.entities import LABELS, labels_of
-from ..inputs.members import Member
+from ..inputs.members import Member, about_twins
 from ..inputs.table.row import Row
 from ..outputs.outcome import UNLIKE, Outcome
 from ..outputs.tables import own_columns, write_table
@@ -80,8 +80,8 @@ def write_summary(
         entries, doubts = list_entries(out, members, outcomes)
         group = Group(out, entries)
         gaps = {tuple(gap) for one in outcomes for gap in one.record.get("interpolated", [])}
-        warnings = [*_mixed_versions(outcomes), *doubts, *about_the_sites(group.pools)]
-        warnings += about_the_periods(settings.peaks, sorted(gaps))
+        warnings = [*_mixed_versions(outcomes), *doubts, *about_twins(members)]
+        warnings += about_the_sites(group.pools) + about_the_periods(settings.peaks, sorted(gaps))
         notes = [*warnings, *_about_the_recordings(members, outcomes), *notes]
         # A run that was refused has changed no results, and so the group is still valid.
         keeps_group = any(one.status == "failed" for one in outcomes) and not entries
@@ -240,7 +240,12 @@ def _write_pages(
     n_unassessed = sum(map(is_unassessed, outcomes))
     if n_unassessed:
         lead += f" Not assessed, and so not checked for artifacts: {n_unassessed}."
-    section.add_html("Recordings", paragraph(lead), table(columns, linked))
+    # On a screen the last columns are out of view. In the CSV file, programs expect them there.
+    first = ["Recording", "Verdict", "Needs a look because", *labels, "site"]
+    order = [columns.index(name) for name in first]
+    order += [at for at in range(len(columns)) if at not in order]
+    header, rows = [columns[at] for at in order], [[row[at] for at in order] for row in linked]
+    section.add_html("Recordings", paragraph(lead), table(header, rows))
     report.save(folder / "summary.html", open_browser=False)
 
 

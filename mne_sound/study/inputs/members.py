@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..._checks import enumerated, warn
+from ..._checks import enumerated, listing
 from ..._portable import folded
 from ..._tables import plain_word
 from ..._types import Instance, PathName
@@ -141,9 +141,7 @@ def plan_study(
         return labelled(
             _with_earlier_names(members, out, only_longer=True) if overwrite else members
         )
-    members = labelled(members_of(rows, out, settings))
-    _warn_of_twins(members)
-    return chosen_of(members, selection or {})
+    return chosen_of(labelled(members_of(rows, out, settings)), selection or {})
 
 
 def rows_by_pattern(pattern: str, paths: Sequence[Path]) -> list[Row]:
@@ -263,21 +261,30 @@ def _own_labels(member: Member) -> Entities:
     return labels_of(member.name.removesuffix(ending)) | member.row.labels
 
 
-def _warn_of_twins(members: Sequence[Member]) -> None:
-    """Warn of recordings that no label tells apart."""
+def about_twins(members: Sequence[Member]) -> list[str]:
+    """Return a warning if a table or a pattern has recordings that no label tells apart."""
     alike = defaultdict(list)
     for one in members:
-        if not one.row.exclude:
+        if (one.row.table or one.row.labels) and not one.row.exclude:
             key = *sorted(one.labels.items()), one.site, _events(one.settings.event)
             alike[key].append(one)
-    if twins := next((own for own in alike.values() if len(own) > 1), None):
-        names = enumerated([one.path.name for one in twins])
-        warn(
-            twins[0].row.about(
-                f"{names} have the same labels, so they are pooled as runs. Give each a run if "
-                "that is meant, and else a session or a condition of its own."
-            )
-        )
+    twins = [own for own in alike.values() if len(own) > 1]
+    if not twins:
+        return []
+    names = listing(enumerated([one.name for one in own]) for own in twins)
+    carried = [
+        name
+        for own in twins
+        for name in own[0].row.carried
+        if len({one.row.carried.get(name) for one in own}) > 1
+    ]
+    why = (
+        f" They differ in {listing(dict.fromkeys(carried))}, which is no factor." if carried else ""
+    )
+    return [
+        f"These have the same labels, so they are pooled as runs: {names}.{why} Give each a run if "
+        "that is meant, and else a session or a condition of its own."
+    ]
 
 
 def chosen_of(members: Sequence[Member], selection: Mapping[str, Any]) -> list[Member]:

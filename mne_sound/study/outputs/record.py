@@ -15,7 +15,7 @@ from ...diagnostics.overcorrection import size_in_words
 from ...report import provenance
 from ..clean.assessment import as_record
 from ..clean.cleaning import Cleaning
-from ..clean.decisions import about_the_kept, components_as_json, in_words
+from ..clean.decisions import components_as_json, in_words
 from ..inputs.checksums import code_checksum
 from ..settings import Settings
 from .verdict import has_recovery
@@ -24,20 +24,14 @@ from .verdict import has_recovery
 def make_record(cleaning: Cleaning, warned: list[str], settings: Settings) -> dict[str, Any]:
     """Return the record of a recording with these settings, of which this was warned."""
     pipeline, cleaned, removal = cleaning.pipeline, cleaning.cleaned, cleaning.sham_removal
-    chain, overcorrection, stimulation = (
-        Chain(pipeline),
-        cleaning.overcorrection,
-        cleaning.stimulation,
-    )
+    overcorrection, stimulation = cleaning.overcorrection, cleaning.stimulation
     steps = named_steps(pipeline)
     interpolated = interpolated_by((step for _, step in steps), as_instances(cleaned)[0][0])
-    bad_channels = sorted({name for step in chain.steps for name in step.bads_})
-    kept = [number for number in cleaning.trials_before if number not in cleaning.dropped]
     warnings = [
         *warned,
         *stimulation.warnings,
         *about_the_periods(settings.peaks, interpolated),
-        *about_the_kept(cleaning.by_hand, bad_channels, kept),
+        *cleaning.overruled,
         # An assessment has the faults among its findings.
         *([] if cleaning.assessments else cleaning.account.uncorrected()),
     ]
@@ -49,8 +43,8 @@ def make_record(cleaning: Cleaning, warned: list[str], settings: Settings) -> di
         "trials_kept": len(cleaned) if isinstance(cleaned, mne.BaseEpochs) else None,
         "trials_dropped": cleaning.dropped,
         "dropped_because": {str(one.number): one.reason for one in cleaning.dropped_trials},
-        "channels": len(chain.ch_names),
-        "bad_channels": bad_channels,
+        "channels": len(Chain(pipeline).ch_names),
+        "bad_channels": cleaning.bad_channels,
         "components": components_as_json(pipeline),
         "by_hand": cleaning.by_hand,
         "sites": {name: asdict(site) for name, site in stimulation.sites.items()},

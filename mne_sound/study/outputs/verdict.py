@@ -50,7 +50,7 @@ class Verdict:
 
 def has_recovery(record: dict[str, Any]) -> bool:
     """Tell whether the loss of the response was measured, which says more than the filters do."""
-    return any(one["reliable_from"] is not None for one in conditions_of(record))
+    return any(one.get("recovery_error") for one in conditions_of(record))
 
 
 def _findings_in_brief(record: dict[str, Any]) -> list[str]:
