@@ -17,7 +17,8 @@ pytestmark = pytest.mark.usefixtures("no_drawings")
 
 def with_conditions(seed=0):
     """Return a recording with a trial that is left out, a sham and EMG."""
-    raw = small_recording(9, seed=seed).set_channel_types({"O2": "emg"})
+    # The sham has the same response, which must stand out of three trials to be removed.
+    raw = small_recording(9, tep=3e-5, ongoing=2e-6, seed=seed).set_channel_types({"O2": "emg"})
     notes = mne.Annotations(raw.annotations.onset, 0, ["left", "right", "sham"] * 3)
     notes.append(notes.onset[0] + 0.1, 0.1, "BAD_cough")
     return raw.set_annotations(notes)

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pytest
 from helpers import edit_row, read_table, run, simulated
-from matplotlib.backend_bases import CloseEvent, KeyEvent, MouseEvent
+from matplotlib.backend_bases import CloseEvent, FigureManagerBase, KeyEvent, MouseEvent
 from matplotlib.colors import same_color
 
 from mne_sound.study import clean_files
@@ -61,7 +61,7 @@ def user(monkeypatch, tmp_path):
 
     def show(block):
         figures = [plt.figure(number) for number in plt.get_fignums()]
-        titles.append(figures[0].canvas.manager.get_window_title())
+        titles.append(figures[0].canvas.manager.title)
         actions.get(len(titles) - 1, lambda figure: None)(figures[0])
         for figure in figures:
             send(figure, CloseEvent("close_event", figure.canvas))
@@ -71,6 +71,10 @@ def user(monkeypatch, tmp_path):
     monkeypatch.setenv("_MNE_FAKE_HOME_DIR", str(tmp_path))
     monkeypatch.setattr(browsers, "has_display", lambda: True)
     monkeypatch.setattr(plt, "show", show)
+    # With no window, older versions of matplotlib forget the title.
+    monkeypatch.setattr(
+        FigureManagerBase, "set_window_title", lambda self, title: setattr(self, "title", title)
+    )
     return titles, actions
 
 
