@@ -113,7 +113,8 @@ def run(options: Namespace) -> int:
     report, notes = mne.Report(title="Comparison of pipelines"), []
     tables: tuple[list[dict[str, Any]], ...] = ([], [])
     with collected_warnings() as warned:
-        if unused := [name for name in _OF_ONE_RECIPE if any(name in x.covered for x in members)]:
+        given = {name for one in members for name in one.row.settings}
+        if unused := [name for name in _OF_ONE_RECIPE if name in given]:
             warn(f"Each recipe makes its own choices here, without the table's {listing(unused)}.")
         for labels, opened in _by_condition(_open_all(members, is_study)).items():
             subjects = {one: _trials_of(own, one.path) for one, own in opened.items()}

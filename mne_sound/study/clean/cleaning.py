@@ -99,7 +99,7 @@ class Cleaning:
         kept = trial_numbers(self.cleaned, self.numbering)
         return [number for number in self.trials_before if number not in kept]
 
-    @property
+    @cached_property
     def bad_channels(self) -> list[str]:
         """The channels that were bad for any spatial step."""
         return sorted({name for step in Chain(self.pipeline).steps for name in step.bads_})

@@ -135,9 +135,9 @@ class EarlierRun:
 
 def _edits(content: dict[str, Any], member: Member) -> dict[str, str]:
     """Say how each setting has changed that needs no ``--overwrite``: the row's, and a new site."""
-    then, now = recorded_settings(content).as_json(), member.settings.as_json()
-    names = [*member.row.settings, *(["site"] if then["site"] is None else [])]
-    names += as_cleaned(member, content).covered
+    cleaned = as_cleaned(member, content)
+    then, now = cleaned.settings.as_json(), member.settings.as_json()
+    names = [*member.row.settings, *(["site"] if then["site"] is None else []), *cleaned.covered]
     return {
         name: f"{name} was {_spelled(then[name])}, and is {_spelled(now[name])}"
         for name in names

@@ -1,13 +1,12 @@
 """Labels from the paths of files: by the user's pattern, and a pattern to propose."""
 
-import os
 import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 from ..._checks import listing, warn
-from ..._files import folder_above
+from ..._files import folder_above, named_from
 from ..._tables import plain_word
 from ...head.orientation import is_standard
 from ...head.targets import target_of
@@ -85,7 +84,7 @@ def why_not_subjects(paths: Sequence[Path], folders: Sequence[str] = ()) -> str 
     if len(paths) < 2:
         return None
     base = folder_above(paths)
-    names = [Path(os.path.relpath(one.with_name(stem_of(one)), base)).as_posix() for one in paths]
+    names = [named_from(base, one.with_name(stem_of(one))) for one in paths]
     words = [_words_of(name) for name in folders or names]
     signs = _repeat_a_subject, _cross_two_factors, _name_only_conditions, _mix_sessions_or_sites
     if not any(sign(words) for sign in signs):

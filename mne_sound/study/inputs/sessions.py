@@ -1,11 +1,10 @@
 """Whose recording a file is, and which recordings belong to one session."""
 
-import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ..._files import folder_above
+from ..._files import folder_above, named_from
 from ...recordings.readers import stem_of
 from .entities import Entities, Key, labels_meant
 
@@ -23,8 +22,8 @@ def label_by_folder(paths: Sequence[Path], stems: Sequence[str]) -> list[Entitie
     labels = []
     for path in paths:
         is_below = base in path.parent.parents
-        subject = os.path.relpath(path.parent, base) if is_below else path.parent.name
-        labels.append({"sub": Path(subject).as_posix(), "task": stem_of(path)})
+        subject = named_from(base, path.parent) if is_below else path.parent.name
+        labels.append({"sub": subject, "task": stem_of(path)})
     return labels
 
 

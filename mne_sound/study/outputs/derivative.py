@@ -2,14 +2,13 @@
 
 import csv
 import json
-import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import mne
 
-from ..._files import read_text, write_json
+from ..._files import named_from, read_text, write_json
 from ..._types import Instance
 from ..._version import __version__
 from ..file_set import FileSet
@@ -106,7 +105,7 @@ def _description(out: Path, root: Path | None) -> dict[str, Any] | None:
     own["Version"] = __version__
     if root is not None:
         root, out = root.resolve(), out.resolve()
-        link = Path(os.path.relpath(root, out)).as_posix() if root in out.parents else root.as_uri()
+        link = named_from(out, root) if root in out.parents else root.as_uri()
         content["DatasetLinks"] = content.get("DatasetLinks", {}) | {"raw": link}
         content.setdefault("SourceDatasets", [{"URL": "bids:raw:"}])
     return content
