@@ -16,8 +16,9 @@ _MUSCLE_PENALTIES = np.array(
     [_PENALTY] * (len(MUSCLE_PERIODS) + 1) + [_STRICT_PENALTY] * (len(TAILS) - 1)
 )
 _IS_TAIL = np.arange(len(MUSCLE_PERIODS) + len(TAILS)) >= len(MUSCLE_PERIODS)
-#: The learning starts from this share of what each family could fit alone.
-_FIRST_SHARE = 0.025
+#: The learning starts from this share of what each family could fit alone. The electrodes of one
+#: cap discharge alike, so the family that they share starts from the second.
+_FIRST_SHARE, _FIRST_LEARNED_SHARE = 0.01, 0.05
 #: A family starts no larger than this last share of the bins allows, or a fast decay would make
 #: the slow families large.
 _END_SHARE = 0.25
@@ -57,7 +58,9 @@ class DecayPriors:
             _variances_alone(values, smooth, discharges),
             _variances_alone(values[:, end], smooth[:, end], discharges),
         )
-        own = _FIRST_SHARE * (alone + _FIRST_FLOOR * level)
+        shares = np.full(len(discharges), _FIRST_SHARE)
+        shares[LEARNED] = _FIRST_LEARNED_SHARE
+        own = shares * (alone + _FIRST_FLOOR * level)
         pooled = np.median(own, axis=0)
         # Bends that all electrodes share belong to the learned family.
         pooled[BENDS] = 0.0
@@ -101,9 +104,6 @@ class DecayPriors:
             np.tensordot(sizes, of_electrodes, 1),
             _PENALTY,
         )
-        # That shape and its sizes multiply, so each takes half a step.
-        own[:, LEARNED] = np.sqrt(own[:, LEARNED] * self.own[:, LEARNED])
-        pooled[LEARNED] = np.sqrt(pooled[LEARNED] * self.pooled[LEARNED])
         observed, expected = support(muscle_qualities, of_muscles, self.muscle_families)
         muscle = updated(self.muscle, observed, expected, _MUSCLE_PENALTIES)
         return replace(self, discharge_families=families, own=own, pooled=pooled, muscle=muscle)
