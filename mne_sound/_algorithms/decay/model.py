@@ -8,12 +8,13 @@ from scipy.ndimage import maximum_filter1d
 
 from ..._types import Array
 from ..artifacts.muscle import DECAY_POWERS, MARGIN, any_decay, muscle_patterns, with_unit_peaks
-from ..linalg import add_to_diagonal, median_variance, orthonormalize, project_out, second_moment
-from ..times import MUSCLE_END, MUSCLE_PERIODS, RESPONSE_END
-from .background import Background, Modes, Noise, with_unit_median
+from ..linalg import median_variance, orthonormalize, project_out
+from ..times import MUSCLE_END, MUSCLE_PERIODS
+from .background import Background, Modes, Noise
 from .bins import Bins
 from .marginal_likelihood import Gram, Posterior
 from .priors import DecayPriors
+from .response import TOO_FEW_BINS, ResponsePrior, blink_covariance
 from .shapes import Shapes, power_laws, without_decays
 
 #: The priors and the TEP's covariance are updated so often. More rounds would fit them to the
@@ -21,19 +22,9 @@ from .shapes import Shapes, power_laws, without_decays
 _ROUNDS = 4
 #: Noise averages out over a study and a half-removed decay does not, so it counts this much.
 _NOISE_SHARE = 0.1
-#: The typical decays would fit so few bins entirely, or nearly so.
-_TOO_FEW_BINS = 8
 #: Beside a topography that is clearly a muscle artifact's, weaker ones are probably its parts, and
 #: need only this multiple of chance.
 _FURTHER_MARGIN = 0.6
-
-# The covariance of the TEP
-#: Once the artifacts are modelled, it is measured from this time on, in s.
-_RESPONSE_START = 0.009
-#: It is this multiple of the sum of the waves' own covariance and a usual one of the same size.
-_RESPONSE_GAIN = 0.8
-#: The weights of the head model and of single channels in the usual one, beside the ongoing EEG.
-_HEAD_SHARE, _ROUGH_SHARE = 0.3, 0.003
 
 # How far the early bins may miss the model
 #: Before the fitted window, by this share of their size.
@@ -171,8 +162,11 @@ def learn_decays(average: Average) -> DecayModel:
     """Learn the priors of the decays, the muscle artifact and the TEP together."""
     bins, ignored, centres = average.bins, average.ignored, average.bins.centres
     values = project_out(ignored, average.values)
-    blinks = _blink_covariance(values, centres, average.eyes)
-    response = _response_covariance(average, values, MUSCLE_END)
+    blinks = blink_covariance(values, centres, average.eyes)
+    expected = ResponsePrior.of(
+        centres, average.noise, average.head, ignored, average.eyes, average.least_level
+    )
+    response = expected.beside_artifacts(values)
     level, shapes = median_variance(response), _shapes(average)
     patterns = _muscle_patterns(average, response + blinks)
     slack = _slack(average, project_out(orthonormalize(patterns), average.values), level)
@@ -188,8 +182,7 @@ def learn_decays(average: Average) -> DecayModel:
         priors = priors.improved(qualities[0], muscle_qualities[0], *posterior.sparsities())
         decays, muscles = design.split(weights)
         rest = values - decays[0] @ design.smooth - patterns @ muscles[0] @ design.sharp
-        response = _response_covariance(average, rest, _RESPONSE_START)
-        background = replace(background, response=response + blinks)
+        background = replace(background, response=expected.without_artifacts(rest) + blinks)
     return DecayModel(
         bins.edges, shapes, background, patterns, priors.electrodes, priors.muscles, priors.tails
     )
@@ -216,32 +209,6 @@ def _shapes(average: Average) -> Shapes:
     return Shapes(start, stop, bins.edges[after & (bins.centres < MUSCLE_PERIODS[-1])])
 
 
-def _response_covariance(average: Average, values: Array, start: float) -> Array:
-    """Learn how a response covaries from the waves after ``start``, which no decay can fit."""
-    centres = average.bins.centres
-    unlike_brain = orthonormalize(np.hstack([average.ignored, average.eyes]))
-    during, own = (centres > start) & (centres < RESPONSE_END), np.zeros((len(values),) * 2)
-    if during.sum() > _TOO_FEW_BINS:
-        waves = without_decays(project_out(unlike_brain, values[:, during]), centres[during])
-        own = second_moment(waves)
-    level = max(median_variance(own), median_variance(average.noise.spatial), average.least_level)
-    usual = with_unit_median(average.noise.spatial, unlike_brain)
-    if average.head is not None:
-        usual += _HEAD_SHARE * with_unit_median(average.head, average.ignored)
-    rough = _ROUGH_SHARE if average.head is not None else average.noise.ridge
-    usual = add_to_diagonal(with_unit_median(usual, average.ignored), rough)
-    return _RESPONSE_GAIN * (own + max(level, 1e-8) * usual)
-
-
-def _blink_covariance(values: Array, centres: Array, eyes: Array) -> Array:
-    """Let the eyes' patterns vary as a response does, at the size that they have later on."""
-    later = centres > MUSCLE_END
-    time_courses = np.linalg.pinv(eyes) @ values[:, later]
-    if later.sum() > _TOO_FEW_BINS:
-        time_courses = without_decays(time_courses, centres[later])
-    return eyes * (time_courses**2).max(axis=1, initial=0.0) @ eyes.T
-
-
 def _slack(average: Average, decays: Array, level: float) -> Array:
     """Return the variance by which ``decays``, free of muscle artifact, may miss the model."""
     centres, sizes = average.bins.centres, np.hypot(decays, average.elsewhere)
@@ -250,7 +217,7 @@ def _slack(average: Average, decays: Array, level: float) -> Array:
     misfit = ringing * np.exp(-since_start / _RINGING_SECONDS)
     misfit += _MISFIT_BEFORE_WINDOW * sizes * (centres < average.trusted_from)
     early = (centres > 0) & (centres < MUSCLE_END)
-    if not average.ignored.shape[1] and early.sum() > _TOO_FEW_BINS:
+    if not average.ignored.shape[1] and early.sum() > TOO_FEW_BINS:
         muscle = np.abs(without_decays(decays[:, early], centres[early]))
         misfit[:, early] += _UNSEEN_MUSCLE * maximum_filter1d(muscle, _UNSEEN_BINS)
     return (centres > 0) * misfit**2

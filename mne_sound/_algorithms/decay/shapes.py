@@ -120,5 +120,9 @@ def decay_curves(times: Array, powers: ArrayLike, constants: ArrayLike) -> Array
 
 def without_decays(data: Array, times: Array) -> Array:
     """Remove from (..., samples) after the pulse what a few typical decays can fit."""
-    curves = decay_curves(times, _TYPICAL_POWERS, _TYPICAL_CONSTANTS)
+    return without_curves(data, decay_curves(times, _TYPICAL_POWERS, _TYPICAL_CONSTANTS))
+
+
+def without_curves(data: Array, curves: Array) -> Array:
+    """Remove from (..., samples) what the ``curves``, in rows, can fit."""
     return data - data @ np.linalg.pinv(curves, 1e-6) @ curves

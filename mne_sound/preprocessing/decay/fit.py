@@ -8,9 +8,15 @@ import numpy as np
 from ..._algorithms.artifacts.transients import Screen
 from ..._algorithms.decay.bins import Bins
 from ..._algorithms.decay.model import Average, DecayModel, DecayReader, learn_decays
-from ..._algorithms.linalg import median_variance, orthonormalize, precision, project_covariance
+from ..._algorithms.linalg import (
+    add_to_diagonal,
+    median_variance,
+    orthonormalize,
+    precision,
+    project_covariance,
+)
 from ..._algorithms.resampling import interpolated
-from ..._algorithms.times import MUSCLE_END
+from ..._algorithms.times import MUSCLE_END, RESPONSE_END
 from ..._algorithms.trends import bin_means
 from ..._containers.fit_data import check_enough_samples
 from ..._types import Array
@@ -28,6 +34,7 @@ from .trials import (
     repair,
     unit_of,
     unlike_decays,
+    variances_about_line,
 )
 
 #: The reference may contain this many times the largest channel as muscle artifact, which no
@@ -40,14 +47,6 @@ _NEAR = (0.8, 1.6)
 _MOST_OVER_NOISE = 8.0
 #: No decay counts that is small beside this share of the response.
 _RESPONSE_SHARE = 0.5
-#: A recorded pulse is so many times the root mean square of the response in any channel.
-_PULSE_OVER_RESPONSE = 20.0
-#: A recorded pulse has surely charged the electrodes, so a decay then counts this much more.
-_AFTER_A_PULSE = 1.5
-#: An early wave is over within this time, in s.
-_EARLY_WAVE = 0.02
-#: A slow wave is widespread, so this quantile of the channels shows it, and not one's decay.
-_WIDESPREAD = 0.75
 #: A decay that is continued back to the pulse exceeds the data there by no more than this factor.
 _MOST_OVER_PULSE = 1.1
 #: A trial needs so many bins after the pulse for its decays to be read.
@@ -119,28 +118,32 @@ class DecayFit:
         return curves
 
     def over_noise(self, weights: Array, timing: Timing) -> Array:
-        """Return each channel's largest decay, in the window or after a gap, over its noise."""
-        shapes = self.model.shapes
-        start = max(shapes.start, timing.window[0] if self.gap_end is None else 0.0)
+        """Return each channel's largest decay over its noise."""
+        start = self._judged_from(timing)
         if self.model.patterns.size:
             # The weakest parts of a muscle artifact have no topography, and pass for brief decays.
-            start = min(max(start, MUSCLE_END), shapes.stop)
-        curves = shapes.smooth(np.geomspace(start, shapes.stop, _N_PEAK_TIMES))
-        return np.abs(weights[:, :-1] @ curves[:-1]).max(axis=1) / self.noise
+            start = max(start, MUSCLE_END)
+        return np.abs(self._decays_between(weights, start, np.inf)).max(axis=1) / self.noise
 
-    def strength(self, weights: Array, hidden: float) -> float:
-        """Return the largest decay over the noise, which tells whether there is any.
+    def strength(self, weights: Array, timing: Timing) -> float:
+        """Return the largest decay that no response explains, over its noise.
 
-        A ``hidden`` response counts as noise too: an early wave at the start, and a slow one later.
+        A wave that the model has mistaken for a decay is in the neighbouring channels too. So only
+        that part of a channel's decay counts which the others do not predict.
         """
-        shapes, centres = self.model.shapes, self.model.edges.mean(axis=1)
-        later = centres > shapes.start + _EARLY_WAVE
-        sizes = np.abs(weights[:, :-1] @ shapes.smooth(np.r_[shapes.start, centres[later]])[:-1])
-        if not hidden:
-            return _AFTER_A_PULSE * float((sizes / self.noise[:, None]).max())
-        slow_wave = np.quantile(np.abs(self.template[:, later]), _WIDESPREAD, axis=0)
-        response = np.r_[hidden, self.unit * slow_wave]
-        return float((sizes / (self.noise[:, None] + response)).max())
+        decays = self._decays_between(weights, self._judged_from(timing), RESPONSE_END)
+        response = self.unit**2 * self.model.background.response
+        inverse = precision(add_to_diagonal(response, self.noise**2), self.blind)
+        return float((np.abs(inverse @ decays).max(axis=1) / np.sqrt(inverse.diagonal())).max())
+
+    def _judged_from(self, timing: Timing) -> float:
+        """Return the start of the window or, after a gap, of the data."""
+        return max(self.model.shapes.start, timing.window[0] if self.gap_end is None else 0.0)
+
+    def _decays_between(self, weights: Array, start: float, stop: float) -> Array:
+        shapes = self.model.shapes
+        times = np.geomspace(*np.minimum([start, stop], shapes.stop), _N_PEAK_TIMES)
+        return weights[:, :-1] @ shapes.smooth(times)[:-1]
 
     def as_exponentials(self, decays: Array, times: Array) -> tuple[Array, Array]:
         """Return time constants, and the amplitudes with which they make up the decays."""
@@ -171,34 +174,17 @@ def supported_shares(fit: DecayFit, weights: Array) -> Array:
     return (allowed / np.maximum(np.abs(decays), allowed)).min(axis=1)
 
 
-def hidden_response(trials: BinnedTrials, fit: DecayFit) -> float:
-    """Return the size of a response that could pass for the start of a decay.
-
-    After a recorded pulse there is none yet. With no pulse, the data have been interpolated and
-    perhaps filtered, and may resume in the middle of a wave.
-    """
-    response = project_covariance(orthonormalize(fit.blind), fit.model.background.response)
-    largest = fit.unit * np.sqrt(response.diagonal().max())
-    pulse = np.abs(_before_the_fit(trials, fit)[1]).max(initial=0.0)
-    return 0.0 if fit.gap_end is None and pulse > _PULSE_OVER_RESPONSE * largest else float(largest)
-
-
 def without_spike(trials: BinnedTrials, fit: DecayFit, weights: Array) -> DecayFit:
     """Take the times before the fit for a gap if the decays would exceed all the data there."""
-    times, recorded = _before_the_fit(trials, fit)
-    decays = weights @ fit.curves(times, np.inf, False)
+    lags = trials.times - fit.pulse
+    before = (lags > -SAME_TIME) & (lags < fit.model.shapes.start - SAME_TIME)
+    binned = trials.bins.means(trials.average)
+    level = (binned - from_level(binned, trials.bins.centres))[:, :1]
+    recorded = np.nan_to_num(trials.average[:, before] - level)
+    decays = weights @ fit.curves(trials.times[before], np.inf, False)
     if np.abs(decays).max(initial=0.0) <= _MOST_OVER_PULSE * np.abs(recorded).max(initial=0.0):
         return fit
     return replace(fit, gap_end=fit.model.shapes.start)
-
-
-def _before_the_fit(trials: BinnedTrials, fit: DecayFit) -> tuple[Array, Array]:
-    """Return the times from the pulse to the start of the fit, and the average from its level."""
-    lags = trials.times - fit.pulse
-    inside = (lags > -SAME_TIME) & (lags < fit.model.shapes.start - SAME_TIME)
-    binned = trials.bins.means(trials.average)
-    level = (binned - from_level(binned, trials.bins.centres))[:, :1]
-    return trials.times[inside], np.nan_to_num(trials.average[:, inside] - level)
 
 
 def fit_decays(trials: BinnedTrials, tails: bool) -> DecayFit:
@@ -244,7 +230,7 @@ def fit_common_decay(trials: BinnedTrials, found: DecayFit, removed: Array) -> D
         least_level=_level(found.model, found.blind) * (found.unit / unit) ** 2,
         elsewhere=_MUSCLE_IN_REFERENCE * np.abs(found.template).max(axis=0) * found.unit / unit,
     )
-    return _learned(average, trials, unit, quiet[0].var(axis=1))
+    return _learned(average, trials, unit, variances_about_line(quiet[0]))
 
 
 def _learned(

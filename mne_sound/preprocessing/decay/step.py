@@ -24,7 +24,6 @@ from .fit import (
     DecayFit,
     fit_common_decay,
     fit_decays,
-    hidden_response,
     supported_shares,
     without_spike,
 )
@@ -39,7 +38,7 @@ _FEWEST_SAMPLES = 12
 _BEFORE_NEXT_PULSE = 1.01 * PULSE_LEAD
 #: The largest decay must be the first multiple of ``threshold`` for any to be subtracted, and the
 #: second for all of it.
-_RISE = (0.8, 1.6)
+_RISE = (0.8, 1.4)
 #: The user is told of a decay of which the data support less than this share.
 _POORLY_SUPPORTED = 0.5
 #: Data are in the average reference if their mean over channels is under this share of the peak.
@@ -246,8 +245,9 @@ class DecayRemover(PreprocessingStep):
         weights = fit.average_weights(reader, self.spread)
         shares = supported_shares(fit, weights)
         ratios = shares * fit.over_noise(weights, timing)
-        hidden = hidden_response(trials, fit)
-        presence = self._presence(fit.strength(shares[:, None] * weights, hidden))
+        strength = fit.strength(shares[:, None] * weights, timing)
+        # The share rises gradually, so that the result never jumps.
+        presence = float(np.interp(strength / self.threshold, _RISE, (0.0, 1.0)))
         channels = (self.spread | (ratios > self.threshold)) & (presence > 0)
         poorly_fitted = np.array(trials.info.ch_names)[channels & (shares < _POORLY_SUPPORTED)]
         if len(poorly_fitted):
@@ -269,17 +269,11 @@ class DecayRemover(PreprocessingStep):
             found = fit_common_decay(trials, fit, removed)
             shared = found.average_weights(found.reader(trials.times, all_channels[:1]), False)
             is_supported = supported_shares(found, shared)[0] == 1
-            is_large = found.over_noise(shared, timing)[0] > self.threshold
-            is_present = self._presence(found.strength(shared, hidden)) > 0
-            if is_supported and is_large and is_present:
+            if is_supported and found.strength(shared, timing) > self.threshold:
                 common, weights = found, weights + shared
         fit = without_spike(trials, fit, weights)
         curves = fit.curves(trials.times, until, self.drift)
         return Removal(fit, shares, common, until), weights @ curves, ratios
-
-    def _presence(self, strength: float) -> float:
-        """Return the share to subtract. It rises gradually, so that the result never jumps."""
-        return float(np.interp(strength / self.threshold, _RISE, (0.0, 1.0)))
 
     def _shares_of(self, weights: Array, shares: Array) -> Array:
         """Keep these shares of the weights, in the reference that the data have."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
+from scipy.signal import detrend
 
 from ..._algorithms.artifacts.transients import (
     Screen,
@@ -130,7 +131,7 @@ class BinnedTrials:
     blind: Array
     screened: Screened
     noise: Noise
-    #: The variance of each channel's average before the pulse.
+    #: The variance of each channel's average before the pulse, about its line.
     baseline_variances: Array
 
     @classmethod
@@ -168,7 +169,7 @@ class BinnedTrials:
             blind,
             screened,
             noise_of(quiet, trials.sfreq / size),
-            quiet.mean(axis=0).var(axis=1),
+            variances_about_line(quiet.mean(axis=0)),
         )
 
     def plus(self, response: Array) -> "BinnedTrials":
@@ -221,6 +222,14 @@ def noise_of(quiet: Array, sfreq: float) -> Noise:
     # Interference that is the same in each trial shows in the average alone.
     shares = _LOCKED_SHARE * (varying.lengths < _LOCKED_UP_TO)[:, None, None]
     return replace(varying, changes=(1 - shares) * varying.changes + shares * locked.changes)
+
+
+def variances_about_line(baseline: Array) -> Array:
+    """Return each channel's variance without its drift, which is a part of the decay model.
+
+    Detrending tilts the baseline of a lasting decay, so the drift grows with the decay itself.
+    """
+    return detrend(baseline).var(axis=1)
 
 
 def unlike_decays(deviations: Array, centres: Array) -> Array:
