@@ -137,7 +137,9 @@ def assert_no_new_swing(cleaned, epochs, truth):
         during(one.average(), (0.015, 0.3)) for one in (cleaned, epochs, truth[cleaned.selection])
     )
     # A wave that is neither in the recording nor in the truth must not pass for the main peak.
-    beyond = np.maximum(result - np.maximum(given, true), np.minimum(given, true) - result)
+    # One that is lost is no new wave.
+    known = np.array([given, true, 0 * true])
+    beyond = np.maximum(result - known.max(axis=0), known.min(axis=0) - result)
     assert beyond.max() < 0.5 * np.abs(true).max()
 
 

@@ -139,9 +139,7 @@ def describe_spike(average: Array, times: Array, window: Pair, artifact_free: Ar
     floor = 1e-12 * np.abs(bends).max() ** 2
     root = np.linalg.cholesky(_loaded_moment(bends[:, artifact_free], floor))
     white = np.linalg.solve(root, bends[:, inside])
-    # The window's ends may contain the muscle artifact.
-    middle = np.hanning(inside.sum() + 2)[1:-1]
-    axes, sizes, _ = np.linalg.svd(white * middle, full_matrices=False)
+    axes, sizes, _ = np.linalg.svd(white, full_matrices=False)
     chance = np.sqrt(len(average)) + np.sqrt(inside.sum())
     most = min(_MOST_PATTERNS, max(len(average) // _CHANNELS_A_PATTERN, 1))
     patterns = root @ axes[:, : np.clip((sizes > chance).sum(), 1, most)]
@@ -153,7 +151,7 @@ def describe_spike(average: Array, times: Array, window: Pair, artifact_free: Ar
         covariance += second_moment(bends[:, muscle])
     near = (times > window[0] + _TAIL_SPAN[0]) & (times < window[1] + _TAIL_SPAN[1])
     time_course = np.linalg.solve(covariance, patterns[:, 0]) @ average[:, near]
-    latency = times[inside][(np.abs(axes[:, 0] @ white) * middle).argmax()]
+    latency = times[inside][np.abs(axes[:, 0] @ white).argmax()]
     tail = _tail_constant(time_course, times[near], window)
     spike = Spike(float(latency), window, 0.0, patterns, tail, covariance)
     found = spike.estimate(average[None, :, near], times[near], np.ones(len(average), dtype=bool))

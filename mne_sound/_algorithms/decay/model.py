@@ -30,9 +30,8 @@ _FURTHER_MARGIN = 0.6
 #: Before the fitted window, by this share of their size.
 _MISFIT_BEFORE_WINDOW = 0.1
 #: The first bins may still ring from the pulse, which a curve must not bend to follow: by this
-#: share of their size, with this time constant in s. Ringing of more than so many times the TEP
-#: gets a muscle topography instead.
-_RINGING_SHARE, _RINGING_SECONDS, _MOST_RINGING = 0.3, 0.0004, 2.0
+#: share of their size, with this time constant in s.
+_RINGING_SHARE, _RINGING_SECONDS = 0.3, 0.0004
 #: Too few channels give the muscle artifact no topography. The misfit is then this multiple of
 #: the largest value that no decay fits within so many bins.
 _UNSEEN_MUSCLE, _UNSEEN_BINS = 3.0, 5
@@ -169,7 +168,7 @@ def learn_decays(average: Average) -> DecayModel:
     response = expected.beside_artifacts(values)
     level, shapes = median_variance(response), _shapes(average)
     patterns = _muscle_patterns(average, response + blinks)
-    slack = _slack(average, project_out(orthonormalize(patterns), average.values), level)
+    slack = _slack(average, project_out(orthonormalize(patterns), average.values))
     background = Background(response + blinks, average.noise, ignored, slack, average.from_rest)
     design = Design.of(shapes, patterns, bins, average.times)
     time_courses = np.linalg.pinv(patterns) @ average.values
@@ -209,12 +208,11 @@ def _shapes(average: Average) -> Shapes:
     return Shapes(start, stop, bins.edges[after & (bins.centres < MUSCLE_PERIODS[-1])])
 
 
-def _slack(average: Average, decays: Array, level: float) -> Array:
+def _slack(average: Average, decays: Array) -> Array:
     """Return the variance by which ``decays``, free of muscle artifact, may miss the model."""
     centres, sizes = average.bins.centres, np.hypot(decays, average.elsewhere)
     since_start = (centres - centres[centres > 0][0]).clip(0)
-    ringing = np.minimum(_RINGING_SHARE * sizes, _MOST_RINGING * np.sqrt(level))
-    misfit = ringing * np.exp(-since_start / _RINGING_SECONDS)
+    misfit = _RINGING_SHARE * sizes * np.exp(-since_start / _RINGING_SECONDS)
     misfit += _MISFIT_BEFORE_WINDOW * sizes * (centres < average.trusted_from)
     early = (centres > 0) & (centres < MUSCLE_END)
     if not average.ignored.shape[1] and early.sum() > TOO_FEW_BINS:

@@ -9,22 +9,22 @@ from scipy.signal import detrend
 
 from ..._algorithms.artifacts.eyes import movement_weights, still_levels, still_mean
 from ..._algorithms.artifacts.transients import subtract_level
-from ..._algorithms.linalg import add_to_diagonal, precision, second_moment, summed_products
+from ..._algorithms.linalg import (
+    add_to_diagonal,
+    median_variance,
+    precision,
+    second_moment,
+    summed_products,
+)
 from ..._algorithms.threads import in_threads, joined_blocks, slices_of
 from ..._algorithms.times import in_windows, to_samples
 from ..._containers.pooled import PooledTrials
 from ..._types import Array, Pair
 from ..base import COVARIANCE_STEP, at_lags
 
-#: The weight of the head model in the covariance, and its ridge. Both grow as the samples get
-#: few, the ridge by up to the third number.
+#: The weight of the head model in the covariance, and its ridge.
 _HEAD_SHARE = 0.1
 _RIDGE = 0.003
-_RIDGE_FOR_FEW = 0.1
-#: So many neighbouring samples of the covariance count as one independent sample.
-_DEPENDENT_SAMPLES = 5
-#: A sample counts as no more than this many times the typical one.
-_LARGEST_SAMPLE = 2.0
 #: The eyes count as still up to this weight, and in at least this share of the samples.
 _STILL_WEIGHT = 0.5
 _LEAST_STILL = 0.2
@@ -68,10 +68,9 @@ class EyeMovements:
         taken = np.flatnonzero(~in_muscle_window)[:: to_samples(COVARIANCE_STEP, sfreq)]
         is_still, nothing = np.ones((len(data), len(taken)), dtype=bool), np.empty(0)
         samples = joined_blocks(lambda block: block.take(taken, axis=2), data)
-        sizes = np.sqrt(np.einsum("ect,ect->et", samples, samples))
         # The first round finds the movements, which the second keeps out of the covariance.
         for _ in range(2):
-            without_muscle = _covariance(samples, sizes, is_still, head)
+            without_muscle = _covariance(samples, is_still, head)
             covariances = np.array([without_muscle, without_muscle + with_muscle])
             found = cls(
                 trials.names, patterns, covariances, muscle_window, nothing, times, nothing, nothing
@@ -123,15 +122,12 @@ def _time_courses(filters: Array, in_muscle_window: Array, sfreq: float, data: A
     return np.where(in_muscle_window, with_muscle, without_muscle)
 
 
-def _covariance(samples: Array, sizes: Array, is_still: Array, head: Array) -> Array:
-    """Pool the still ones of (trials, channels, samples), whose norms are ``sizes``."""
-    largest = _LARGEST_SAMPLE * (np.median(sizes[is_still]) or sizes[is_still].max())
-    weights, n_still = is_still / np.maximum(sizes / largest, 1.0), is_still.sum()
+def _covariance(samples: Array, is_still: Array, head: Array) -> Array:
+    """Pool the still ones of (trials, channels, samples)."""
     parts = in_threads(
-        lambda own: summed_products(samples[own] * weights[own, None]), slices_of(samples)
+        lambda own: summed_products(samples[own] * is_still[own, None]), slices_of(samples)
     )
-    covariance = np.sum(parts, axis=0) / n_still
-    level = np.median(np.diag(covariance))
-    scarcity = len(head) / (len(head) + n_still / _DEPENDENT_SAMPLES)
-    covariance += (_HEAD_SHARE + scarcity) * level * head / np.diag(head).mean()
-    return add_to_diagonal(covariance, (_RIDGE + _RIDGE_FOR_FEW * scarcity) * level)
+    covariance = np.sum(parts, axis=0) / is_still.sum()
+    level = median_variance(covariance)
+    covariance += _HEAD_SHARE * level * head / np.diag(head).mean()
+    return add_to_diagonal(covariance, _RIDGE * level)

@@ -132,8 +132,10 @@ class DecayFit:
         that part of a channel's decay counts which the others do not predict.
         """
         decays = self._decays_between(weights, self._judged_from(timing), RESPONSE_END)
-        response = self.unit**2 * self.model.background.response
-        inverse = precision(add_to_diagonal(response, self.noise**2), self.blind)
+        response = self.unit**2 * _response(self.model, self.blind)
+        # The others predict a focal response badly, the more so the larger it is.
+        own = np.maximum(self.noise**2, _RESPONSE_SHARE**2 * response.diagonal())
+        inverse = precision(add_to_diagonal(response, own), self.blind)
         return float((np.abs(inverse @ decays).max(axis=1) / np.sqrt(inverse.diagonal())).max())
 
     def _judged_from(self, timing: Timing) -> float:
@@ -217,6 +219,7 @@ def fit_common_decay(trials: BinnedTrials, found: DecayFit, removed: Array) -> D
     values = from_level(bins.means(time_course), bins.centres)
     unit, size = unit_of(values), noise_bin_size(sfreq)
     quiet, nothing = bin_means(time_course[None, :, baseline], size), np.empty((1, 0))
+    level = median_variance(_response(found.model, found.blind))
     average = Average(
         values / unit,
         bins,
@@ -227,7 +230,7 @@ def fit_common_decay(trials: BinnedTrials, found: DecayFit, removed: Array) -> D
         None,
         timing.window[0],
         timing.first == 0,
-        least_level=_level(found.model, found.blind) * (found.unit / unit) ** 2,
+        least_level=level * (found.unit / unit) ** 2,
         elsewhere=_MUSCLE_IN_REFERENCE * np.abs(found.template).max(axis=0) * found.unit / unit,
     )
     return _learned(average, trials, unit, variances_about_line(quiet[0]))
@@ -237,15 +240,15 @@ def _learned(
     average: Average, trials: BinnedTrials, unit: float, baseline_variances: Array
 ) -> DecayFit:
     model, blind = learn_decays(average), np.hstack([average.ignored, average.eyes])
-    least = (_RESPONSE_SHARE * unit) ** 2 * _level(model, blind)
+    least = (_RESPONSE_SHARE * unit) ** 2 * median_variance(_response(model, blind))
     noise = np.sqrt(np.maximum(baseline_variances, least))
     edge = None if trials.gap_end is None else float(average.times[trials.gap_end])
     return DecayFit(trials.timing.pulse, model, unit, edge, average.values, None, 0.0, blind, noise)
 
 
-def _level(model: DecayModel, blind: Array) -> float:
-    """Return the response's variance in a typical channel."""
-    return median_variance(project_covariance(orthonormalize(blind), model.background.response))
+def _response(model: DecayModel, blind: Array) -> Array:
+    """Return the response's covariance, without the reference and the eyes."""
+    return project_covariance(orthonormalize(blind), model.background.response)
 
 
 def _head_covariance(info: mne.Info) -> Array | None:
