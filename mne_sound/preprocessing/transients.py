@@ -13,6 +13,7 @@ from .._algorithms.artifacts.transients import (
     make_screen,
     overlapping_pieces,
     quiet_covariance,
+    quietest,
     robust_mean,
     subtract_level,
 )
@@ -186,8 +187,11 @@ class TransientRemover(PreprocessingStep):
         responding = (self._times > 0) & (self._times < RESPONSE_END) & ~in_muscle_window
         if responding.any():
             covariance += second_moment(median[:, responding])
-        with_muscle = second_moment(median[:, in_muscle_window]) if in_muscle_window.any() else 0.0
-        self._covariances = np.array([covariance, covariance + with_muscle])
+        self._covariances = np.array([covariance, covariance])
+        if in_muscle_window.any():
+            # Where its latency varies, the average shows only a part of the muscle artifact.
+            trials = median[:, in_muscle_window] + deviations[..., in_muscle_window]
+            self._covariances[1] += second_moment(quietest(trials))
         self._usual = make_screen(covariance, self._ignored, pieces, self.threshold).usual
         return True
 

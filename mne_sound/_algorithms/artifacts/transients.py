@@ -105,15 +105,20 @@ class Screen:
         return None
 
 
+def quietest(pieces: Array) -> Array:
+    """Return those of (pieces, channels, samples) in which no channel is far above its usual."""
+    power = _mean_squares(pieces)
+    usual = np.maximum(np.quantile(power, _QUIET_QUANTILE, axis=0), 1e-12 * power.max())
+    order = np.argsort((power / usual).max(axis=1))
+    return pieces[order[: max(int(_QUIET_SHARE * len(pieces)), 1)]]
+
+
 def quiet_covariance(pieces: Array, seconds: float) -> Array:
     """Return the covariance of the quietest of (pieces, channels, samples).
 
     ``seconds`` is the length of a piece. Too little data makes channels less predictable.
     """
-    power = _mean_squares(pieces)
-    usual = np.maximum(np.quantile(power, _QUIET_QUANTILE, axis=0), 1e-12 * power.max())
-    order = np.argsort((power / usual).max(axis=1))
-    quiet = pieces[order[: max(int(_QUIET_SHARE * len(pieces)), 1)]]
+    quiet = quietest(pieces)
     covariance = second_moment(quiet)
     n_independent = len(quiet) * seconds * _INDEPENDENT_RATE
     ridge = _RIDGE + _SCARCE_RIDGE * (len(covariance) / (len(covariance) + n_independent))
