@@ -166,7 +166,7 @@ def test_a_gap_that_was_filtered_after_its_interpolation_gets_no_spike():
     assert left_share(result, given, truth, 0.016) < 0.35
 
 
-@pytest.mark.parametrize(("fast", "slow"), [(74e-6, -92e-6), (0.0, -2e-5)])
+@pytest.mark.parametrize(("fast", "slow"), [(74e-6, -92e-6), (0.0, -2e-5), (0.0, -1.2e-5)])
 @pytest.mark.parametrize("spread", [False, True])
 def test_a_lasting_decay_behind_a_gap_goes_though_it_starts_small(fast, slow, spread):
     def time_course(times):

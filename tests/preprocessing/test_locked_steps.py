@@ -170,6 +170,17 @@ def test_blinks_and_movements_are_left_to_their_own_steps():
     assert error(TransientRemover().fit_transform(given).get_data(), given.get_data()) < 0.1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_muscle_artifact_whose_latency_varies_is_no_pop(seed):
+    clean = simulated(30, artifacts=QUIET, seed=seed, **LONG)[0]
+    muscle = simulated(30, artifacts=["muscle"], ongoing=0, tep=0, seed=seed, **LONG)[0].get_data()
+    delays = np.random.default_rng(seed).integers(0, 13, 30)
+    later = [np.roll(one, delay, axis=-1) for one, delay in zip(muscle, delays)]
+    given = with_data(clean, clean.get_data() + later)
+    change = TransientRemover().fit_transform(given).average().data - given.average().data
+    assert np.linalg.norm(change) < 0.05 * np.linalg.norm(clean.average().data)
+
+
 def test_a_response_in_the_direction_of_the_eyes_survives():
     given, clean = trials({"reflex_blinks": 7e-5}, 40)
     pattern = centred((given.average().data - clean.average().data)[:, [620]])

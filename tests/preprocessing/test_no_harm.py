@@ -16,8 +16,8 @@ from mne_sound.simulation import draw_subject
 #: A change of a twentieth is well below the noise of any measured TEP.
 HARMLESS = 0.05
 REMOVERS = ("filter_artifacts", "recharge", "decay", "transients", "blinks", "tension")
-#: The seed of a subject with a slow wave of 47 µV.
-SLEEPING = 17
+#: The seeds of subjects with a widespread and with a focal slow wave, of tens of microvolts.
+SLEEPING = (17, 44)
 RATES = (250.0, 500.0, 1000.0, 2500.0, 5000.0)
 NO_ARTIFACT = dict.fromkeys(("blinks", "reflex_blinks", "offsets", "line_noise", "tonic_muscle"), 0)
 
@@ -77,7 +77,7 @@ def assert_no_harm(inst, seed, names):
             assert_no_new_peak(result, given, end)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, SLEEPING])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, *SLEEPING])
 def test_a_simulated_response_is_left_alone(seed):
     assert_no_harm(response(seed), seed, REMOVERS)
 
