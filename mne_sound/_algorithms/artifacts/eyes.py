@@ -17,7 +17,7 @@ from ..linalg import (
     second_moment,
     trial_medians,
 )
-from ..times import to_samples
+from ..times import RESPONSE_END, to_samples
 
 #: Ocular artifacts are slow, so they are looked for in bins of this length, in s.
 EYE_BIN = 0.02
@@ -28,12 +28,16 @@ _QUIET_QUANTILE, _QUIET_DEVIATION = 0.3, 0.385
 # Blinks
 #: The least width of a blink at half its height, in bins.
 _BLINK_BINS = 3
+#: A blink during the TEP counts this much, since the TEP varies from trial to trial too.
+_RESPONSE_WEIGHT = 0.5
 #: Where this share of the trials blinks at once, the others differ from the mean by a blink too.
 _MANY_TRIALS = 0.3
 
 # Saccades
 #: The time that a saccade takes, in bins, and the fewest trials with one that give a topography.
 _SACCADE_BINS, _LEAST_SACCADES = 3, 4
+#: The two temples move in opposite ways: their sum is below this share of their difference.
+_COMMON_TO_TEMPLES = 0.5
 #: The topography reaches this share of its peak at a temple, or it is not of the eyes.
 _AT_TEMPLES = 0.6
 
@@ -86,6 +90,9 @@ def wave_pattern(
     # Around the mean over trials, so that the response stays out even if all trials blink.
     # Changes show a blink better than levels do, since the ongoing EEG is slower.
     changes = np.diff(binned - binned.mean(axis=0))
+    response_start = len(usable) if usable.all() else np.flatnonzero(~usable)[-1]
+    response_stop = response_start + round(RESPONSE_END / EYE_BIN)
+    changes[..., response_start:response_stop] *= _RESPONSE_WEIGHT
     known = usable[1:] & usable[:-1]
     samples, during = np.hstack(list(changes[..., known])), during[:, 1:][:, known]
     in_step = (during | (during.mean(axis=0) > _MANY_TRIALS)).ravel()
@@ -100,8 +107,10 @@ def saccade_pattern(
     jumps = _jumps(binned, usable)
     if not (len(left) and len(right) and jumps.size):
         return None
-    sideways = jumps[:, right].mean(axis=1) - jumps[:, left].mean(axis=1)
-    pattern = _jump_pattern(jumps, sideways, threshold)
+    sides = jumps[:, left].mean(axis=1), jumps[:, right].mean(axis=1)
+    sideways = sides[1] - sides[0]
+    is_opposite = np.abs(sides[0] + sides[1]) < _COMMON_TO_TEMPLES * np.abs(sideways)
+    pattern = _jump_pattern(jumps, sideways, is_opposite, threshold)
     if pattern is None:
         return None
     at_temples = np.abs(pattern[np.r_[left, right]]).max()
@@ -113,7 +122,7 @@ def guided_saccade_pattern(
 ) -> Array | None:
     """Return the topography of the jumps in one row of (trials, channels, bins)."""
     jumps = _jumps(binned, usable)
-    return _jump_pattern(jumps, jumps[:, guide], threshold) if jumps.size else None
+    return _jump_pattern(jumps, jumps[:, guide], True, threshold) if jumps.size else None
 
 
 def shared_with_eeg(binned: Array, time_course: Array, usable: Array) -> float:
@@ -159,9 +168,11 @@ def _jumps(binned: Array, usable: Array) -> Array:
     return np.concatenate(changes, axis=2)
 
 
-def _jump_pattern(jumps: Array, sideways: Array, threshold: float) -> Array | None:
+def _jump_pattern(
+    jumps: Array, sideways: Array, allowed: Array | bool, threshold: float
+) -> Array | None:
     spread = np.median(np.abs(sideways)) / MEDIAN_DEVIATION
-    during = np.abs(sideways) > threshold * spread
+    during = allowed & (np.abs(sideways) > threshold * spread)
     if not spread > 0 or during.any(axis=1).sum() < _LEAST_SACCADES:
         return None
     samples, during = np.hstack(list(jumps)), during.ravel()
