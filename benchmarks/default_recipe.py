@@ -56,22 +56,28 @@ def scored(inst: mne.BaseEpochs) -> list[np.ndarray]:
     return [np.array([np.interp(times, tep.times, row) for row in data]) for times in wanted]
 
 
-def biases(names: tuple[str, ...], n_trials: int, seed: int) -> dict[str, list[float]]:
-    """Return each recipe's errors, as a mean over the EEG and noise with either sign."""
+def with_either_sign(
+    names: tuple[str, ...], n_trials: int, seed: int
+) -> tuple[list[mne.BaseEpochs], mne.BaseEpochs]:
+    """Return trials with either sign of their EEG and noise, and the true response."""
     simulate = partial(
         simulate_tms_epochs, n_trials, sfreq=1000.0, tmin=-1, tmax=1, recharge_at=0.035, seed=seed
     )
     random = [name for name in (*USUAL, *names) if name in NOISE]
     others = [name for name in (*USUAL, *names) if name not in NOISE]
     fixed, truth = simulate(artifacts=others, ongoing=0, fast_tep=0 if names else 6e-6)
-    noise, true = simulate(artifacts=random, tep=0)[0].get_data(), scored(truth)
-    found = {}
+    noise, pair = simulate(artifacts=random, tep=0)[0].get_data(), [fixed, fixed.copy()]
+    for epochs, sign in zip(pair, (1, -1)):
+        epochs.get_data(copy=False)[:] += sign * noise
+    return pair, truth
+
+
+def biases(names: tuple[str, ...], n_trials: int, seed: int) -> dict[str, list[float]]:
+    """Return each recipe's errors, as a mean over the EEG and noise with either sign."""
+    pair, truth = with_either_sign(names, n_trials, seed)
+    found, true = {}, scored(truth)
     for recipe in RECIPES:
-        runs = []
-        for sign in (1, -1):
-            epochs = fixed.copy()
-            epochs.get_data(copy=False)[:] += sign * noise
-            runs.append(scored(make_tms_pipeline(recipe, copy=False).fit_transform(epochs)))
+        runs = [scored(make_tms_pipeline(recipe).fit_transform(epochs)) for epochs in pair]
         found[recipe] = [
             float(np.linalg.norm((plus + minus) / 2 - wanted) / np.linalg.norm(wanted))
             for plus, minus, wanted in zip(*runs, true)

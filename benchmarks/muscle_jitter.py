@@ -11,12 +11,10 @@ EARLY = (0.015, 0.06)
 OFF = "passthrough"
 #: All trials are kept, so that each has its counterpart.
 KEEP_ALL = {"bad_epochs": OFF}
-WINDOW = {"muscle__apply": "window"}
 CHANGES = {
     "Default": {},
-    "Window": WINDOW,
+    "Window": {"muscle__apply": "window"},
     "No transients": {"transients": OFF},
-    "Both": WINDOW | {"transients": OFF},
 }
 
 

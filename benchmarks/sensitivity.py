@@ -10,6 +10,7 @@ from unittest.mock import patch
 import mne
 import numpy as np
 from common import Run, start
+from default_recipe import RESTLESS, with_either_sign
 from joblib import Parallel, delayed
 from sklearn.base import clone
 from subjects import EARLY, FIRST_SEED, errors, record, scored
@@ -26,8 +27,13 @@ STEPS = (
 NEGLIGIBLE = 0.005
 #: Constants are sorted by whether they change the early TEP by these shares of the response.
 SMALL, LARGE = 0.01, 0.05
-#: The subjects for the constants have at most this sampling rate, to save time.
-MOST_SFREQ = 2000.0
+#: The random subjects have no pops, saccades or movements, so these recordings join them.
+HARD = (
+    ("muscle", "discharge", "recharge", *RESTLESS),
+    RESTLESS,
+    ("muscle", "reflex_blinks"),
+    ("overshoot", "ringing", "recharge"),
+)
 
 
 def stages(epochs: mne.BaseEpochs) -> tuple[list[tuple[str, Any]], list[mne.BaseEpochs]]:
@@ -116,30 +122,37 @@ def changes(epochs: mne.BaseEpochs, truth: np.ndarray) -> Iterator[tuple[str, st
             yield name, f"{module.rpartition('.')[2]}.{constant}", max(found)
 
 
-def of_steps(seed: int) -> list[list[float]]:
-    """Switch off each step for one subject."""
+def recording(case: int | tuple[str, ...]) -> tuple[list[mne.BaseEpochs], np.ndarray]:
+    """Return the trials and the true TEP of a random subject's seed, or of named artifacts."""
     mne.set_log_level("error")
-    return without_each_step(*record(draw_subject(seed)))
+    if isinstance(case, int):
+        return record(draw_subject(case))
+    pair, truth = with_either_sign(case, 40, FIRST_SEED)
+    return pair, scored(truth.average())
 
 
-def of_constants(seed: int) -> list[tuple[str, str, float]]:
-    """Change each constant for one subject."""
-    mne.set_log_level("error")
-    epochs, truth = draw_subject(seed).simulate()
+def of_steps(case: int | tuple[str, ...]) -> list[list[float]]:
+    """Switch off each step for one recording."""
+    return without_each_step(*recording(case))
+
+
+def of_constants(case: int | tuple[str, ...]) -> list[tuple[str, str, float]]:
+    """Change each constant for one recording."""
+    pair, truth = recording(case)
     with warnings.catch_warnings(action="ignore"):
-        return list(changes(epochs, scored(truth)))
+        return list(changes(pair[0], truth))
 
 
 def main(run: Run) -> None:
     """Write a row for each step, and print the constants that matter most."""
-    seeds = range(FIRST_SEED, FIRST_SEED + run.pick(1, 12))
-    found = np.array(Parallel(2)(delayed(of_steps)(seed) for seed in seeds))
+    cases = [*range(FIRST_SEED, FIRST_SEED + run.pick(1, 12)), *HARD[: run.pick(0, None)]]
+    found = np.array(Parallel(2)(delayed(of_steps)(case) for case in cases))
     rises = found[:, 1:] - found[:, :1]
-    few = [seed for seed in seeds if draw_subject(seed).sfreq <= MOST_SFREQ][: run.pick(0, 2)]
+    few = run.pick([], [FIRST_SEED, HARD[0]])
     by_constant: dict[tuple[str, str], float] = {}
-    for subject in Parallel(2)(delayed(of_constants)(seed) for seed in few):
-        for step, constant, change in subject:
-            by_constant[step, constant] = by_constant.get((step, constant), 0) + change / len(few)
+    for changed in Parallel(2)(delayed(of_constants)(case) for case in few):
+        for step, constant, change in changed:
+            by_constant[step, constant] = max(by_constant.get((step, constant), 0.0), change)
     rows = []
     for name, rise in zip(STEPS, rises.swapaxes(0, 1)):
         own = np.array([change for (step, _), change in by_constant.items() if step == name])

@@ -79,8 +79,8 @@ class DecayRemover(PreprocessingStep):
         samples only guide the curves back to the pulse or to the edge of its gap.
     threshold : float
         How many times the average's noise before the pulse a decay must be. The noise
-        counts as at least half the size of the response. Where the largest decay is near this,
-        only a share of the decays is subtracted.
+        counts as at least half the size of the response. Where even the largest decay is near
+        this, apart from what the other channels predict, only a share is subtracted.
     spread : bool
         Whether, if there is a decay, to subtract the weak ones in all other channels too,
         and the slow tail of the muscle artifact. Every channel may then change a little.
