@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._algorithms.decay.shapes import decay_curves, without_curves
 from .._algorithms.gaps import marked_runs
 from .._algorithms.times import EARLY_RESPONSE, RESPONSE_END, TIME_SLACK, in_windows
 from .._types import Array, Pair
@@ -28,7 +29,9 @@ _BEFORE_PULSE = 0.02
 MOST_ERROR = 0.5
 #: The early response is in doubt from this expected error. It lies between the simulated
 #: recordings whose true error is under 0.35 and those in which it is over 0.7.
-MOST_EARLY_ERROR = 0.58
+MOST_EARLY_ERROR = 0.45
+#: What artifacts leave is about a constant and a power law with this exponent.
+_LEFT_POWER = 1.5
 #: This share of the noise's power is taken from the early response's. All of it would often leave
 #: nothing. At least the second share of the noise's power remains.
 _NOISE_TAKEN, _LEAST_LEFT = 0.5, 0.1
@@ -86,21 +89,23 @@ def early_doubt(evidence: Evidence, residuals: Sequence[Residual]) -> EarlyDoubt
     """Return the doubt about the early response, if its expected error is too large.
 
     That is the geometric mean of two estimates: the error of the injected responses, and the
-    uncertainty apart from noise over the size of the response itself.
+    uncertainty apart from noise over the size of the response itself. It counts only for the share
+    of the result that is shaped like a decay, as nearly all of what artifacts leave is.
     """
     early = in_windows(evidence.lags, [EARLY_RESPONSE]) & ~evidence.interpolated
     if not (evidence.was_injected and early.any()):
         return None
     artifact = residual_artifact(evidence, residuals, evidence.size)
     variance = (artifact**2 + response_lost(evidence) ** 2)[:, early]
-    power, noise = (
-        np.mean(one[:, early] ** 2) for one in (centred(evidence.response), evidence.noise)
-    )
+    result = centred(evidence.response)[:, early]
+    power, noise = np.mean(result**2), np.mean(evidence.noise[:, early] ** 2)
     response = float(np.sqrt(max(power - _NOISE_TAKEN * noise, _LEAST_LEFT * noise)))
-    if not response:
+    if not (response and power):
         return None
+    waves = without_curves(result, decay_curves(evidence.lags[early], _LEFT_POWER, ()))
+    like_decay = np.sqrt(np.mean((result - waves) ** 2) / power)
     recovery = evidence.recovery_error[early].mean()
-    error = float(np.sqrt(recovery * np.sqrt(variance.mean()) / response))
+    error = float(like_decay * np.sqrt(recovery * np.sqrt(variance.mean()) / response))
     if not error > MOST_EARLY_ERROR:
         return None
     window = float(evidence.times[early][0]), float(evidence.times[early][-1])

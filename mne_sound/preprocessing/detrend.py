@@ -27,6 +27,10 @@ _N_BINS = 400
 _MOST_CYCLES = 12
 #: So much of a trial's end is needed to anchor the trend, in s.
 _LEAST_AFTER = 0.15
+#: A curve needs this share of a trial on each side of the excluded times, or it runs away.
+_EDGE_SHARE = 0.05
+#: No evoked slow wave lasts longer, in s.
+_LONGEST_SLOW_WAVE = 10.0
 #: At this threshold the fit leaves out nothing, and is linear.
 _NO_OUTLIERS = 1e30
 
@@ -56,7 +60,8 @@ class RobustDetrender(PreprocessingStep):
         are known or seen has nothing left out.
     slow_until : float or None
         The time in s until which an evoked slow wave may last, as in sleep. The times from the end
-        of ``exclude`` to this are left out too, as far as 150 ms of a trial remain after them.
+        of ``exclude`` to this are left out too, as far as 150 ms and a twentieth of a trial
+        remain after them.
     threshold : float
         How many robust standard deviations make an outlier.
     length : float
@@ -123,6 +128,11 @@ class RobustDetrender(PreprocessingStep):
         check_count("order", self.order, least=0)
         check_positive("cutoff", self.cutoff, also=[None])
         check_positive("slow_until", self.slow_until, also=[None])
+        if self.slow_until and self.slow_until > _LONGEST_SLOW_WAVE:
+            raise ValueError(
+                f"slow_until={self.slow_until:g} is longer than any slow wave. Times are in "
+                f"seconds: did you mean {self.slow_until / 1e3:g}?"
+            )
         check_positive("threshold", self.threshold)
         check_positive("length", self.length)
 
@@ -143,12 +153,14 @@ class RobustDetrender(PreprocessingStep):
         if not (windows and self.slow_until):
             return self.exclude
         end = max(stop for _, stop in windows)
-        latest = np.inf if dataset.continuous else dataset.span[1] - _LEAST_AFTER
+        first, last = dataset.span
+        anchor = max(_LEAST_AFTER, _EDGE_SHARE * (last - first) + 2 / dataset.sfreq)
+        latest = np.inf if dataset.continuous else last - anchor
         until = min(self.slow_until, latest)
         return [*windows, (end, until)] if until > end else self.exclude
 
     def _trends(self, dataset: Dataset, usable: Array) -> Trends:
-        margin = max(len(usable) // 20, 1)
+        margin = max(int(_EDGE_SHARE * len(usable)), 1)
         is_one_sided = not (dataset.continuous or usable[:margin].all() and usable[-margin:].all())
         highest = 1 if self.extrapolate else 0
         if is_one_sided and (self.cutoff or self.order > highest):

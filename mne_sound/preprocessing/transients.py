@@ -162,8 +162,6 @@ class TransientRemover(PreprocessingStep):
         eyes = find_eyes(slow_means(data, trials.sfreq), in_muscle_window, trials)
         self._ignored = orthonormalize(ignored_directions(eyes, len(trials.names)))
         median = trial_medians(data)
-        # Where latencies vary, each channel's median mixes other trials, and fits no topography.
-        median[:, in_muscle_window] = data[..., in_muscle_window].mean(axis=0)
         data -= median
         if self._learn_usual(data, median, in_muscle_window, trials.sfreq):
             self._template = median + self._robust_deviation(data, trials.sfreq)

@@ -187,6 +187,14 @@ def test_a_decay_of_the_reference_leaves_no_spike_in_a_resampled_gap():
     assert np.abs(result.get_data(tmin=0, tmax=0.005)).max() < 5e-6
 
 
+@pytest.mark.parametrize("n_channels", [8, 32])
+def test_a_decay_from_the_pulse_on_has_no_gap(n_channels):
+    clean = brain().pick(range(n_channels))
+    given = with_decay(clean, lambda times: np.exp(-times / 0.04), {"C3": 2e-5})
+    step = DecayRemover().fit(given)
+    assert (step.ch_names_, step.gap_end_) == (["C3"], None)
+
+
 def test_nan_in_the_gap_stays_there():
     clean = brain()
     given = with_decay(clean, power_law, {"C3": 1e-4})

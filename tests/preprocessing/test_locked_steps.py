@@ -181,6 +181,15 @@ def test_a_muscle_artifact_whose_latency_varies_is_no_pop(seed):
     assert np.linalg.norm(change) < 0.05 * np.linalg.norm(clean.average().data)
 
 
+def test_a_pop_during_the_muscle_artifact_stays_out_of_the_other_trials():
+    clean = trials({"muscle": 5e-4})[0]
+    given, row, since = clean.copy(), clean.ch_names.index("C3"), clean.times - 0.01
+    given.get_data(copy=False)[0, row] += 3e-3 * np.exp(-since.clip(0) / 0.08) * (since > 0)
+    result = TransientRemover().fit_transform(given)
+    assert np.abs(result.get_data()[1:] - clean.get_data()[1:]).max() < 1e-6
+    assert left_share(result, given, clean) < 0.05
+
+
 def test_a_response_in_the_direction_of_the_eyes_survives():
     given, clean = trials({"reflex_blinks": 7e-5}, 40)
     pattern = centred((given.average().data - clean.average().data)[:, [620]])

@@ -89,6 +89,18 @@ def test_a_measured_response_is_left_alone(measured, seed):
     assert_no_harm(tep, seed, (*REMOVERS, "mains"))
 
 
+@pytest.mark.parametrize("latency", [0.03, 0.045])
+@pytest.mark.parametrize("size", [1e-5, 4e-5])
+def test_a_focal_wave_is_no_decay(latency, size):
+    given = response(1).copy()
+    places = np.array([channel["loc"][:3] for channel in given.info["chs"]])
+    distances = np.linalg.norm(places - places[given.ch_names.index("C3")], axis=1)
+    wave = np.exp(-(((given.times - latency) / (0.38 * latency)) ** 2))
+    given.data += size * np.outer(np.exp(-((distances / 0.03) ** 2)), wave)
+    for step in (DecayRemover(), make_tms_pipeline()["decay"]):
+        assert error(step.fit_transform(given).data, given.data) < HARMLESS
+
+
 @pytest.mark.parametrize("seed", range(1, 9, 2))
 def test_a_decay_behind_a_gap_leaves_no_spike_in_it(seed):
     rng, given = np.random.default_rng(seed), response(seed % 4).copy()

@@ -98,6 +98,17 @@ def test_the_smooth_trend_follows_a_drift_that_a_cubic_cannot_and_ignores_outlie
         RobustDetrender(cutoff=10.0).transform(given)
 
 
+@pytest.mark.parametrize(("tmin", "tmax"), [(-1.0, 1.0), (-0.5, 0.7), (-2.5, 0.7), (-4.0, 0.75)])
+def test_a_slow_wave_is_spared_and_the_drift_under_it_goes(tmin, tmax):
+    epochs = simulated(2, n_channels=8, tmin=tmin, tmax=tmax, artifacts=())[0]
+    wave = 1e-5 * np.sin(np.pi * epochs.times.clip(0, 0.5) / 0.5) * np.ones((2, 8, 1))
+    given = with_data(epochs, wave + 2e-5 * epochs.times)
+    step = RobustDetrender(1, slow_until=0.6, extrapolate=False, threshold=1e9)
+    assert_allclose(step.transform(given).get_data(), wave, atol=1e-9)
+    with pytest.raises(ValueError, match=r"did you mean 0\.6"):
+        RobustDetrender(slow_until=600).transform(given)
+
+
 def test_short_trials_get_a_line_and_too_short_ones_an_error(epochs):
     assert_array_equal(
         RobustDetrender(3).transform(epochs).get_data(),

@@ -31,7 +31,7 @@ _FURTHER_MARGIN = 0.6
 _MISFIT_BEFORE_WINDOW = 0.1
 #: The first bins may still ring from the pulse, which a curve must not bend to follow: by this
 #: share of their size, with this time constant in s.
-_RINGING_SHARE, _RINGING_SECONDS = 0.1, 0.0004
+_RINGING_SHARE, _RINGING_SECONDS = 0.2, 0.0004
 #: Too few channels give the muscle artifact no topography. The misfit is then this multiple of
 #: the largest value that no decay fits within so many bins.
 _UNSEEN_MUSCLE, _UNSEEN_BINS = 3.0, 5
@@ -163,7 +163,7 @@ def learn_decays(average: Average) -> DecayModel:
     values = project_out(ignored, average.values)
     blinks = blink_covariance(values, centres, average.eyes)
     expected = ResponsePrior.of(
-        centres, average.noise, average.head, ignored, average.eyes, average.least_level
+        values, centres, average.noise, average.head, ignored, average.eyes, average.least_level
     )
     response = expected.beside_artifacts(values)
     level, shapes = median_variance(response), _shapes(average)

@@ -18,7 +18,7 @@ _MUSCLE_PENALTIES = np.array(
 _IS_TAIL = np.arange(len(MUSCLE_PERIODS) + len(TAILS)) >= len(MUSCLE_PERIODS)
 #: The learning starts from this share of what each family could fit alone. The electrodes of one
 #: cap discharge alike, so the family that they share starts from the second.
-_FIRST_SHARE, _FIRST_LEARNED_SHARE = 0.01, 0.03
+_FIRST_SHARE, _FIRST_LEARNED_SHARE = 0.01, 0.02
 #: A family starts no larger than this last share of the bins allows, or a fast decay would make
 #: the slow families large.
 _END_SHARE = 0.25

@@ -21,9 +21,14 @@ _LEFT_POWER, _LEFT_CONSTANT = 1.2, 0.028
 _OWN_GAIN, _USUAL_GAIN = 1.3, 0.5
 #: The weights of the head model and of single channels in the usual one, beside the ongoing EEG.
 _HEAD_SHARE, _ROUGH_SHARE = 0.3, 0.003
-#: A wave in one electrode alone is no response. The waves are smoothed as if each electrode had
-#: noise with this share of the variance that the head model gives it.
+#: Beside large artifacts, a wave in one electrode alone is their misfit. The waves are then
+#: smoothed as if each electrode had this share of the head model's variance as noise.
 _ELECTRODE_NOISE = 0.2
+#: Without such artifacts it is a focal response. So that share grows with the square of the data's
+#: first value, up to this multiple of the largest wave.
+_LARGE_START = 30.0
+#: The head model is singular, so the share is never less than this.
+_LEAST_NOISE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -31,8 +36,12 @@ class ResponsePrior:
     """What is known of the TEP's covariance before its waves are seen."""
 
     centres: Array
-    #: The spatial filter that leaves what the brain could have made.
-    to_brain: Array
+    #: Orthonormal directions to leave out: the reference and the eyes.
+    unlike_brain: Array
+    #: The head model's covariance with a median variance of 1, if there are positions.
+    head: Array | None
+    #: The largest channel's first value after the pulse.
+    first_value: float
     #: The covariance of ongoing EEG and head model, with a median variance of 1.
     usual: Array
     least_level: float
@@ -40,6 +49,7 @@ class ResponsePrior:
     @classmethod
     def of(
         cls,
+        values: Array,
         centres: Array,
         noise: Noise,
         head: Array | None,
@@ -49,14 +59,14 @@ class ResponsePrior:
     ) -> "ResponsePrior":
         """Combine the noise with a head model's covariance, if there is one."""
         unlike_brain = orthonormalize(np.hstack([ignored, eyes]))
-        to_brain = project_out(unlike_brain, np.eye(len(ignored)))
         usual, rough = with_unit_median(noise.spatial, unlike_brain), noise.ridge
         if head is not None:
             head = with_unit_median(head, ignored)
-            to_brain = head @ np.linalg.solve(add_to_diagonal(head, _ELECTRODE_NOISE), to_brain)
             usual, rough = usual + _HEAD_SHARE * head, _ROUGH_SHARE
         usual = add_to_diagonal(with_unit_median(usual, ignored), rough)
-        return cls(centres, to_brain, usual, max(least_level, median_variance(noise.spatial), 1e-8))
+        least_level = max(least_level, median_variance(noise.spatial), 1e-8)
+        first_value = float(np.abs(values[:, centres > 0][:, 0]).max())
+        return cls(centres, unlike_brain, head, first_value, usual, least_level)
 
     def beside_artifacts(self, values: Array) -> Array:
         """Return the covariance from what no decay can fit after the muscle artifact."""
@@ -74,7 +84,13 @@ class ResponsePrior:
         return self._covariance(without_curves(rest[:, during], left))
 
     def _covariance(self, waves: Array) -> Array:
-        own = second_moment(self.to_brain @ waves)
+        waves = project_out(self.unlike_brain, waves)
+        if self.head is not None:
+            largest = max((waves**2).mean(axis=1).max(), self.least_level)
+            share = min(self.first_value**2 / (_LARGE_START**2 * largest), 1.0)
+            noise = max(share * _ELECTRODE_NOISE, _LEAST_NOISE)
+            waves = self.head @ np.linalg.solve(add_to_diagonal(self.head, noise), waves)
+        own = second_moment(waves)
         level = max(median_variance(own), self.least_level)
         return _OWN_GAIN * own + _USUAL_GAIN * level * self.usual
 

@@ -22,9 +22,13 @@ from ..._containers.pooled import PooledTrials
 from ..._types import Array, Pair
 from ..base import COVARIANCE_STEP, at_lags
 
-#: The weight of the head model in the covariance, and its ridge.
+#: The weight of the head model in the covariance, and its ridge. Both grow as the samples get
+#: few, the ridge by up to the third number.
 _HEAD_SHARE = 0.1
 _RIDGE = 0.003
+_RIDGE_FOR_FEW = 0.1
+#: So many neighbouring samples of the covariance count as one independent sample.
+_DEPENDENT_SAMPLES = 5
 #: The eyes count as still up to this weight, and in at least this share of the samples.
 _STILL_WEIGHT = 0.5
 _LEAST_STILL = 0.2
@@ -129,5 +133,6 @@ def _covariance(samples: Array, is_still: Array, head: Array) -> Array:
     )
     covariance = np.sum(parts, axis=0) / is_still.sum()
     level = median_variance(covariance)
-    covariance += _HEAD_SHARE * level * head / np.diag(head).mean()
-    return add_to_diagonal(covariance, _RIDGE * level)
+    scarcity = len(head) / (len(head) + is_still.sum() / _DEPENDENT_SAMPLES)
+    covariance += (_HEAD_SHARE + scarcity) * level * head / np.diag(head).mean()
+    return add_to_diagonal(covariance, (_RIDGE + _RIDGE_FOR_FEW * scarcity) * level)

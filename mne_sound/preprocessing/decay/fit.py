@@ -16,7 +16,7 @@ from ..._algorithms.linalg import (
     project_covariance,
 )
 from ..._algorithms.resampling import interpolated
-from ..._algorithms.times import MUSCLE_END, RESPONSE_END
+from ..._algorithms.times import MUSCLE_END, MUSCLE_LARGE_END, RESPONSE_END
 from ..._algorithms.trends import bin_means
 from ..._containers.fit_data import check_enough_samples
 from ..._types import Array
@@ -47,8 +47,6 @@ _NEAR = (0.8, 1.6)
 _MOST_OVER_NOISE = 8.0
 #: No decay counts that is small beside this share of the response.
 _RESPONSE_SHARE = 0.5
-#: A decay that is continued back to the pulse exceeds the data there by no more than this factor.
-_MOST_OVER_PULSE = 1.1
 #: A trial needs so many bins after the pulse for its decays to be read.
 _LEAST_BINS = 4
 #: A decay's peak is looked for at so many times.
@@ -122,7 +120,7 @@ class DecayFit:
         start = self._judged_from(timing)
         if self.model.patterns.size:
             # The weakest parts of a muscle artifact have no topography, and pass for brief decays.
-            start = max(start, MUSCLE_END)
+            start = max(start, MUSCLE_LARGE_END)
         return np.abs(self._decays_between(weights, start, np.inf)).max(axis=1) / self.noise
 
     def strength(self, weights: Array, timing: Timing) -> float:
@@ -177,14 +175,17 @@ def supported_shares(fit: DecayFit, weights: Array) -> Array:
 
 
 def without_spike(trials: BinnedTrials, fit: DecayFit, weights: Array) -> DecayFit:
-    """Take the times before the fit for a gap if the decays would exceed all the data there."""
+    """Take the times before the fit for a gap if the decays would make a new peak there."""
     lags = trials.times - fit.pulse
     before = (lags > -SAME_TIME) & (lags < fit.model.shapes.start - SAME_TIME)
     binned = trials.bins.means(trials.average)
     level = (binned - from_level(binned, trials.bins.centres))[:, :1]
     recorded = np.nan_to_num(trials.average[:, before] - level)
     decays = weights @ fit.curves(trials.times[before], np.inf, False)
-    if np.abs(decays).max(initial=0.0) <= _MOST_OVER_PULSE * np.abs(recorded).max(initial=0.0):
+    largest, left, given = (
+        np.abs(one).max(initial=0.0) for one in (decays, recorded - decays, recorded)
+    )
+    if min(largest, left) <= given:
         return fit
     return replace(fit, gap_end=fit.model.shapes.start)
 

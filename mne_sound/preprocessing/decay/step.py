@@ -151,8 +151,10 @@ class DecayRemover(PreprocessingStep):
         """Say in how many channels decays were subtracted."""
         if not self.ch_names_:
             return "No electrode decay was found"
+        share = max(one.shares.max() for one in self._removals)
+        part = f"{share:.0%} of them " if 0 < share < 1 else ""
         return (
-            "Decays were modelled together with the response and subtracted from "
+            f"Decays were modelled together with the response and {part}subtracted from "
             f"{counted(len(self.ch_names_), 'channel')} (mne-sound's own method)"
         )
 
@@ -259,7 +261,7 @@ class DecayRemover(PreprocessingStep):
         if 0 < presence < 1 and channels.any() and not (self.spread and fit.model.patterns.size):
             self._note(
                 f"The decays are hardly larger than a response could be, so only {presence:.0%} of "
-                "them is subtracted. Lower threshold to subtract all."
+                "them is subtracted. If they are artifacts, lower threshold; if not, raise it."
             )
         shares = presence * shares * channels
         weights = self._shares_of(weights, shares)
