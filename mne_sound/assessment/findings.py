@@ -288,10 +288,10 @@ def _about_early_response(evidence: Evidence, residuals: Sequence[Residual]) -> 
         f"The early response cannot be told from residual artifacts {in_milliseconds(doubt.window)}"
         f", least of all in {listing(channels, _N_NAMED)}. As a root mean square over channels, "
         f"the response is {_amount(doubt.response, evidence)} and its uncertainty apart from noise "
-        f"{_amount(spread, evidence)}. That part does not average out. At the next recording, watch "
-        "the unprocessed average. If it has a muscle artifact, turn the coil or move it towards "
-        "the midline. If it has decays, lower the impedances under the coil and reroute the leads. "
-        "If it has neither, raise the intensity."
+        f"{_amount(spread, evidence)}. That uncertainty does not average out. At the next "
+        "recording, watch the unprocessed average. If it has a muscle artifact, turn the coil or "
+        "move it towards the midline. If it has decays, lower the impedances under the coil and "
+        "reroute the leads. If it has neither, raise the intensity."
     )
     yield Finding(EARLY, channels, doubt.window, doubt.error, message)
 
