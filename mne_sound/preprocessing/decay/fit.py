@@ -142,7 +142,7 @@ class DecayFit:
 
     def _decays_between(self, weights: Array, start: float, stop: float) -> Array:
         shapes = self.model.shapes
-        times = np.geomspace(*np.minimum([start, stop], shapes.stop), _N_PEAK_TIMES)
+        times = np.geomspace(min(start, shapes.stop), min(stop, shapes.stop), _N_PEAK_TIMES)
         return weights[:, :-1] @ shapes.smooth(times)[:-1]
 
     def as_exponentials(self, decays: Array, times: Array) -> tuple[Array, Array]:
