@@ -1,5 +1,6 @@
 """How the TEP covaries between channels, learned from an average that has decays too."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,21 +71,19 @@ class ResponsePrior:
 
     def beside_artifacts(self, values: Array) -> Array:
         """Return the covariance from what no decay can fit after the muscle artifact."""
-        later = (self.centres > MUSCLE_END) & (self.centres < RESPONSE_END)
-        if later.sum() <= TOO_FEW_BINS:
-            return _USUAL_GAIN * self.least_level * self.usual
-        return self._covariance(without_decays(values[:, later], self.centres[later]))
+        return self._covariance(values, MUSCLE_END, without_decays)
 
     def without_artifacts(self, rest: Array) -> Array:
         """Return the covariance from the ``rest`` that the model of the artifacts leaves."""
-        during = (self.centres > _RESPONSE_START) & (self.centres < RESPONSE_END)
+        return self._covariance(rest, _RESPONSE_START, _without_what_is_left)
+
+    def _covariance(
+        self, values: Array, start: float, waves_of: Callable[[Array, Array], Array]
+    ) -> Array:
+        during = (self.centres > start) & (self.centres < RESPONSE_END)
         if during.sum() <= TOO_FEW_BINS:
             return _USUAL_GAIN * self.least_level * self.usual
-        left = decay_curves(self.centres[during], _LEFT_POWER, _LEFT_CONSTANT)
-        return self._covariance(without_curves(rest[:, during], left))
-
-    def _covariance(self, waves: Array) -> Array:
-        waves = project_out(self.unlike_brain, waves)
+        waves = project_out(self.unlike_brain, waves_of(values[:, during], self.centres[during]))
         if self.head is not None:
             largest = max((waves**2).mean(axis=1).max(), self.least_level)
             share = min(self.first_value**2 / (_LARGE_START**2 * largest), 1.0)
@@ -93,6 +92,10 @@ class ResponsePrior:
         own = second_moment(waves)
         level = max(median_variance(own), self.least_level)
         return _OWN_GAIN * own + _USUAL_GAIN * level * self.usual
+
+
+def _without_what_is_left(rest: Array, times: Array) -> Array:
+    return without_curves(rest, decay_curves(times, _LEFT_POWER, _LEFT_CONSTANT))
 
 
 def blink_covariance(values: Array, centres: Array, eyes: Array) -> Array:
