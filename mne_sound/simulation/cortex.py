@@ -123,8 +123,7 @@ class Cortex:
         ):
             gain = gain * rng.lognormal(0, 0.5, gain.shape[1])
             gain /= np.sqrt(gain[:-1].var(axis=0).sum())
-            # The triangular factor gives the same covariance with fewer random numbers.
-            parts.append((qr(gain.T, mode="economic")[1].T, size * np.sqrt(power) * period / 2))
+            parts.append((_with_fewest_sources(gain), size * np.sqrt(power) * period / 2))
         for trial in trials:
             spectrum = np.zeros((len(trial), len(freqs)), complex)
             for mixing, amplitudes in parts:
@@ -153,3 +152,12 @@ class Cortex:
         jittered = latencies * rng.lognormal(0, 0.05, (n_trials, len(waves)))
         gains = rng.normal(1, 0.2, (n_trials, 1)) * rng.normal(1, 0.25, jittered.shape)
         return Sources(topographies, bump(times, jittered[..., None], widths[:, None]), gains)
+
+
+def _with_fewest_sources(gain: Array) -> Array:
+    """Return a gain with the same covariance that needs fewer random numbers, if there is one."""
+    if gain.shape[1] <= len(gain):
+        return gain
+    triangular = qr(gain.T, mode="economic")[1].T
+    # MNE's head differs a little between versions of SciPy, which must not flip a source's sign.
+    return triangular * np.sign(np.diag(triangular))
