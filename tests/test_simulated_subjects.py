@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import welch
 
 from mne_sound.simulation import draw_subject
+from mne_sound.simulation.cortex import _with_fewest_sources
 
 ARTIFACTS = ("pulse", "muscle", "discharge", "reference_discharge", "polarization", "recharge")
 NOISE = ("ongoing", "channel_noise", "tonic_muscle", "line_noise")
@@ -39,6 +40,17 @@ def test_a_seed_gives_the_same_recording_and_another_seed_does_not():
     assert draw_subject(3) == draw_subject(3) != draw_subject(4)
     assert_array_equal(trials(FULL), trials(FULL))
     assert not np.allclose(trials(FULL), trials(replace(FULL, seed=1)))
+
+
+@pytest.mark.parametrize("n_sources", [7, 300])
+def test_a_slightly_other_head_gives_the_same_ongoing_eeg(n_sources):
+    # Versions of SciPy change MNE's head a little, and a gain near zero may then change its sign.
+    gain = np.random.default_rng(0).normal(size=(20, n_sources))
+    other = gain.copy()
+    gain[0, 0], other[0, 0] = 1e-6, -1e-6
+    mixing = _with_fewest_sources(gain)
+    assert_allclose(mixing @ mixing.T, gain @ gain.T, atol=1e-9)
+    assert_allclose(_with_fewest_sources(other), mixing, atol=1e-4)
 
 
 @pytest.mark.parametrize("handling", ["recorded", "held", "interpolated"])
