@@ -283,15 +283,18 @@ def _about_early_response(evidence: Evidence, residuals: Sequence[Residual]) -> 
     doubt = early_doubt(evidence, residuals)
     if doubt is None:
         return
-    channels, spread = _worst_channels(evidence, doubt.spreads), np.sqrt(np.mean(doubt.spreads**2))
+    channels = _worst_channels(evidence, doubt.artifacts)
+    artifact = np.sqrt(np.mean(doubt.artifacts**2))
     message = (
         f"The early response cannot be told from residual artifacts {in_milliseconds(doubt.window)}"
         f", least of all in {listing(channels, _N_NAMED)}. As a root mean square over channels, "
-        f"the response is {_amount(doubt.response, evidence)} and its uncertainty apart from noise "
-        f"{_amount(spread, evidence)}. That uncertainty does not average out. At the next "
-        "recording, watch the unprocessed average. If it has a muscle artifact, turn the coil or "
-        "move it towards the midline. If it has decays, lower the impedances under the coil and "
-        "reroute the leads. If it has neither, raise the intensity."
+        f"its waves are {_amount(doubt.waves, evidence)}, their noise "
+        f"{_amount(doubt.noise, evidence)}, and the artifact that may be left "
+        f"{_amount(artifact, evidence)}. The recovery error is {doubt.recovery_error:.2f}. More "
+        "trials lower the noise alone. At the next recording, watch the unprocessed average. If it "
+        "has a muscle artifact, turn the coil or move it towards the midline. If it has decays, "
+        "lower the impedances under the coil and reroute the leads. If it has neither, raise the "
+        "intensity."
     )
     yield Finding(EARLY, channels, doubt.window, doubt.error, message)
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._algorithms.decay.shapes import decay_curves, without_curves
 from .._algorithms.gaps import marked_runs
 from .._algorithms.times import EARLY_RESPONSE, RESPONSE_END, TIME_SLACK, in_windows
 from .._types import Array, Pair
-from .curves import centred, local_mean, local_rms, local_size, typical_size
+from .curves import centred, local_mean, local_rms, local_size, typical_size, waves_of
 from .evidence import Evidence
 from .residuals import DECAY_START, Residual
 
@@ -29,12 +28,7 @@ _BEFORE_PULSE = 0.02
 MOST_ERROR = 0.5
 #: The early response is in doubt from this expected error. It lies between the simulated
 #: recordings whose true error is under 0.35 and those in which it is over 0.7.
-MOST_EARLY_ERROR = 0.45
-#: What artifacts leave is about a constant and a power law with this exponent.
-_LEFT_POWER = 1.5
-#: This share of the noise's power is taken from the early response's. All of it would often leave
-#: nothing. At least the second share of the noise's power remains.
-_NOISE_TAKEN, _LEAST_LEFT = 0.5, 0.1
+MOST_EARLY_ERROR = 0.53
 #: The TEP can be read from the first stretch of reliable times that is this long, in s.
 SHORTEST_STRETCH = 0.03
 
@@ -77,39 +71,37 @@ def residual_artifact(evidence: Evidence, residuals: Sequence[Residual], size: f
 class EarlyDoubt:
     """An early response that cannot be told from what the artifacts and their removal leave."""
 
-    #: The expected relative error of the early response, and its times.
-    error: float
     window: Pair
-    #: The root mean square of the response, and of each channel's uncertainty apart from noise.
-    response: float
-    spreads: Array
+    #: Root mean squares: of its waves, their noise, and the artifact that each channel may hold.
+    waves: float
+    noise: float
+    artifacts: Array
+    recovery_error: float
+
+    @property
+    def error(self) -> float:
+        """The geometric mean of two estimates of the response's relative error."""
+        # No step can find an artifact that is as small as the noise.
+        left = np.sqrt(np.mean(self.artifacts**2) + self.noise**2)
+        return float(np.sqrt(self.recovery_error * left / self.waves))
 
 
 def early_doubt(evidence: Evidence, residuals: Sequence[Residual]) -> EarlyDoubt | None:
-    """Return the doubt about the early response, if its expected error is too large.
-
-    That is the geometric mean of two estimates: the error of the injected responses, and the
-    uncertainty apart from noise over the size of the response itself. It counts only for the share
-    of the result that is shaped like a decay, as nearly all of what artifacts leave is.
-    """
+    """Return the doubt about the early response, if its expected error is too large."""
     early = in_windows(evidence.lags, [EARLY_RESPONSE]) & ~evidence.interpolated
     if not (evidence.was_injected and early.any()):
         return None
-    artifact = residual_artifact(evidence, residuals, evidence.size)
-    variance = (artifact**2 + response_lost(evidence) ** 2)[:, early]
-    result = centred(evidence.response)[:, early]
-    power, noise = np.mean(result**2), np.mean(evidence.noise[:, early] ** 2)
-    response = float(np.sqrt(max(power - _NOISE_TAKEN * noise, _LEAST_LEFT * noise)))
-    if not (response and power):
-        return None
-    waves = without_curves(result, decay_curves(evidence.lags[early], _LEFT_POWER, ()))
-    like_decay = np.sqrt(np.mean((result - waves) ** 2) / power)
-    recovery = evidence.recovery_error[early].mean()
-    error = float(like_decay * np.sqrt(recovery * np.sqrt(variance.mean()) / response))
-    if not error > MOST_EARLY_ERROR:
-        return None
-    window = float(evidence.times[early][0]), float(evidence.times[early][-1])
-    return EarlyDoubt(error, window, response, np.sqrt(variance.mean(axis=1)))
+    # Only the waves show the response's size. Slow noise and a residual decay would inflate it.
+    waves = waves_of(centred(evidence.response), evidence.info["sfreq"])[:, early]
+    artifact = residual_artifact(evidence, residuals, evidence.size)[:, early]
+    doubt = EarlyDoubt(
+        window=(float(evidence.times[early][0]), float(evidence.times[early][-1])),
+        waves=float(np.sqrt(np.mean(waves**2))),
+        noise=float(np.sqrt(np.mean(evidence.wave_noise**2))),
+        artifacts=np.sqrt(np.mean(artifact**2, axis=1)),
+        recovery_error=float(evidence.recovery_error[early].mean()),
+    )
+    return doubt if doubt.waves and doubt.error > MOST_EARLY_ERROR else None
 
 
 def reliable_times(evidence: Evidence, residuals: Sequence[Residual]) -> Array:

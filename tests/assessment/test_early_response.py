@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 import pytest
+from helpers import simulated
 
 from mne_sound import assess
 from mne_sound.pipelines import make_tms_pipeline
@@ -41,6 +42,15 @@ def test_a_failed_early_response_is_named_and_is_not_reliable(seed):
     assert "next recording" in finding.message
     assert assessment.reliable_from is None or assessment.reliable_from > finding.window[1]
     assert "cannot be told from residual artifacts" in assessment.describe()
+
+
+def test_many_trials_do_not_hide_that_a_small_cap_has_failed():
+    artifacts = {"pulse": 6e-3, "muscle": 6e-4, "discharge": 1.5e-4, "overshoot": 2e-4}
+    epochs, truth = simulated(300, n_channels=19, artifacts=artifacts | {"channel_noise": 2e-7})
+    assessment = assess(make_tms_pipeline(), epochs)
+    true = truth[assessment.cleaned.selection].average().apply_baseline((-0.1, -0.01))
+    assert relative_error(assessment.evoked, true, window=EARLY) > 0.7
+    assert early_findings(assessment)
 
 
 def test_a_good_early_response_is_seldom_named():

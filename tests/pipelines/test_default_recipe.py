@@ -163,7 +163,7 @@ def test_no_swing_is_made_that_the_recording_lacks(options):
 def test_a_small_cap_gets_no_swing_and_is_told_what_cannot_be_read(options):
     # A limit of the recipe: 19 channels cannot tell the early response from these artifacts.
     epochs, truth = recording(MOTOR | {"overshoot": 2e-4}, n_channels=19, **options)
-    assessment = assess(make_tms_pipeline(), epochs, n_probes=1)
+    assessment = assess(make_tms_pipeline(), epochs)
     assert_no_new_swing(assessment.cleaned, epochs, truth)
     early, late, _ = errors(assessment.cleaned, truth)
     assert late < READABLE
