@@ -3,10 +3,13 @@
 A gap is an interval whose samples were replaced: by NaN, zeros, a held value or an interpolation.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
 
 from .._types import Array
+from .times import TIME_SLACK
 
 # Interpolated gaps
 #: A gap begins by the first time from the pulse, and ends before the second, in s.
@@ -21,10 +24,14 @@ _ENOUGH_CHANNELS = 8
 _COARSE_STEP = 0.00039
 #: If filtered afterwards, it is a ramp that peaks between these times, in s, at so many times a
 #: typical channel's TEP, and swings by less than this share to the other side.
-_EARLIEST_PEAK, _LATEST_PEAK = 0.004, 0.025
+_EARLIEST_GAP_END, LATEST_GAP_END = 0.004, 0.025
 _RAMP_OVER_RESPONSE, _OTHER_SIDE = 8.0, 0.25
 #: Such a peak within so many samples of an interpolation's end is its true end.
 _ROUNDED_SAMPLES = 4
+#: A held or zeroed gap ends in a jump. Resampling makes that ring by less than this share of it.
+_RINGING = 0.15
+#: No response rises within this time, in s.
+_LONGEST_JUMP = 0.004
 
 # Held and zeroed gaps
 #: The signal is constant where this share of the channels is.
@@ -112,11 +119,13 @@ def find_gap_end(average: Array, times: Array) -> int | None:
     missing = searched[~np.isfinite(average[:, searched]).all(axis=0)]
     if len(missing):
         return int(missing[-1]) + 1
-    exact, blurred = _end_of_polynomial(average, times), _end_of_ramp(average, times)
-    # Resampling rounds off the last samples of an interpolation.
-    if exact and blurred and 0 < blurred - exact <= _ROUNDED_SAMPLES:
-        return blurred
-    return exact or blurred
+    exact, ramp = _end_of_polynomial(average, times), _find_ramp(average, times)
+    if ramp is None:
+        return exact
+    # Resampling rounds off the last samples of an interpolation, and rings long before a jump.
+    if ramp.is_large and (not exact or 0 < ramp.peak - exact <= _ROUNDED_SAMPLES):
+        return ramp.peak
+    return ramp.jump_end or exact
 
 
 def _end_of_polynomial(average: Array, times: Array) -> int | None:
@@ -133,22 +142,44 @@ def _end_of_polynomial(average: Array, times: Array) -> int | None:
     return None
 
 
-def _end_of_ramp(average: Array, times: Array) -> int | None:
-    """Find a gap that was interpolated, then filtered: a one-sided rise to a peak, and no pulse."""
-    early = np.flatnonzero((times > -_PULSE_REACH) & (times < _LATEST_PEAK))
-    before, later = (times > -_ROUGHNESS_SPAN) & (times < -_PULSE_REACH), times > 2 * _LATEST_PEAK
+class _Ramp(NamedTuple):
+    """A one-sided rise to a peak, with no pulse before it."""
+
+    peak: int
+    #: Whether it is too large for a response.
+    is_large: bool
+    #: Where it has risen, if it does so too fast for a response.
+    jump_end: int | None
+
+
+def _find_ramp(average: Array, times: Array) -> _Ramp | None:
+    """Find what a gap before a decay looks like once it is filtered."""
+    early = np.flatnonzero((times > -_PULSE_REACH) & (times < LATEST_GAP_END))
+    before, later = (times > -_ROUGHNESS_SPAN) & (times < -_PULSE_REACH), times > 2 * LATEST_GAP_END
     if not (len(early) and before.any() and later.any()):
         return None
     signal = average - np.median(average[:, before], axis=1, keepdims=True)
     peak = int(early[np.linalg.norm(signal[:, early], axis=0).argmax()])
     pattern = signal[:, peak]
-    response = np.median(np.abs(signal[:, later]).max(axis=1))
-    if np.abs(pattern).max() <= _RAMP_OVER_RESPONSE * response:
+    if not (pattern.any() and _EARLIEST_GAP_END <= times[peak] < times[early[-1]]):
         return None
     time_course = pattern @ signal[:, early] / (pattern @ pattern)
     starts_low = time_course[times[early] < _PULSE_REACH / 2].max(initial=0.0) < 0.5
-    is_late = _EARLIEST_PEAK <= times[peak] < times[early[-1]]
-    return peak if is_late and starts_low and time_course.min() > -_OTHER_SIDE else None
+    if not (starts_low and time_course.min() > -_OTHER_SIDE):
+        return None
+    response = np.median(np.abs(signal[:, later]).max(axis=1))
+    is_large = bool(np.abs(pattern).max() > _RAMP_OVER_RESPONSE * response)
+    return _Ramp(peak, is_large, _end_of_jump(signal, times, early[early <= peak]))
+
+
+def _end_of_jump(signal: Array, times: Array, rising: Array) -> int | None:
+    """Return where these samples jump from their first value to their last, if they do."""
+    rise = np.linalg.norm(signal[:, rising] - signal[:, rising[:1]], axis=0)
+    first = rising[(rise >= _RINGING * rise[-1]).argmax()]
+    end = rising[(rise >= (1 - _RINGING) * rise[-1]).argmax()]
+    # A jump between two samples shows in at most one.
+    is_sudden = end - first <= 1 and times[end] - times[first - 1] < _LONGEST_JUMP + TIME_SLACK
+    return int(end) if is_sudden and times[end] >= _EARLIEST_GAP_END else None
 
 
 def _smooth_runs(segment: Array) -> Array:

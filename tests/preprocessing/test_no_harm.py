@@ -101,7 +101,7 @@ def test_a_focal_wave_is_no_decay(latency, size):
         assert error(step.fit_transform(given).data, given.data) < HARMLESS
 
 
-@pytest.mark.parametrize("seed", range(1, 9, 2))
+@pytest.mark.parametrize("seed", range(1, 21, 2))
 def test_a_decay_behind_a_gap_leaves_no_spike_in_it(seed):
     rng, given = np.random.default_rng(seed), response(seed % 4).copy()
     after = given.times.clip(0)
@@ -110,3 +110,34 @@ def test_a_decay_behind_a_gap_leaves_no_spike_in_it(seed):
     for stored, end in stored_forms(given, rng):
         for step in (DecayRemover(), make_tms_pipeline()["decay"]):
             assert_no_new_peak(step.fit_transform(stored), stored, end)
+
+
+def held_before_a_decay(end, sfreq, lowpass):
+    """Return an average whose gap was held until ``end``, with a decay and without."""
+    plain = response(3)
+    decayed, after = plain.copy(), plain.times.clip(0)
+    decayed.data[[4, 20]] += [[6e-5], [-4e-5]] * np.exp(-after / 0.03) * (plain.times > 0)
+    pair = [PulseInterpolator((-0.002, end), "constant").transform(one) for one in (decayed, plain)]
+    return [one.filter(None, lowpass, verbose="error").resample(sfreq) for one in pair]
+
+
+@pytest.mark.parametrize("end", [0.005, 0.01, 0.015, 0.02])
+@pytest.mark.parametrize(("sfreq", "lowpass"), [(500.0, None), (1000.0, 100.0), (1000.0, 45.0)])
+def test_a_blurred_jump_at_the_end_of_a_gap_makes_no_spike_in_it(end, sfreq, lowpass):
+    stored = held_before_a_decay(end, sfreq, lowpass)[0]
+    for step in (DecayRemover(), make_tms_pipeline()["decay"]):
+        assert_no_new_peak(step.fit_transform(stored), stored, end)
+
+
+@pytest.mark.parametrize("end", [0.005, 0.01])
+@pytest.mark.parametrize("sfreq", [2500.0, 1000.0])
+def test_the_ringing_of_a_resampled_jump_does_not_hide_where_the_gap_ends(end, sfreq):
+    stored, plain = held_before_a_decay(end, sfreq, None)
+    step = DecayRemover()
+    cleaned = step.fit_transform(stored)
+    assert end < step.gap_end_ <= end + 2.01 / sfreq
+    left, decay = (
+        np.abs(one.data - plain.data)[:, one.times > step.gap_end_].max()
+        for one in (cleaned, stored)
+    )
+    assert left < 0.1 * decay

@@ -8,6 +8,7 @@ import numpy as np
 from ..._algorithms.artifacts.transients import Screen
 from ..._algorithms.decay.bins import Bins
 from ..._algorithms.decay.model import Average, DecayModel, DecayReader, learn_decays
+from ..._algorithms.gaps import LATEST_GAP_END
 from ..._algorithms.linalg import (
     add_to_diagonal,
     median_variance,
@@ -47,6 +48,8 @@ _NEAR = (0.8, 1.6)
 _MOST_OVER_NOISE = 8.0
 #: No decay counts that is small beside this share of the response.
 _RESPONSE_SHARE = 0.5
+#: An amplifier's filter delays the pulse artifact by up to this time, in s.
+_PULSE_DELAY = 0.002
 #: A trial needs so many bins after the pulse for its decays to be read.
 _LEAST_BINS = 4
 #: A decay's peak is looked for at so many times.
@@ -175,19 +178,25 @@ def supported_shares(fit: DecayFit, weights: Array) -> Array:
 
 
 def without_spike(trials: BinnedTrials, fit: DecayFit, weights: Array) -> DecayFit:
-    """Take the times before the fit for a gap if the decays would make a new peak there."""
-    lags = trials.times - fit.pulse
-    before = (lags > -SAME_TIME) & (lags < fit.model.shapes.start - SAME_TIME)
+    """Take the first samples for a gap, up to the last in which the decays would make a new peak.
+
+    That finds a gap which a filter has blurred beyond what ``find_gap_end`` sees.
+    """
+    lags, start = trials.times - fit.pulse, fit.model.shapes.start
+    early = (lags > -SAME_TIME) & (lags < max(start, LATEST_GAP_END) - SAME_TIME)
     binned = trials.bins.means(trials.average)
     level = (binned - from_level(binned, trials.bins.centres))[:, :1]
-    recorded = np.nan_to_num(trials.average[:, before] - level)
-    decays = weights @ fit.curves(trials.times[before], np.inf, False)
-    largest, left, given = (
-        np.abs(one).max(initial=0.0) for one in (decays, recorded - decays, recorded)
+    recorded = np.nan_to_num(trials.average[:, early] - level)
+    decays = weights @ fit.curves(trials.times[early], np.inf, False)
+    subtracted, left, given = (
+        np.abs(one).max(axis=0) for one in (decays, recorded - decays, recorded)
     )
-    if min(largest, left) <= given:
+    at_pulse = given[lags[early] < _PULSE_DELAY + SAME_TIME].max(initial=0.0)
+    is_new_peak = np.minimum(subtracted, left) > np.maximum.accumulate(given).clip(at_pulse)
+    if not is_new_peak.any():
         return fit
-    return replace(fit, gap_end=fit.model.shapes.start)
+    after_peak = lags[early][is_new_peak][-1] + 1 / trials.info["sfreq"]
+    return replace(fit, gap_end=float(max(start, after_peak)))
 
 
 def fit_decays(trials: BinnedTrials, tails: bool) -> DecayFit:
