@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyvander
 
 from .._types import Array
-from .times import TIME_SLACK
+from .linalg import project_out
 
 # Interpolated gaps
 #: A gap begins by the first time from the pulse, and ends before the second, in s.
@@ -30,8 +30,8 @@ _RAMP_OVER_RESPONSE, _OTHER_SIDE = 8.0, 0.25
 _ROUNDED_SAMPLES = 4
 #: A held or zeroed gap ends in a jump. Resampling makes that ring by less than this share of it.
 _RINGING = 0.15
-#: No response rises within this time, in s.
-_LONGEST_JUMP = 0.004
+#: Beside that ringing, the gap changes by less than this share of the EEG's usual step.
+_OF_USUAL_STEP = 0.5
 
 # Held and zeroed gaps
 #: The signal is constant where this share of the channels is.
@@ -148,7 +148,7 @@ class _Ramp(NamedTuple):
     peak: int
     #: Whether it is too large for a response.
     is_large: bool
-    #: Where it has risen, if it does so too fast for a response.
+    #: Where it has risen, if it jumps from samples that hold no EEG.
     jump_end: int | None
 
 
@@ -173,13 +173,23 @@ def _find_ramp(average: Array, times: Array) -> _Ramp | None:
 
 
 def _end_of_jump(signal: Array, times: Array, rising: Array) -> int | None:
-    """Return where these samples jump from their first value to their last, if they do."""
-    rise = np.linalg.norm(signal[:, rising] - signal[:, rising[:1]], axis=0)
-    first = rising[(rise >= _RINGING * rise[-1]).argmax()]
-    end = rising[(rise >= (1 - _RINGING) * rise[-1]).argmax()]
+    """Return where these samples jump from a gap to their last value, if they do."""
+    rise = signal[:, rising] - signal[:, rising[:1]]
+    sizes = np.linalg.norm(rise, axis=0)
+    first, end = ((sizes >= share * sizes[-1]).argmax() for share in (_RINGING, 1 - _RINGING))
+    gap = rising[:first][times[rising[:first]] > -_PULSE_REACH / 2]
     # A jump between two samples shows in at most one.
-    is_sudden = end - first <= 1 and times[end] - times[first - 1] < _LONGEST_JUMP + TIME_SLACK
-    return int(end) if is_sudden and times[end] >= _EARLIEST_GAP_END else None
+    if end - first > 1 or len(gap) < 2 or len(signal) < 2:
+        return None
+    # A recharge spike jumps too, but from samples with EEG. The ringing has the jump's topography.
+    topography = rise[:, [end]] / sizes[end]
+    before = (times > -_ROUGHNESS_SPAN) & (times < -_PULSE_REACH)
+    steps, usual = (
+        np.linalg.norm(project_out(topography, np.diff(signal[:, one])), axis=0)
+        for one in (gap, before)
+    )
+    is_gap = len(usual) and steps.max() < _OF_USUAL_STEP * np.median(usual)
+    return int(rising[end]) if is_gap else None
 
 
 def _smooth_runs(segment: Array) -> Array:

@@ -286,15 +286,16 @@ def _about_early_response(evidence: Evidence, residuals: Sequence[Residual]) -> 
     channels = _worst_channels(evidence, doubt.artifacts)
     artifact = np.sqrt(np.mean(doubt.artifacts**2))
     message = (
-        f"The early response cannot be told from residual artifacts {in_milliseconds(doubt.window)}"
-        f", least of all in {listing(channels, _N_NAMED)}. As a root mean square over channels, "
-        f"its waves are {_amount(doubt.waves, evidence)}, their noise "
-        f"{_amount(doubt.noise, evidence)}, and the artifact that may be left "
-        f"{_amount(artifact, evidence)}. The recovery error is {doubt.recovery_error:.2f}. More "
-        "trials lower the noise alone. At the next recording, watch the unprocessed average. If it "
-        "has a muscle artifact, turn the coil or move it towards the midline. If it has decays, "
-        "lower the impedances under the coil and reroute the leads. If it has neither, raise the "
-        "intensity."
+        "The early response cannot be told from residual artifacts and noise "
+        f"{in_milliseconds(doubt.window)}. As a root mean square over channels, and without its "
+        f"slowest part, it is {_amount(doubt.waves, evidence)}. Its noise is "
+        f"{_amount(doubt.noise, evidence)}, and {_amount(artifact, evidence)} of artifact may be "
+        f"left, most of all in {listing(channels, _N_NAMED)}. Injected responses came through with "
+        f"an error of {100 * doubt.recovery_error:.0f} %. More trials lower the noise, but not the "
+        "artifact. At the next recording, watch the unprocessed average. If it has a muscle "
+        "artifact, turn the coil or move it towards the midline. If it has decays, lower the "
+        "impedances under the coil and reroute the leads. If it has neither, raise the intensity "
+        "or record more trials."
     )
     yield Finding(EARLY, channels, doubt.window, doubt.error, message)
 

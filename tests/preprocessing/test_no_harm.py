@@ -9,8 +9,9 @@ import pytest
 from helpers import error
 from sklearn.base import clone
 
+from mne_sound._algorithms.gaps import find_gap_end
 from mne_sound.pipelines import make_tms_pipeline
-from mne_sound.preprocessing import DecayRemover, PulseInterpolator
+from mne_sound.preprocessing import DecayRemover, PulseInterpolator, RechargeRemover
 from mne_sound.simulation import draw_subject
 
 #: A change of a twentieth is well below the noise of any measured TEP.
@@ -141,3 +142,22 @@ def test_the_ringing_of_a_resampled_jump_does_not_hide_where_the_gap_ends(end, s
         for one in (cleaned, stored)
     )
     assert left < 0.1 * decay
+
+
+@pytest.mark.parametrize("method", ["linear", "constant"])
+@pytest.mark.parametrize("tail", [0.001, 0.01])
+def test_a_recharge_spike_is_not_the_end_of_the_gap_before_it(method, tail):
+    given = PulseInterpolator((-0.002, 0.005), method).transform(response(1).copy().resample(1000))
+    since = given.times - 0.0199
+    given.data[4] += 1e-4 * np.exp(-since.clip(0) / tail) * (since > 0)
+    assert given.times[find_gap_end(given.data, given.times)] == pytest.approx(0.006)
+    assert RechargeRemover().fit(given).latencies_ == pytest.approx([0.02], abs=0.0015)
+
+
+def test_a_recorded_pulse_that_comes_late_is_no_gap():
+    given = response(1).copy()
+    since = given.times - 0.003
+    given.data[4] += 1e-4 * np.exp(-since.clip(0) / 0.03) * (since > 0)
+    given.data[:8] += 5e-3 * np.exp(-((since / 0.0002) ** 2))
+    step = DecayRemover().fit(given)
+    assert (step.ch_names_[0], step.gap_end_) == (given.ch_names[4], None)

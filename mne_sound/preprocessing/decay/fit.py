@@ -48,7 +48,9 @@ _NEAR = (0.8, 1.6)
 _MOST_OVER_NOISE = 8.0
 #: No decay counts that is small beside this share of the response.
 _RESPONSE_SHARE = 0.5
-#: An amplifier's filter delays the pulse artifact by up to this time, in s.
+#: A signal before the fit that is so many times the decays is the pulse artifact, so no gap.
+_PULSE_OVER_DECAY = 2.0
+#: An amplifier's filter delays the start of a decay by up to this time, in s.
 _PULSE_DELAY = 0.002
 #: A trial needs so many bins after the pulse for its decays to be read.
 _LEAST_BINS = 4
@@ -191,6 +193,9 @@ def without_spike(trials: BinnedTrials, fit: DecayFit, weights: Array) -> DecayF
     subtracted, left, given = (
         np.abs(one).max(axis=0) for one in (decays, recorded - decays, recorded)
     )
+    before_fit = given[lags[early] < start - SAME_TIME].max(initial=0.0)
+    if before_fit > _PULSE_OVER_DECAY * subtracted.max(initial=0.0):
+        return fit
     at_pulse = given[lags[early] < _PULSE_DELAY + SAME_TIME].max(initial=0.0)
     is_new_peak = np.minimum(subtracted, left) > np.maximum.accumulate(given).clip(at_pulse)
     if not is_new_peak.any():

@@ -103,6 +103,7 @@ class DecayRemover(PreprocessingStep):
         The times of ``decays_``, in s.
     gap_end_ : float or None
         The time of the first measured sample after an interpolated gap, in s; None with no gap.
+        Samples in which the decays would make a new peak count as a gap too.
     amplitudes_ : array, shape (n_decays, n_constants)
         The decays as sums of exponentials: the amplitude of each at time 0.
     time_constants_ : array, shape (n_constants,)
