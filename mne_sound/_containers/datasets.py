@@ -325,7 +325,11 @@ def loaded(inst: Instance, copy: bool) -> Instance:
     if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
         raise TypeError(f"Expected Raw, Epochs or Evoked, not {type(inst).__name__}.")
     inst = inst.copy() if copy else inst
-    return inst if inst.preload else inst.load_data()
+    inst = inst if inst.preload else inst.load_data()
+    # Cropping leaves the trials in an order that MNE cannot filter once one of them is dropped.
+    if isinstance(inst, mne.BaseEpochs) and not inst.get_data(copy=False).flags.c_contiguous:
+        inst.reorder_channels(inst.ch_names)
+    return inst
 
 
 def raw_like(raw: mne.io.BaseRaw, data: Array, info: mne.Info, start: int = 0) -> mne.io.BaseRaw:

@@ -305,3 +305,12 @@ def test_resampled_trials_keep_their_trigger_codes(sfreq):
     trials, samples = np.nonzero(result.get_data("stim")[:, 0])
     assert result.get_data("stim")[trials, 0, samples].tolist() == [4, 9]
     assert result.times[samples] == pytest.approx([-0.2, -0.2])
+
+
+@pytest.mark.parametrize("copy", [True, False])
+def test_trials_that_were_cropped_and_then_dropped_are_filtered(copy, epochs):
+    epochs = epochs.crop(-0.1, 0.2).drop([3])
+    expected = Filter(None, 40.0).transform(
+        mne.EpochsArray(epochs.get_data().copy(order="C"), epochs.info, tmin=epochs.tmin)
+    )
+    assert_allclose(Filter(None, 40.0, copy=copy).transform(epochs).get_data(), expected.get_data())
