@@ -156,3 +156,61 @@ TALLON_BAUDRY_1996 = Citation(
     "Journal of Neuroscience 16, 4240–4249",
     "10.1523/JNEUROSCI.16-13-04240.1996",
 )
+COMOLATTI_2019 = Citation(
+    "Comolatti et al.",
+    2019,
+    "A fast and general method to empirically estimate the complexity of brain responses to "
+    "transcranial and intracranial stimulations",
+    "Brain Stimulation 12, 1280–1289",
+    "10.1016/j.brs.2019.05.013",
+)
+ROSANOVA_2009 = Citation(
+    "Rosanova et al.",
+    2009,
+    "Natural frequencies of human corticothalamic circuits",
+    "Journal of Neuroscience 29, 7679–7685",
+    "10.1523/JNEUROSCI.0445-09.2009",
+)
+SHROUT_1979 = Citation(
+    "Shrout and Fleiss",
+    1979,
+    "Intraclass correlations: uses in assessing rater reliability",
+    "Psychological Bulletin 86, 420–428",
+    "10.1037/0033-2909.86.2.420",
+)
+LIN_1989 = Citation(
+    "Lin",
+    1989,
+    "A concordance correlation coefficient to evaluate reproducibility",
+    "Biometrics 45, 255–268",
+    "10.2307/2532051",
+)
+DE_VET_2006 = Citation(
+    "de Vet et al.",
+    2006,
+    "When to use agreement versus reliability measures",
+    "Journal of Clinical Epidemiology 59, 1033–1039",
+    "10.1016/j.jclinepi.2005.10.015",
+)
+MARIS_2007 = Citation(
+    "Maris and Oostenveld",
+    2007,
+    "Nonparametric statistical testing of EEG- and MEG-data",
+    "Journal of Neuroscience Methods 164, 177–190",
+    "10.1016/j.jneumeth.2007.03.024",
+)
+SASSENHAGEN_2019 = Citation(
+    "Sassenhagen and Draschkow",
+    2019,
+    "Cluster-based permutation tests of MEG/EEG data do not establish significance of effect "
+    "latency or location",
+    "Psychophysiology 56, e13335",
+    "10.1111/psyp.13335",
+)
+GRAMFORT_2013 = Citation(
+    "Gramfort et al.",
+    2013,
+    "MEG and EEG data analysis with MNE-Python",
+    "Frontiers in Neuroscience 7, 267",
+    "10.3389/fnins.2013.00267",
+)

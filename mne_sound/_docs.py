@@ -138,6 +138,54 @@ _PASSAGES = {
     "uncertain": """
         evoked, uncertainty : mne.Evoked
             An average and its standard deviation, from an :class:`~mne_sound.Assessment`.""",
+    "wavelets": """
+        epochs : mne.Epochs
+            The cleaned trials.
+        picks : str, list, slice or None
+            By default the good EEG channels.
+        freqs : array or None
+            In Hz. By default from 8 to 50 Hz, or to the data's low-pass, in steps of 1 Hz.
+        n_cycles : float
+            The cycles of the Morlet wavelets, whose standard deviation is n_cycles / (2π freq).
+        baseline : pair or None
+            In s. By default 500 to 250 ms before the first pulse or, in shorter trials, the first
+            half of the time before it. Each frequency takes the times at which its wavelet lies
+            three standard deviations from the pulse, and two from the trials' start.
+        induced : bool
+            Whether to subtract each condition's average from its trials first.
+        pulse_times : list of float
+            The times of a trial's pulses in s, such as ``(-0.1, 0)`` for paired-pulse TMS.""",
+    "clusters": """
+        window : pair, list of pairs or None
+            The times of the cluster test, in s. Several are tested apart, with Bonferroni's
+            correction. None takes 15 to 80 and 80 to 300 ms, if the subjects suffice for two.
+        picks : str, list, slice or None
+            Its channels; by default the EEG that is good in all averages.
+        threshold : float
+            The two-sided p of one channel and time below which it joins a cluster.""",
+    "measure_tests": """
+        roi : list of str or None
+            The region of interest (ROI). By default an assessment's own, or any ``picks``. With
+            none, no measure is tested by default.
+        measures : list of str or None
+            The :ref:`measures <measure-rows>` to test, over which Holm's correction is made. By
+            default the early peak-to-peak, and the ROI's mean over each peak's period.
+        peaks : dict or None
+            Periods in s, over the usual ones or beside them, as ``{"N45": (0.04, 0.055)}``.
+        skip : pair, list of pairs or None
+            Further times to leave out in s, such as the interpolated ones of an Evoked.""",
+    "permutations": """
+        n_permutations : int
+            The most permutations. The default makes the test exact for up to 13 pairs.
+        random_state : int
+            Their seed.""",
+    "study": """
+        >>> from mne_sound.simulation import simulate_tms_epochs
+        >>> def averages(tep, first_seed):
+        ...     options = {"n_channels": 19, "artifacts": [], "ongoing": 1e-6, "tep": tep}
+        ...     seeds = range(first_seed, first_seed + 6)
+        ...     return [simulate_tms_epochs(2, seed=one, **options)[0].average() for one in seeds]
+        >>> post, pre = averages(16e-6, 0), averages(8e-6, 10)""",
     "screening": """
         length : float or None
             Predict anew in windows of this length, in s, for noise that changes after the

@@ -122,8 +122,8 @@ def test_the_maps_are_those_of_mne():
     )
     shown, mean = np.isin(power.times.round(6), times.round(6)), power.data.mean(axis=0)
     before = mean[:, (power.times >= -0.25) & (power.times <= -0.125)].mean(axis=1, keepdims=True)
-    assert_allclose(coherence, expected.data.mean(axis=0)[:, shown], atol=1e-9)
-    assert_allclose(change, 10 * np.log10(mean / before)[:, shown], atol=1e-9)
+    assert_allclose(coherence, expected.data.mean(axis=0)[:, shown], atol=1e-4)
+    assert_allclose(change, 10 * np.log10(mean / before)[:, shown], atol=1e-4)
 
 
 def test_the_quick_look_for_tonic_muscle_activity_is_near_the_filters():

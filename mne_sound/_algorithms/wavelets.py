@@ -8,23 +8,35 @@ from scipy.fft import fft, ifft, next_fast_len
 from .._types import Array
 from .threads import in_threads
 
+#: A part of a wavelet's spectrum is skipped if it stays below this share of its peak.
+_NEGLIGIBLE = 1e-5
+
 
 def power_and_coherence(trials: Array, wavelets: Sequence[Array], step: int) -> Array:
-    """Return both as (wavelets, every ``step``-th sample), in the mean over the channels.
+    """Return both as (channels, wavelets, every ``step``-th sample).
 
     Adding up the ``step`` parts of a spectrum gives the spectrum of every ``step``-th sample, so
     the inverse transforms are that much shorter than those of MNE's ``compute_tfr``.
     """
-    n_samples = trials.shape[-1]
+    n_trials, n_channels, n_samples = trials.shape
     length = next_fast_len(-(-(n_samples + max(map(len, wavelets))) // step))
-    spectra = fft(trials, step * length).reshape(*trials.shape[:-1], step, length)
-
-    def maps_of(wavelet: Array) -> Array:
+    responses = []
+    for wavelet in wavelets:
         centred = np.roll(np.pad(wavelet, (0, step * length - len(wavelet))), -(len(wavelet) // 2))
-        folded = np.einsum("ecpf,pf->ecf", spectra, fft(centred).reshape(step, length) / step)
-        waves = ifft(folded, overwrite_x=True)[..., : -(-n_samples // step)]
-        sizes = np.abs(waves)
-        coherence = np.abs((waves / sizes).mean(axis=0)).mean(axis=0)
-        return np.array([(sizes**2).mean(axis=(0, 1)), coherence])
+        responses.append(fft(centred).reshape(step, length) / step)
 
-    return np.stack(in_threads(maps_of, wavelets), axis=1)
+    def maps_of(channel: int) -> Array:
+        spectra = fft(trials[:, channel], step * length).reshape(n_trials, step, length)
+        maps = []
+        for response in responses:
+            peaks = np.abs(response).max(axis=1)
+            parts = np.flatnonzero(peaks > _NEGLIGIBLE * peaks.max())
+            folded = sum(spectra[:, part] * response[part] for part in parts)
+            waves = ifft(folded, overwrite_x=True)[:, : -(-n_samples // step)]
+            sizes = np.abs(waves)
+            # A flat channel has no phase.
+            with np.errstate(invalid="ignore"):
+                maps.append([(sizes**2).mean(axis=0), np.abs((waves / sizes).mean(axis=0))])
+        return np.array(maps)
+
+    return np.moveaxis(np.array(in_threads(maps_of, range(n_channels))), 2, 0)

@@ -16,7 +16,7 @@ from .._containers.datasets import open_dataset
 from .._docs import fill_doc
 from .._types import Array, Pair
 from .field_power import WINDOWS, good_names, picked_average, window_means, window_samples
-from .peaks import PEAKS, find_peaks
+from .peaks import EARLY_LOCAL, PEAKS, find_peaks, range_samples
 
 #: Only the part of an error that is like the field changes its power. The errors of EEG have
 #: about three strong patterns, so that part is at most about this share.
@@ -182,6 +182,47 @@ def peak_intervals(
                 _around(peak.amplitude, margin[top], 0.0 if picks is None else -np.inf),
             )
     return found
+
+
+@fill_doc
+def peak_to_peak_interval(
+    evoked: mne.Evoked,
+    uncertainty: mne.Evoked,
+    picks: Any,
+    *,
+    window: Pair = EARLY_LOCAL,
+    level: float = 0.95,
+) -> Interval:
+    """Return the amplitude of :func:`peak_to_peak` with its confidence interval.
+
+    The errors at the maximum and at the minimum are taken to be independent.
+
+    Parameters
+    ----------
+    %(uncertain)s
+    picks : str or list of str
+        The channels of the region of interest (ROI).
+    window : pair
+        The times in s, both ends included.
+    %(level)s
+
+    Returns
+    -------
+    interval : Interval
+        In the data's unit.
+
+    Examples
+    --------
+    %(assessment)s
+    >>> from mne_sound.measures import peak_to_peak_interval
+    >>> peak_to_peak_interval(assessment.evoked, assessment.uncertainty, "C3").low >= 0
+    True
+    """
+    inside = range_samples(evoked, picks, window)
+    curves = time_course_with_margin(evoked, uncertainty, picks, level)
+    time_course, margin = (one[inside] for one in curves)
+    at_extremes = margin[time_course.argmax()], margin[time_course.argmin()]
+    return _around(np.ptp(time_course), np.hypot(*at_extremes), least=0.0)
 
 
 def time_course_with_margin(

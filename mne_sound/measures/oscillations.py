@@ -83,7 +83,7 @@ def time_frequency(
 
 
 def local_maps(epochs: mne.BaseEpochs, local: list[str]) -> tuple[Array, Array, Array, Array]:
-    """Return times, frequencies, the power change in dB and the coherence, over ``local``."""
+    """Return a comparison's times, frequencies, power change in dB and coherence in ``local``."""
     _check_trials(epochs)
     epochs = epochs if epochs.preload else epochs.copy().load_data()
     freqs, sfreq = _usual_frequencies(epochs, _MAP_CYCLES), epochs.info["sfreq"]
@@ -91,7 +91,7 @@ def local_maps(epochs: mne.BaseEpochs, local: list[str]) -> tuple[Array, Array, 
     if freqs.max() > sfreq / 2 or max(map(len, wavelets)) > len(epochs.times):
         raise ValueError("The trials are too short for a time-frequency map. Cut longer ones.")
     step, trials = max(round(sfreq / _MAP_RATE), 1), epochs.get_data(good_names(epochs, local))
-    power, coherence = power_and_coherence(trials, wavelets, step)
+    power, coherence = power_and_coherence(trials, wavelets, step).mean(axis=1)
     times = epochs.times[::step]
     before = (times >= times[0] / 2) & (times <= times[0] / 4)
     change = 10 * np.log10(

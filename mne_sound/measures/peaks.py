@@ -11,9 +11,9 @@ from scipy import ndimage, signal
 from .._algorithms.times import in_windows
 from .._checks import check_positive
 from .._containers.datasets import open_dataset
-from .._containers.windows import as_pairs, parse_skipped
+from .._containers.windows import as_pairs, parse_skipped, parse_window
 from .._docs import fill_doc
-from .._types import Instance, Pair
+from .._types import Array, Instance, Pair
 from .field_power import gmfp, picked_average
 
 #: Where each peak is looked for, in s. The first letter gives its polarity.
@@ -26,6 +26,8 @@ PEAKS = MappingProxyType(
         "P180": (0.15, 0.25),
     }
 )
+#: The window of the early local response, and the period of the N15, in s.
+EARLY_LOCAL, N15 = (0.02, 0.06), (0.01, 0.02)
 #: The baseline that a peak must stand out from, in s, and the fewest samples that show its noise.
 _BASELINE, _LEAST_BASELINE = (-0.3, -0.01), 5
 #: Smoothing over the first time keeps a ripple on a slope from passing for a peak. The peak is
@@ -134,3 +136,48 @@ def find_peaks(
             top = start + np.argmax(sign * time_course[start : start + 2 * reach + 1])
             found[name] = Peak(float(times[top]), float(time_course[top]))
     return found
+
+
+@fill_doc
+def peak_to_peak(evoked: Instance, picks: Any, *, window: Pair = EARLY_LOCAL) -> float:
+    """Return the early local response: the maximum minus the minimum of the ROI's mean.
+
+    Noise and decays inflate a range, so compare it with that of an equal window before the pulse.
+
+    Parameters
+    ----------
+    evoked : Evoked or Epochs
+        The data, usually in the average reference. Epochs are averaged first.
+    picks : str or list of str
+        The channels of the region of interest (ROI). Bad ones are left out.
+    window : pair
+        The times in s, both ends included.
+
+    Returns
+    -------
+    amplitude : float
+        In the data's unit.
+
+    Examples
+    --------
+    %(epochs)s
+    >>> from mne_sound.measures import peak_to_peak
+    >>> peak_to_peak(truth.average(), ["C3", "FC1"]) > 1e-6
+    True
+    """
+    inside = range_samples(evoked, picks, window)
+    return float(np.ptp(picked_average(evoked, picks).mean(axis=0)[inside]))
+
+
+def range_samples(inst: Instance, picks: Any, window: Pair) -> Array:
+    """Mark the samples of a peak-to-peak amplitude, or say why there is none."""
+    if picks is None:
+        raise ValueError(
+            "The mean of all channels is zero in the average reference. Give the channels under "
+            "the coil as picks."
+        )
+    dataset = open_dataset(inst)
+    inside = in_windows(dataset.times, [parse_window(window, dataset.span, dataset.sfreq)])
+    if inside.sum() < 2:
+        raise ValueError(f"window={window} has fewer than two samples. Give a longer one, in s.")
+    return inside

@@ -17,6 +17,7 @@ from .figure import (
     label_trials,
     literal,
     names_in_brief,
+    runs_of,
     unit_of,
 )
 from .scalp import draw_maps
@@ -105,14 +106,19 @@ def draw_trials(
     figure.colorbar(image, ax=rows[0], label=unit)
     if maps is not None:
         own_times, freqs, power, coherence = maps
-        peak = max(np.abs(power).max(), 1.0)
+        peak = max(np.abs(np.nan_to_num(power)).max(), 1.0)
         panels = (
-            ("Power", power, "Change (dB)", {"vmin": -peak, "vmax": peak}),
+            (
+                "Event-related spectral perturbation",
+                power,
+                "ERSP (dB)",
+                {"vmin": -peak, "vmax": peak},
+            ),
             ("Inter-trial coherence", coherence, "ITC", {"cmap": "viridis", "vmin": 0, "vmax": 1}),
         )
         for axes, (title, values, label, own) in zip(rows[1:], panels):
             image = axes.pcolormesh(1e3 * own_times, freqs, values, **style | own)
-            axes.set(ylabel="Frequency (Hz)", title=title)
+            axes.set(ylabel="Frequency (Hz)", title=title, facecolor=_INTERPOLATED["color"])
             figure.colorbar(image, ax=axes, label=label, aspect=14)
     _time_axis(rows[-1], times, _SHOWN)
 
@@ -222,7 +228,6 @@ def _shade_unreadable(axes: Axes, band: Any) -> None:
 
 def _shade(axes: Axes, times: Array, marked: Array, label: str, style: dict[str, Any]) -> None:
     half = (times[1] - times[0]) / 2
-    runs = np.flatnonzero(np.diff(marked & _near_the_view(times), prepend=False, append=False))
-    for number, (first, stop) in enumerate(runs.reshape(-1, 2)):
+    for number, (first, stop) in enumerate(runs_of(marked & _near_the_view(times))):
         named = label if number == 0 else None
         axes.axvspan(times[first] - half, times[stop - 1] + half, label=named, **style)

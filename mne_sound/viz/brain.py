@@ -92,6 +92,21 @@ def draw_resolution(figure: Figure, result: Any) -> None:
     _draw_rows(figure, rows)
 
 
+def draw_sources(figure: Figure, estimates: Mapping[str, Array], positions: Array) -> None:
+    """Draw each estimate over its maximum. The strongest lie in front, whatever their depth."""
+    figure.set_size_inches(WIDTH, 2.0 * -(-len(estimates) // 2) + 0.3)
+    grid = figure.subplots(-(-len(estimates) // 2), 2, squeeze=False)
+    scale = _Scale("", 0, 1, "inferno")
+    for axes in grid.ravel():
+        axes.set(xticks=[], yticks=[], frame_on=False)
+    for axes, (name, values) in zip(grid.ravel(), estimates.items()):
+        relative = values / (values.max() or 1.0)
+        dots = _draw_views(axes, relative, positions, scale, are_named=False, in_front=relative)
+        axes.set_title(literal(name))
+    figure.suptitle(", ".join(title.lower() for title, *_ in _VIEWS).capitalize())
+    figure.colorbar(dots, ax=grid, shrink=0.7, label="sLORETA over its maximum")
+
+
 def _draw_rows(figure: Figure, rows: Sequence[tuple[str, Array, Array | None, _Scale]]) -> None:
     figure.set_size_inches(WIDTH, 1.75 * len(rows) + 0.4)
     has_views = any(positions is not None for _, _, positions, _ in rows)
@@ -107,7 +122,14 @@ def _draw_rows(figure: Figure, rows: Sequence[tuple[str, Array, Array | None, _S
         line[0].set_ylabel(label)
 
 
-def _draw_views(axes: Axes, values: Array, positions: Array, scale: _Scale, are_named: bool) -> Any:
+def _draw_views(
+    axes: Axes,
+    values: Array,
+    positions: Array,
+    scale: _Scale,
+    are_named: bool,
+    in_front: Array | None = None,
+) -> Any:
     """Draw the sources as discs, the nearest last, so that a volume shows its outside.
 
     The views lie side by side in one axes, since more axes take far longer to draw.
@@ -122,6 +144,7 @@ def _draw_views(axes: Axes, values: Array, positions: Array, scale: _Scale, are_
     places, shown = [], []
     for number, (title, *directions) in enumerate(_VIEWS):
         across, up, depth = np.array(directions) @ centred.T
+        depth = depth if in_front is None else in_front
         order, middle = _visible(across, up, depth), 2 * reach * number
         places.append(np.column_stack([middle + across[order], up[order]]))
         shown.append(values[order])

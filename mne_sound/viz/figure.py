@@ -95,3 +95,8 @@ def label_trials(axis: Axis, numbers: Sequence[int]) -> None:
     labels: dict[float, str] = dict(enumerate(map(str, numbers)))
     axis.set_major_locator(MaxNLocator(integer=True))
     axis.set_major_formatter(lambda position, _: labels.get(position, ""))
+
+
+def runs_of(marked: Array) -> Array:
+    """Return the first index of each run of marked samples, and the one after its last."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)

@@ -1,0 +1,199 @@
+"""The figures of a contrast, at a journal's widths."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from .figure import COLOURS, literal, names_in_brief, runs_of
+from .scalp import draw_on_scalp
+
+#: One column and two, in inches.
+COLUMN, PAGE = 85 / 25.4, 180 / 25.4
+_POINTS = 7
+_STYLE: dict[Any, Any] = {
+    **dict.fromkeys(["font.size", "axes.titlesize", "axes.labelsize", "legend.fontsize"], _POINTS),
+    **dict.fromkeys(["axes.spines.top", "axes.spines.right", "legend.frameon"], False),
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.1,
+}
+#: So the conditions stay apart in grey print too.
+_LINES = ("-", "--", "-.", ":")
+#: The least that the time axis shows, in ms.
+_SHOWN = (-50.0, 300.0)
+_MOST_IN_ROW = 6
+_MICROVOLTS = 1e6
+_DIFFERENCE = "Difference"
+
+
+def draw_contrast(figure: Figure, view: Any, kinds: Sequence[str]) -> None:
+    """Draw one kind of figure, or several as lettered panels."""
+    n_measures = len(view.cells[0].values)
+    panels = {
+        "roi": (_draw_roi, 3.3 if kinds == ["roi"] else 2.3),
+        "topographies": (_draw_topographies, 0.35 + 1.05 * len(view.topographies)),
+        "subjects": (_draw_subjects, 2.0 * -(-n_measures // _MOST_IN_ROW)),
+        "ersp": (_draw_ersp, 1.9),
+    }
+    heights = [panels[kind][1] for kind in kinds]
+    is_narrow = kinds == ["roi"] or kinds == ["subjects"] and n_measures <= _MOST_IN_ROW // 2
+    figure.set_size_inches(COLUMN if is_narrow else PAGE, sum(heights))
+    figure.set_dpi(150)
+    with matplotlib.rc_context(_STYLE):
+        parts = figure.subfigures(len(kinds), squeeze=False, height_ratios=heights)[:, 0]
+        for letter, kind, part in zip("ABCD", kinds, parts):
+            panels[kind][0](part, view, is_narrow)
+            if len(kinds) > 1:
+                part.suptitle(letter, x=0.01, ha="left", fontsize=10, fontweight="bold")
+    # Ticks are made when they are drawn, and so outside the style.
+    for axes in figure.axes:
+        axes.tick_params(labelsize=_POINTS, length=2.5, width=0.6)
+
+
+def _draw_roi(figure: Any, view: Any, is_narrow: bool) -> None:
+    n_cells, times = len(view.cells), 1e3 * view.times
+    shape = (2, 1) if is_narrow else (1, 2)
+    has_difference = len(view.curves) > n_cells
+    panels = figure.subplots(
+        *shape if has_difference else (1, 1), sharex=True, squeeze=False
+    ).ravel()
+    last = max([_SHOWN[1], *(1e3 * cluster.window[1] for cluster, _ in view.clusters)])
+    shown = (times >= _SHOWN[0]) & (times <= last)
+    for number, (name, (mean, margin)) in enumerate(view.curves.items()):
+        axes, colour = panels[0], COLOURS[number % len(COLOURS)]
+        style = {"linestyle": _LINES[number % len(_LINES)], "label": literal(name)}
+        if number == n_cells:
+            axes, colour, style = panels[1], "k", {}
+        # What cannot be read would set the scale.
+        mean = np.where(view.unreadable, np.nan, _MICROVOLTS * mean)[shown]
+        margin = _MICROVOLTS * margin[shown]
+        band: dict[str, Any] = {"color": colour, "alpha": 0.13 if colour == "k" else 0.2, "lw": 0}
+        axes.fill_between(times[shown], mean - margin, mean + margin, **band)
+        axes.plot(times[shown], mean, color=colour, **style)
+    for axes in panels:
+        for first, stop in runs_of(view.unreadable & shown):
+            edges = times[max(first - 1, 0)], times[min(stop, len(times) - 1)]
+            axes.axvspan(*edges, color="0.88", linewidth=0, zorder=0)
+        axes.axhline(0, color="k", linewidth=0.4)
+        axes.axvline(0, color="k", linewidth=0.4)
+        axes.set(xlim=times[shown][[0, -1]], ylabel="Amplitude (µV)")
+    for axes in panels[-1:] if is_narrow else panels:
+        axes.set_xlabel("Time from the pulse (ms)")
+    rois = [f"ROI: {names_in_brief(one)}" for one in view.rois]
+    title = rois[0] if len(rois) == 1 else "Each average's ROI" if rois else "GMFP"
+    panels[0].set_title(literal(title), loc="left")
+    _make_room(panels[0], above=0.16 * -(-n_cells // 2))
+    panels[0].legend(loc="upper right", ncols=2, handlelength=2, borderaxespad=0)
+    if has_difference:
+        panels[1].set_title(_wrapped(list(view.curves)[-1], 52), loc="left")
+        _mark_clusters(panels[1], view.clusters)
+
+
+def _mark_clusters(axes: Axes, clusters: Sequence[tuple[Any, str]]) -> None:
+    """Draw a bar below the curve over the times of each cluster, and its p beside it."""
+    row = 0.1
+    _make_room(axes, below=row * len(clusters) / max(1 - row * len(clusters), row))
+    place, middle = axes.get_xaxis_transform(), np.mean(axes.get_xlim())
+    for number, (cluster, p) in enumerate(clusters):
+        (start, stop), height = 1e3 * np.array(cluster.window), row * (number + 0.6)
+        axes.plot(
+            [start, stop], [height] * 2, color="0.25", lw=2, transform=place, solid_capstyle="butt"
+        )
+        # A cluster may fill the axis from the pulse on, but never the times before that.
+        label = f"{'+' if cluster.sign > 0 else '−'} cluster, {p}"
+        if stop < middle + 0.3 * np.ptp(axes.get_xlim()) - 60:
+            axes.text(stop + 4, height, label, transform=place, va="center")
+        else:
+            axes.text(stop, height + 0.015, label, transform=place, va="bottom", ha="right")
+
+
+def _draw_topographies(figure: Any, view: Any, is_narrow: bool) -> None:
+    if not view.periods:
+        figure.text(0.5, 0.5, "The averages cover no peak's period.", ha="center")
+        return
+    grid = figure.subplots(len(view.topographies), len(view.periods), squeeze=False)
+    limit = _MICROVOLTS * np.abs(list(view.topographies.values())).max() or 1.0
+    dots = {"marker": "o", "markerfacecolor": "k", "markeredgecolor": "w", "markersize": 2.6}
+    style = {"vlim": (-limit, limit), "cmap": "RdBu_r", "sensors": False, "res": 128}
+    style["mask_params"] = dots | {"markeredgewidth": 0.3}
+    rows = np.arange(view.info["nchan"])
+    for number, (line, (name, maps)) in enumerate(zip(grid, view.topographies.items())):
+        is_difference = number == len(view.cells)
+        for axes, values, reached in zip(line, _MICROVOLTS * maps, view.in_clusters):
+            mask = reached if is_difference else None
+            image = draw_on_scalp(axes, values, view.info, rows, mask=mask, **style)
+            for outline in axes.lines:
+                outline.set_linewidth(0.6)
+        label = _DIFFERENCE if is_difference else _wrapped(name, 16)
+        line[0].text(-0.1, 0.5, label, transform=line[0].transAxes, ha="right", va="center")
+    for axes, (name, period) in zip(grid[0], view.periods.items()):
+        is_doubtful = view.unreadable[(view.times >= period[0]) & (view.times <= period[1])].any()
+        remark = "\nnot reliable" if is_doubtful else ""
+        axes.set_title(f"{literal(name)}\n{1e3 * period[0]:g}–{1e3 * period[1]:g} ms{remark}")
+    if image is not None:
+        figure.colorbar(image, ax=grid, label="Amplitude (µV)", shrink=0.6, aspect=25)
+
+
+def _draw_subjects(figure: Any, view: Any, is_narrow: bool) -> None:
+    cells, measures = view.cells, list(view.cells[0].values)
+    n_columns = min(len(measures), _MOST_IN_ROW)
+    grid = figure.subplots(-(-len(measures) // n_columns), n_columns, squeeze=False).ravel()
+    half = len(cells) // 2
+    alike = [range(len(cells))] if view.paired else [range(half), range(half, len(cells))]
+    if view.paired and len(view.curves) > len(cells) > 2:
+        alike = [range(half), range(half, len(cells))]
+    for axes, measure in zip(grid, measures):
+        for places in alike:
+            values = np.array([cells[at].values[measure] for at in places])
+            # Only the subjects that were tested.
+            values = values[:, np.isfinite(values).all(axis=0)]
+            across = np.add.outer(places, np.linspace(-0.1, 0.1, values.shape[1]))
+            axes.plot(across, values, color="0.7", linewidth=0.5, zorder=1)
+            for at, beside, own in zip(places, across, values):
+                axes.scatter(beside, own, s=7, color=COLOURS[at % len(COLOURS)], lw=0, zorder=2)
+                if len(own):
+                    axes.hlines(own.mean(), at - 0.27, at + 0.27, color="k", linewidth=1.1)
+        name, _, unit = measure.removesuffix(")").partition(" (")
+        label = view.labels.get(measure, "not tested")
+        axes.set_title(f"{_wrapped(name, 18)}\n{label}")
+        axes.set(ylabel=literal(unit), xlim=(-0.5, len(cells) - 0.5))
+        names = [literal(cell.name) for cell in cells]
+        is_crowded = sum(map(len, names)) * n_columns > (30 if is_narrow else 60)
+        turned = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+        axes.set_xticks(range(len(cells)), names, **turned)
+        axes.yaxis.set_major_locator(MaxNLocator(5))
+    for unused in grid[len(measures) :]:
+        unused.set_axis_off()
+
+
+def _draw_ersp(figure: Any, view: Any, is_narrow: bool) -> None:
+    line = figure.subplots(1, len(view.powers), sharex=True, sharey=True, squeeze=False)[0]
+    (times, freqs), maps = view.map_axes, np.array(list(view.powers.values()))
+    limit = np.abs(np.nan_to_num(maps)).max() or 1.0
+    known = np.isfinite(maps).any(axis=0)
+    for number, (axes, name, power) in enumerate(zip(line, view.powers, maps)):
+        style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "rasterized": True}
+        image = axes.pcolormesh(1e3 * times, freqs, power, **style)
+        axes.axvline(0, color="k", linewidth=0.4)
+        title = _DIFFERENCE if number == len(view.cells) else _wrapped(name, 22)
+        axes.set(title=title, xlabel="Time (ms)", facecolor="0.88")
+    if known.any():
+        line[0].set_xlim(1e3 * times[known.any(axis=0)][[0, -1]])
+        line[0].set_ylim(freqs[known.any(axis=1)][[0, -1]] + [-0.5, 0.5])
+    line[0].set_ylabel("Frequency (Hz)")
+    figure.colorbar(image, ax=line, label="ERSP (dB)", aspect=15)
+
+
+def _make_room(axes: Axes, above: float = 0.0, below: float = 0.0) -> None:
+    """Extend the vertical axis by these shares of its range."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(low - below * (high - low), high + above * (high - low))
+
+
+def _wrapped(text: str, width: int) -> str:
+    return literal(textwrap.fill(text, width, break_on_hyphens=False))
