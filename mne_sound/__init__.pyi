@@ -18,11 +18,13 @@ from .cleaners import (
 from .diagnostics import (
     NoiseMap,
     Overcorrection,
+    RegularizationCurve,
     Resolution,
     apply_to_forward,
     compare_overcorrection,
     compute_noise_map,
     compute_overcorrection,
+    compute_regularization_curve,
     compute_resolution,
     find_bad_channels,
     find_bad_epochs,
@@ -41,6 +43,7 @@ from .head import (
 )
 from .pipelines.pipeline import read_pipeline
 from .report import add_to_report
+from .report.paper import save_figure
 
 __all__ = [
     "SOUND",
@@ -58,6 +61,7 @@ __all__ = [
     "NoiseMap",
     "Outline",
     "Overcorrection",
+    "RegularizationCurve",
     "Resolution",
     "ShamCleaner",
     "SourceSpace",
@@ -72,6 +76,7 @@ __all__ = [
     "compare_overcorrection",
     "compute_noise_map",
     "compute_overcorrection",
+    "compute_regularization_curve",
     "compute_resolution",
     "find_bad_channels",
     "find_bad_epochs",
@@ -82,5 +87,6 @@ __all__ = [
     "read_leadfield",
     "read_pipeline",
     "read_positions",
+    "save_figure",
     "set_positions",
 ]

@@ -179,8 +179,8 @@ def assess_sharing(
     epochs = shared.epochs
     _check_types(pipeline, epochs)
     pulses = () if pulse_times is None else _checked_pulses(pulse_times, epochs)
-    if injection.forward is not None:
-        injection = replace(injection, forward=open_forward(injection.forward))
+    if (given_forward := injection.forward) is not None:
+        injection = replace(injection, forward=open_forward(given_forward))
     if picks is not None:
         checked_local(picks, epochs.info)
     check_site(site)
@@ -210,6 +210,7 @@ def assess_sharing(
         injection,
         advance=lambda n_done: bar.update(1 + n_done),
     )
+    basis_of(assessment).mne_forward = given_forward
     for text in [*about_the_side(known), *about_the_periods(periods, run.interpolated)]:
         basis_of(assessment).warnings.append(text)
         warn(text)

@@ -34,6 +34,15 @@ class Curves:
         known = np.vstack([interpolated(self.data, self.times, times), np.full(len(times), np.nan)])
         return known[[rows.get(name, -1) for name in names]]
 
+    def less(self, cleaned: "Curves", first_pulse: float) -> Array:
+        """Return what a cleaning removed from these, without the baseline and the reference."""
+        change = self.at(cleaned.names, cleaned.times) - cleaned.data
+        change = from_baseline(change, cleaned.times, first_pulse)
+        # A gap of NaN, or a channel that was bad.
+        is_known = np.isfinite(change)
+        change = np.where(is_known, change, 0.0)
+        return is_known * (change - change.sum(axis=0) / is_known.sum(axis=0).clip(1))
+
 
 def trials_of(dataset: Dataset) -> Array:
     """Return loaded trials, or an average as one trial, without a copy."""

@@ -15,8 +15,9 @@ from .._types import Array, Pair
 from ..head.stimulation_site import StimulationSite
 from ..measures.intervals import standard_deviations, time_course_with_margin
 from .evidence import Evidence
+from .measure_table import TepRows, Timing, spans_of
 from .residuals import Residual
-from .tep_summary import checked_local, mean_rows
+from .tep_summary import checked_local
 from .uncertainty import residual_artifact, response_lost
 
 if TYPE_CHECKING:
@@ -97,8 +98,9 @@ class Estimate:
         evidence = self._evidence
         return residual_artifact(evidence, self._residuals, evidence.size), response_lost(evidence)
 
-    def _local_or(self, picks: Sequence[str] | None) -> list[str]:
-        return self.local if picks is None else checked_local(picks, self._average.info)
+    def _rows(self, picks: Sequence[str] | None) -> TepRows:
+        local = self.local if picks is None else checked_local(picks, self._average.info)
+        return TepRows(self._average, local, self._spread, self._peaks, timing_of(self))
 
     def _as_deviations(self, data: Array) -> mne.Evoked:
         like, info = self._average, self._average.info.copy()
@@ -160,10 +162,10 @@ class Difference(Estimate):
         Returns
         -------
         rows : list of dict
-            Each has a ``measure``, its ``value`` and ``channels``, and ``low`` and ``high``.
+            As those of :meth:`Assessment.measures`, for the periods that the trials cover.
         """
-        rows = mean_rows(self._average, self._local_or(picks), self._spread, self._peaks)
-        return [row._asdict() for row in rows]
+        rows = self._rows(picks).local_means()
+        return [row._asdict() for row in rows if np.isfinite(row.value)]
 
     def plot(self, *, show: bool = True) -> "Figure":
         """Plot the difference in the ROI, with its 95 % confidence interval.
@@ -197,6 +199,17 @@ class Difference(Estimate):
 
     def __repr__(self) -> str:
         return f"<Difference | {self.evoked.comment}>"
+
+
+def timing_of(estimate: Estimate) -> Timing:
+    """Return the first pulse, and the times that cannot be read."""
+    evidence = estimate._evidence
+    return Timing(
+        evidence.pulses[0],
+        spans_of(evidence.times, evidence.interpolated),
+        spans_of(evidence.times, estimate._unreliable),
+        is_assessed=evidence.errors is not None,
+    )
 
 
 @dataclass(frozen=True)

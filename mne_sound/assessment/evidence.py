@@ -149,12 +149,7 @@ class Evidence:
     @cached_property
     def removed(self) -> Array:
         """What the cleaning removed from the average, without the reference."""
-        before = self.recorded.at(self.names, self.times)
-        change = from_baseline(before, self.times, self.pulses[0]) - self.response
-        # A gap of NaN, or a channel that was bad.
-        is_known = np.isfinite(change)
-        change = np.where(is_known, change, 0.0)
-        return is_known * (change - change.sum(axis=0) / is_known.sum(axis=0).clip(1))
+        return self.recorded.less(Curves(self.names, self.times, self.average), self.pulses[0])
 
     @cached_property
     def later(self) -> Array:

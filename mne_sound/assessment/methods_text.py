@@ -10,6 +10,7 @@ from .._checks import brief, counted, enumerated, in_milliseconds, is_word
 from .._containers.channels import good_eeg
 from .._steps.base import Step
 from .._steps.foreign import as_step, call_of
+from .._steps.outline import Outline
 from .._version import __version__
 from ..head.stimulation_site import StimulationSite
 from .evidence import Evidence
@@ -45,7 +46,7 @@ def methods_paragraph(
     sentences = [
         _about_the_data(run),
         _about_the_sites(run.stages),
-        _spelled_out(steps),
+        spelled_out(steps),
         _about_other_datasets(run),
         _about_the_averages(run, outcomes),
         *further,
@@ -87,7 +88,7 @@ def _sentences_for(stage: Stage) -> str:
     """Describe a step, for each site where the fits differ; nothing if it did nothing."""
     step = as_step(stage.step)
     fits = step.sites_ or {"": step}
-    texts = {site: _sentence(fit, stage, site) for site, fit in fits.items()}
+    texts = {site: sentence_of(stage.name, fit, *stage.sides(site)) for site, fit in fits.items()}
     if len(set(texts.values())) == 1:
         return texts.popitem()[1]
     return " ".join(
@@ -95,11 +96,12 @@ def _sentences_for(stage: Stage) -> str:
     )
 
 
-def _sentence(step: Step, stage: Stage, site: str) -> str:
-    text = step.describe(*stage.sides(site))
+def sentence_of(name: str, step: Step, before: Outline, after: Outline) -> str:
+    """Say what one fit of a step did, with what to cite; nothing if it did nothing."""
+    text = step.describe(before, after)
     if text is None:
-        text = f"The step '{stage.name}' was applied ({call_of(step)})"
-        if (n_dropped := len(stage.before.trials) - len(stage.after.trials)) > 0:
+        text = f"The step '{name}' was applied ({call_of(step)})"
+        if (n_dropped := len(before.trials) - len(after.trials)) > 0:
             text += f", which dropped {counted(n_dropped, 'trial')}"
         return f"{text}."
     if not text:
@@ -122,7 +124,7 @@ def _in_mid_sentence(text: str) -> str:
     return text[0].lower() + text[1:] if is_plain_word and not first.endswith("z") else text
 
 
-def _spelled_out(text: str) -> str:
+def spelled_out(text: str) -> str:
     """Put each method's full name into the brackets that follow its first mention."""
     for short, full in _FULL_NAMES.items():
         text = text.replace(f" {short} (", f" {short} ({full}; ", 1)

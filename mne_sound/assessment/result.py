@@ -19,16 +19,17 @@ from ..diagnostics import Overcorrection, compute_overcorrection
 from ..head.stimulation_site import StimulationSite
 from ..measures import find_peaks
 from ..measures.intervals import power_with_margin
+from ..measures.spectral_perturbation import LocalMaps
 from ..quality.fault import Fault
 from .curves import centred
 from .estimate import Band, Difference, Estimate, band_of
 from .evidence import Evidence, average_with_noise, outlier_trials
 from .findings import EARLY, Finding, about_fault, list_findings, spans_in_words
+from .measure_table import oscillation_rows
 from .methods_text import Outcome, methods_paragraph
 from .recovery import Recovery
 from .residuals import find_residuals
 from .run import Run
-from .tep_summary import measure_rows
 from .uncertainty import MOST_ERROR, reliable_from, reliable_times
 
 if TYPE_CHECKING:
@@ -55,6 +56,8 @@ class Basis:
     forward: Any
     #: The faults of the recording that no step has corrected.
     faults: Sequence[Fault] = ()
+    #: The forward model as the user gave it, for source estimates.
+    mne_forward: Any = None
     #: What is in doubt beside the findings, such as the site.
     warnings: list[str] = field(default_factory=list)
     #: What was done outside the pipeline, as sentences for the methods, and what to cite for it.
@@ -220,7 +223,7 @@ class Assessment(Estimate):
         return Difference(self[first], self[second])
 
     def measures(self, picks: Sequence[str] | None = None) -> list[dict[str, Any]]:
-        """Return field powers, peaks and means in µV and ms, with 95 % confidence intervals.
+        """Return :ref:`the table of measures <measure-rows>`, with 95 % confidence intervals.
 
         Parameters
         ----------
@@ -230,10 +233,14 @@ class Assessment(Estimate):
         Returns
         -------
         rows : list of dict
-            Each has a ``measure``, its ``value`` and ``channels``, and ``low`` and ``high``, as
-            ``pandas.DataFrame`` takes them. An absent peak is NaN.
+            Each has a ``measure``, its ``value`` and ``channels``, ``low`` and ``high``, and
+            ``reliable`` as ``"yes"``, ``"no"`` or empty, as ``pandas.DataFrame`` takes them.
+            What is absent is NaN.
         """
-        rows = measure_rows(self._average, self._local_or(picks), self._spread, self._peaks)
+        tep = self._rows(picks)
+        rows = tep.all()
+        if (maps := maps_of(self, tep.local)) is not None:
+            rows += oscillation_rows(maps, tep.local, tep.timing)
         return [row._asdict() for row in rows]
 
     def verdict(self) -> str:
@@ -314,6 +321,13 @@ def basis_of(assessment: Assessment) -> Basis:
 def evidence_of(assessment: Assessment) -> Evidence:
     """Return the arrays behind an assessment, for the same."""
     return assessment._evidence
+
+
+def maps_of(assessment: Assessment, local: list[str]) -> LocalMaps | None:
+    """Return the ERSP and the coherence of some channels; None for an average with no trials."""
+    if isinstance(assessment._basis.run.cleaned, mne.Evoked):
+        return None
+    return LocalMaps.of(assessment.cleaned, local, assessment._evidence.pulses[0])
 
 
 @dataclass(frozen=True)

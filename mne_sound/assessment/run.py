@@ -68,8 +68,13 @@ class Snapshot(Outline):
         with np.errstate(invalid="ignore"):
             average = Curves(names, times, trial_sum(trials)[rows] / len(trials))
         spread = float(np.sqrt(np.median(centred(sparse).var(axis=0).mean(axis=0))))
-        numbers, bads = trial_numbers(inst, numbering).tolist(), list(inst.info["bads"])
-        return cls(numbers, dataset.sfreq, dataset.span, bads, average, spread)
+        return cls(**vars(outline_of(inst, numbering)), average=average, spread=spread)
+
+
+def outline_of(inst: Instance, numbering: Array | None) -> Outline:
+    """Return what a step needs to know of Epochs or an Evoked to describe itself."""
+    dataset, numbers = open_dataset(inst), trial_numbers(inst, numbering).tolist()
+    return Outline(numbers, dataset.sfreq, dataset.span, list(inst.info["bads"]))
 
 
 @dataclass(frozen=True)
@@ -145,6 +150,20 @@ class Recorded:
         data = np.average([one.data for one in parts], axis=0, weights=counts)
         return Curves(parts[0].names, parts[0].times, data)
 
+    def gaps(self, pulse_times: Sequence[float]) -> list[Pair]:
+        """Return the times around the pulses that had already been removed or interpolated."""
+        average = self.average()
+        return sorted({gap for at in pulse_times if (gap := _gap_at(average, at))})
+
+    def removed(self, cleaned: mne.Evoked, first_pulse: float) -> mne.Evoked:
+        """Return what the cleaning removed from a condition's average, in the good EEG."""
+        removed = cleaned.copy().pick(good_eeg(cleaned.info))
+        before = self.average(self.event_id.get(cleaned.comment))
+        removed.data = before.less(
+            Curves(removed.ch_names, removed.times, removed.data), first_pulse
+        )
+        return removed
+
     @property
     def n_trials(self) -> int:
         """The number of all trials."""
@@ -176,8 +195,7 @@ class Run:
     @cached_property
     def gaps(self) -> list[Pair]:
         """The times around the pulses that had already been removed or interpolated."""
-        average = self.recorded.average()
-        return sorted({gap for at in self.pulse_times if (gap := _gap_at(average, at))})
+        return self.recorded.gaps(self.pulse_times)
 
     @cached_property
     def interpolated(self) -> list[Pair]:
@@ -188,8 +206,7 @@ class Run:
     @cached_property
     def pulse_times(self) -> list[float]:
         """The times of a trial's pulses, as the user or the steps have them."""
-        told = [at for step in flatten(self.pipeline) for at in getattr(step, "pulse_times", ())]
-        return sorted({float(at) for at in self.given_pulses or told or [0.0]})
+        return sorted(set(map(float, self.given_pulses))) or pulse_times_of(self.pipeline)
 
     @property
     def pulses(self) -> Pair:
@@ -264,6 +281,12 @@ class Watch:
         ]
         # A site has none if a step from elsewhere gave its conditions their names.
         return codes if len(codes) > 1 and all(codes) else []
+
+
+def pulse_times_of(pipeline: Any) -> list[float]:
+    """Return the times of a trial's pulses that the steps were given, or else time zero."""
+    told = [at for step in flatten(pipeline) for at in getattr(step, "pulse_times", ())]
+    return sorted({float(at) for at in told or [0.0]})
 
 
 def interpolated_by(steps: Iterable[Any], cleaned: Instance) -> list[Pair]:

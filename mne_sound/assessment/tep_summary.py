@@ -1,7 +1,7 @@
 """The numbers that describe a cleaned response, and what was removed to get it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import mne
 import numpy as np
@@ -13,22 +13,13 @@ from .._containers.channels import good_eeg, pick_names, sub_info
 from .._types import Pair
 from ..cleaners._fitting.chain import Chain
 from ..head.sphere import electrode_positions
-from ..measures import PEAKS, WINDOWS, Interval, mean_intervals, peak_intervals, power_intervals
+from ..measures import WINDOWS
+from .measure_table import TepRows
 
 #: The number of channels that stand for the place of the largest early response.
 _N_LOCAL = 5
 #: A singular value below this share of the largest counts as a removed dimension.
 _RANK_TOLERANCE = 1e-11
-
-
-class Measure(NamedTuple):
-    """A row of a table of measures in µV or ms, with the 95 % confidence interval."""
-
-    measure: str
-    value: float
-    channels: str
-    low: float
-    high: float
 
 
 def local_channels(evoked: mne.Evoked) -> list[str]:
@@ -67,40 +58,6 @@ def around_the_largest(sizes: Mapping[str, float], info: mne.Info) -> list[str]:
     return [names[row] for row in np.argsort(distance)[:_N_LOCAL]]
 
 
-def measure_rows(
-    evoked: mne.Evoked,
-    local: Sequence[str],
-    uncertainty: mne.Evoked | None = None,
-    peaks: Mapping[str, Pair] = PEAKS,
-) -> list[Measure]:
-    """Return each global and each local measure. With no uncertainty, the bounds are NaN."""
-    good = [name for name in local if name in evoked.ch_names and name not in evoked.info["bads"]]
-    spread = evoked.copy() if uncertainty is None else uncertainty
-    if uncertainty is None:
-        spread.data = np.zeros(evoked.data.shape)
-    found = _field_measures(evoked, spread, good, peaks)
-    found |= _local_measures(evoked, spread, good, peaks)
-    rows = []
-    for name, interval in found.items():
-        factor = 1e3 if name.endswith("(ms)") else 1e6
-        value, low, high = (factor * one for one in interval or (np.nan,) * 3)
-        channels = " ".join(good) if name.startswith("LMFP") or " local " in name else "all"
-        bounds = (np.nan, np.nan) if uncertainty is None else (low, high)
-        rows.append(Measure(name, value, channels, *bounds))
-    return rows
-
-
-def mean_rows(
-    evoked: mne.Evoked, local: list[str], uncertainty: mne.Evoked, peaks: Mapping[str, Pair]
-) -> list[Measure]:
-    """Return the channels' mean over each peak's period that the average covers."""
-    means = mean_intervals(evoked, uncertainty, local, _covered(evoked, peaks))
-    return [
-        Measure(f"{name} local mean (µV)", 1e6 * value, " ".join(local), 1e6 * low, 1e6 * high)
-        for name, (value, low, high) in means.items()
-    ]
-
-
 def about_the_periods(peaks: Mapping[str, Pair], interpolated: Sequence[Pair]) -> list[str]:
     """Return a warning for each of the user's periods that reaches into an interpolated time."""
     return [
@@ -114,45 +71,7 @@ def about_the_periods(peaks: Mapping[str, Pair], interpolated: Sequence[Pair]) -
 
 def tep_measures(evoked: mne.Evoked, local: Sequence[str]) -> dict[str, float]:
     """Return field powers and GMFP peaks in µV and ms, with NaN for what is absent."""
-    rows = measure_rows(evoked, local)
-    return {row.measure: row.value for row in rows if " local " not in row.measure}
-
-
-def _field_measures(
-    evoked: mne.Evoked, uncertainty: mne.Evoked, local: list[str], peaks: Mapping[str, Pair]
-) -> dict[str, Interval | None]:
-    covered = _covered(evoked, WINDOWS)
-    measures: dict[str, Interval | None] = {}
-    for label, picks in (("GMFP", None), ("LMFP", local)):
-        has_spread = picks is None or len(picks) > 1
-        means = power_intervals(evoked, uncertainty, covered, picks=picks) if has_spread else {}
-        measures |= {f"{label} {name} (µV)": means.get(name) for name in WINDOWS}
-    for name, peak in peak_intervals(evoked, uncertainty, peaks=peaks).items():
-        latency, amplitude = peak or (None, None)
-        measures |= {f"{name} latency (ms)": latency, f"{name} GMFP (µV)": amplitude}
-    return measures
-
-
-def _local_measures(
-    evoked: mne.Evoked, uncertainty: mne.Evoked, local: list[str], peaks: Mapping[str, Pair]
-) -> dict[str, Interval | None]:
-    """Return the peaks of the channels' mean, and its mean over each peak's period."""
-    found = peak_intervals(evoked, uncertainty, local, peaks=peaks) if local else {}
-    means = mean_intervals(evoked, uncertainty, local, _covered(evoked, peaks)) if local else {}
-    measures: dict[str, Interval | None] = {}
-    for name in peaks:
-        latency, amplitude = found.get(name) or (None, None)
-        measures |= {
-            f"{name} local latency (ms)": latency,
-            f"{name} local peak (µV)": amplitude,
-            f"{name} local mean (µV)": means.get(name),
-        }
-    return measures
-
-
-def _covered(evoked: mne.Evoked, windows: Mapping[str, Pair]) -> dict[str, Pair]:
-    span = [(evoked.times[0], evoked.times[-1])]
-    return {name: one for name, one in windows.items() if in_windows(np.array(one), span).all()}
+    return {row.measure: row.value for row in TepRows(evoked, local).field_powers()}
 
 
 def dimensions_removed(pipeline: Any) -> int:

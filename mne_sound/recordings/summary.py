@@ -89,6 +89,8 @@ class RecordingSummary:
         The checks that found nothing.
     not_checked : dict
         The checks that these data do not allow, each with the reason.
+    n_pulses : dict
+        The number of pulses in a trial of each condition; 0 where none shows in the signal.
 
     Examples
     --------
@@ -113,6 +115,7 @@ class RecordingSummary:
     faults: list[Fault] = field(default_factory=list)
     passed: list[str] = field(default_factory=list)
     not_checked: dict[str, str] = field(default_factory=dict)
+    n_pulses: dict[str, int] = field(default_factory=dict)
 
     def rows(self) -> list[tuple[str, str]]:
         """Return a heading and a text for each thing that is known."""

@@ -259,6 +259,7 @@ def _enter(plan: TrialPlan, selection: Selection, summary: RecordingSummary) -> 
     kept = list(plan.names.values())
     summary.conditions = {name: kept.count(name) for name in selection.conditions}
     summary.shams = selection.shams
+    summary.n_pulses = {name: len(one.lags) for one, name in plan.names.items()}
     summary.trials = f"{len(kept)} from {plan.span[0]:g} to {plan.span[1]:g} s"
     if len(plan.pulse_times) > 1:
         summary.trials += (

@@ -10,18 +10,18 @@ from .._algorithms.times import in_windows
 from .._checks import ALL_NAMES, listing
 from .._containers.trial_numbers import trial_numbers
 from ..assessment import Assessment
-from ..assessment.estimate import band_of
-from ..assessment.result import basis_of, evidence_of, tep_view
+from ..assessment.estimate import band_of, timing_of
+from ..assessment.measure_table import Measure, complexity_of
+from ..assessment.result import basis_of, evidence_of, maps_of, tep_view
 from ..assessment.run import Run
 from ..assessment.uncertainty import MOST_ERROR
 from ..cleaners._fitting.chain import Chain
 from ..diagnostics import compute_overcorrection
-from ..measures import WINDOWS
-from ..measures.oscillations import local_maps
 from .dropped_trials import add_dropped_trials
 from .html import Section, callout, paragraph, table
 from .overcorrection import add_overcorrection_maps, overcorrection_summary
 from .provenance import add_parameters, add_step_figures, findings, notes, step_title
+from .sources import add_sources, forward_of
 
 #: On a narrow screen, MNE's table of contents and margins would leave the figures half the width.
 _ON_A_PHONE = """@media (max-width: 700px) {
@@ -75,8 +75,13 @@ def add_assessment(
         own = f"{one.site.describe()} {caption}"
         section.add_drawing(_joined("TEP", name), own, "draw_tep", tep_view(one))
     _add_differences(section, assessment)
+    if (head := forward_of(assessment.pipeline, forward, basis.mne_forward)) is not None:
+        for name, one in named.items():
+            title, doubtful = _joined("Sources", name), ~one.reliable
+            add_sources(section, title, one.evoked, one.pipeline, head, basis.peaks, doubtful)
     for name, one in named.items():
         _add_trials(section, one, _joined("Trials", name))
+        _add_complexity(section, one, _joined("PCIst", name))
     if isinstance(basis.run.cleaned, mne.BaseEpochs):
         add_dropped_trials(section, basis.run.dropped, left_out or {})
     _add_stages(section, basis.run, evidence_of(assessment).size)
@@ -89,49 +94,39 @@ def add_assessment(
         section.add_html("Spatial filters", *summary)
         own_forward = basis.forward if forward is None else forward
         add_overcorrection_maps(section, overcorrection, assessment.pipeline, chain, own_forward)
-    rows = [(name, *row.values()) for name, one in conditions.items() for row in one.measures()]
-    doubts = list(map(_doubtful_measures, named.values(), named))
-    add_measures(section, rows, len(conditions) > 1, doubts)
+    rows = [(name, Measure(**row)) for name, one in conditions.items() for row in one.measures()]
+    add_measures(section, rows, len(conditions) > 1)
     section.add_html(
         "Methods", *map(paragraph, [assessment.describe(), *map(str, assessment.references)])
     )
     add_parameters(section, steps)
 
 
-def add_measures(
-    section: Section, rows: Sequence[tuple[Any, ...]], is_named: bool, remarks: Sequence[str] = ()
-) -> None:
-    """Add rows of condition, measure, value, channels, and the bounds of the interval."""
-    header = ["Condition", "Measure", "Value", "95 % confidence interval", "Channels"]
+def add_measures(section: Section, rows: Sequence[tuple[str, Measure]], is_named: bool) -> None:
+    """Add a table of measures, each with its condition."""
+    header = ["Condition", "Measure", "Value", "95 % confidence interval", "Reliable", "Channels"]
     cells = [
-        [condition, name, value, _bounds(low, high), channels]
-        for condition, name, value, channels, low, high in rows
+        [condition, row.measure, row.value, _bounds(row), row.reliable or None, row.channels]
+        for condition, row in rows
     ]
     if not is_named:
         header, cells = header[1:], [row[1:] for row in cells]
     section.add_html(
         "Measures",
-        paragraph(" ".join(["A dash marks a peak that is absent.", *remarks])),
+        paragraph(
+            "A dash marks what is absent, or what these trials do not allow. A measure is reliable "
+            "if all its times are."
+        ),
         table(header, cells),
     )
-
-
-def _doubtful_measures(assessment: Assessment, condition: str) -> str:
-    times = evidence_of(assessment).times[~assessment.reliable]
-    periods = {**WINDOWS, **basis_of(assessment).peaks}
-    names = [name for name, one in periods.items() if in_windows(times, [one]).any()]
-    if not names:
-        return ""
-    where = f" in {condition}" if condition else ""
-    return f"These measures include times that are not reliable{where}: {listing(names)}."
 
 
 def _joined(*parts: str) -> str:
     return ": ".join(filter(None, parts))
 
 
-def _bounds(low: float, high: float) -> str | None:
-    return None if np.isnan(low) else f"{low:z.3g} to {high:z.3g}"
+def _bounds(row: Measure) -> str | None:
+    return None if np.isnan(row.low) else f"{row.low:z.3g} to {row.high:z.3g}"
 
 
 def _answer(assessment: Assessment, condition: str) -> str:
@@ -160,14 +155,26 @@ def _add_trials(section: Section, assessment: Assessment, title: str) -> None:
     if isinstance(cleaned, mne.Evoked) or len(cleaned) < 2:
         return
     caption = f"{len(cleaned)} trials, numbered from 0, as the mean over {listing(local)}."
-    try:
-        maps = local_maps(cleaned, local)
-        caption += " A wavelet lasts three cycles, and spreads residual artifacts as far."
-    except ValueError:
+    maps = maps_of(assessment, local)
+    if maps is not None and np.isfinite(maps.change).any():
+        caption += (
+            " A wavelet lasts 3.5 cycles, and spreads residual artifacts as far. Where the maps "
+            "are grey, the trials are too short for it."
+        )
+    else:
         maps, caption = None, f"{caption} The trials are too short for a time–frequency map."
     trials = cleaned.get_data(local).mean(axis=1)
     numbers = trial_numbers(cleaned, basis_of(assessment).run.recorded.numbering).tolist()
     section.add_drawing(title, caption, "draw_trials", cleaned.times, trials, maps, numbers)
+
+
+def _add_complexity(section: Section, assessment: Assessment, title: str) -> None:
+    if result := complexity_of(assessment.evoked, timing_of(assessment)):
+        caption = (
+            "The perturbational complexity index depends on the sampling rate and on the band. Its "
+            "published cut-offs came from another preprocessing, and do not carry over."
+        )
+        section.add_drawing(title, caption, "draw_pcist", result)
 
 
 def _add_stages(section: Section, run: Run, response_size: float) -> None:

@@ -18,6 +18,7 @@ from .excerpts import RAW_SECONDS, before_and_after
 from .html import Section, paragraph, table
 from .overcorrection import add_overcorrection_maps, overcorrection_summary
 from .provenance import add_parameters, add_step_figures, findings, notes
+from .sources import add_sources, forward_of
 
 
 @fill_doc
@@ -101,6 +102,10 @@ def add_cleaner(
         )
         title = f"Before and after ({number})" if len(pairs) > 1 else "Before and after"
         section.add_drawing(title, caption, "draw_before_after", *pair)
+        if not pair[2] and is_judged and (head := forward_of(cleaner, forward)) is not None:
+            add_sources(
+                section, title.replace("Before and after", "Sources"), pair[1], cleaner, head
+            )
     add_step_figures(section, steps)
     if overcorrection is not None:
         add_overcorrection_maps(section, overcorrection, cleaner, chain, forward)

@@ -45,9 +45,7 @@ class Picture:
         from .. import viz
 
         draw = getattr(viz, self.draw) if isinstance(self.draw, str) else self.draw
-        with warnings.catch_warnings():
-            # A name in a script that the font lacks still stands in the page's text.
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
+        with without_glyph_warnings():
             figure = viz.rendered(draw, *self.arguments)
             dpi = min(figure.dpi, self.report.img_max_res or figure.dpi)
             if self.report.img_max_width:
@@ -55,6 +53,14 @@ class Picture:
             unfinished = path.with_suffix(".part")
             figure.savefig(unfinished, format="png", dpi=dpi, facecolor="white")
         patiently(unfinished.replace, path)
+
+
+@contextmanager
+def without_glyph_warnings() -> Iterator[None]:
+    """Draw names in a script that the font lacks, which still stand in the page's text."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
 
 
 @contextmanager

@@ -341,7 +341,9 @@ def test_short_trials_give_what_they_can(span, words):
     assert any(words in note for note in assessment.notes)
     assert np.isfinite(assessment.uncertainty.data).all()
     assert assessment.recovery_error.max() < 1e-6
-    assert len(assessment.measures()) == 31
+    rows = {row["measure"]: row["value"] for row in assessment.measures()}
+    assert np.isnan([rows["PCIst"], rows["ERSP alpha 20-200 ms (dB)"]]).all()
+    assert np.isfinite(rows["Early local peak-to-peak (µV)"]) == (span[1] >= 0.06)
     assessment.plot(show=False)
 
 
