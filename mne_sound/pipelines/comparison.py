@@ -30,6 +30,7 @@ from ..head.targets import Cap
 from ..measures.oscillations import local_maps
 from ..report.html import Section, paragraph, table
 from ..report.provenance import versions
+from ..stats.measure_tests import holm
 from .choosing import FOR_CHOOSING, add_choice, add_mean_recovery, measures_for_choosing
 from .recipes import RECIPES, make_tms_pipeline
 
@@ -115,9 +116,8 @@ class Comparison:
                 for pair in combinations(values, 2)
                 if (row := _test(measure, {name: values[name] for name in pair}))
             ]
-            highest = 0.0
-            for rank, row in enumerate(sorted(pairs, key=lambda row: row["p"])):
-                row["p_holm"] = highest = min(max(highest, (len(pairs) - rank) * row["p"]), 1.0)
+            for row, p in zip(pairs, holm([row["p"] for row in pairs])):
+                row["p_holm"] = p
             rows += [overall, *pairs] if overall else pairs
         return rows
 
