@@ -32,6 +32,7 @@ MODULES = [
             "realtime",
             "recordings",
             "simulation",
+            "stats",
             "study",
         )
     ),
@@ -49,7 +50,7 @@ LAYERS = [
     {"quality"},
     {"diagnostics", "realtime"},
     {"assessment"},
-    {"report"},
+    {"report", "stats"},
     {"pipelines", "recordings"},
     {"study"},
     {"commands"},

@@ -19,6 +19,7 @@ from ..study.outputs.verdict import Verdict
 from ..study.settings import EXPORTS, read_parameters
 from .options import (
     add_assessing,
+    add_background,
     add_cleaning,
     add_output,
     add_reading,
@@ -44,6 +45,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--scheduler", metavar="ADDRESS", help="clean on the workers of this Dask scheduler"
     )
     add_roi(parser)
+    add_background(parser)
     add_assessing(parser)
     parser.add_argument(
         "--report",

@@ -5,7 +5,7 @@ import os
 import sys
 from argparse import Action, ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -147,6 +147,24 @@ def add_roi(parser: ArgumentParser) -> None:
         metavar=("NAME", "START", "STOP"),
         help="the period of a peak in s, as in N45 0.04 0.055; repeat for several",
     )
+
+
+def add_background(parser: ArgumentParser) -> None:
+    """Add the rule by which MEPs count."""
+    parser.add_argument(
+        "--max-background",
+        type=_microvolts,
+        metavar="UV",
+        help="the largest RMS of the EMG before the pulse, in microvolts, at which an MEP counts "
+        "(default: 10)",
+    )
+
+
+def _microvolts(text: str) -> float:
+    with suppress(ValueError):
+        if 0.1 <= (value := float(text.replace(",", "."))) <= 1e4:
+            return value / 1e6
+    raise ArgumentTypeError(f"{text!r} is no number of microvolts from 0.1 to 10000, such as 20")
 
 
 def add_head(parser: ArgumentParser) -> None:

@@ -9,6 +9,7 @@ from functools import partial
 
 from .._moved import moved_name
 from .batch import clean_files
+from .group.contrasts import contrast_group
 from .group.gather import gather_results
 from .group.response import GroupResponse, read_group
 from .outputs.outcome import Outcome
@@ -19,6 +20,7 @@ __all__ = [
     "Outcome",
     "Settings",
     "clean_files",
+    "contrast_group",
     "gather_results",
     "read_group",
     "read_settings",

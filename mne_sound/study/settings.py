@@ -12,6 +12,7 @@ from .._checks import check_option, check_positive, enumerated, listing
 from .._files import existing_path, read_text, write_json
 from .._types import Pair, PathName
 from ..head.stimulation_site import check_site
+from ..measures.meps import MAX_BACKGROUND, check_voltage
 from ..measures.peaks import checked_peaks
 from ..pipelines.recipes import RECIPES
 from ..recordings.options import ReadingOptions, as_names, as_numbers, channels_or_files
@@ -24,7 +25,7 @@ _FLAGS = ("continuous", "together", "across_sessions", "assess", "report")
 #: The settings that mean nothing for a continuous recording.
 _OF_TRIALS = ("pipeline", "event", "tmin", "tmax", "line_freq", "sham", "roi", "peaks", "drop")
 #: These change what is measured in the cleaned data, and not those data.
-MEASURING = ("site", "roi", "peaks")
+MEASURING = ("site", "roi", "peaks", "max_background")
 _RECORD_KEYS = ("format", "format_version", "input", "record")
 #: A record with this key numbers all trials from 0. In one without it, ``_DROP`` skips the trials
 #: that are left out, and is read as ``DROP_AMONG_KEPT`` until the recording shows which they are.
@@ -93,6 +94,8 @@ class Settings:
     components : list of int, dict or None
         The ICA components to remove in place of those that the rules choose. For a recipe with
         several ICAs, a list for each step's name.
+    max_background : float
+        The largest RMS of the EMG before the pulse at which a trial's MEP counts, in V.
 
     Examples
     --------
@@ -130,6 +133,7 @@ class Settings:
     drop: Sequence[int] = ()
     keep_trials: Sequence[int] = ()
     components: Sequence[int] | Mapping[str, Sequence[int]] | None = None
+    max_background: float = MAX_BACKGROUND
 
     def __post_init__(self) -> None:
         for name, value in vars(self.for_reading()).items():
@@ -163,6 +167,7 @@ class Settings:
         if self.pipeline is not None:
             check_option("pipeline", self.pipeline, RECIPES)
         check_positive("line_freq", self.line_freq, also=[None])
+        check_voltage("max_background", self.max_background)
         for name in self.export:
             check_option("export", name, EXPORTS)
         check_site(self.site)

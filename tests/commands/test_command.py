@@ -48,6 +48,7 @@ def test_a_raw_file_needs_nothing_else(name, average_of_the_recipe, tmp_path, ca
         "a_clean-epo.fif",
         "a_measures.csv",
         "a_parameters.json",
+        "a_removed-ave.fif.gz",
         "a_report.html",
         "a_uncertainty-ave.fif.gz",
     ]

@@ -19,8 +19,7 @@ import mne
 from mne_sound.commands import main
 from mne_sound.report.html import Section
 from mne_sound.study.execution import job as one_job
-from mne_sound.study.group import entries
-from mne_sound.study.group import results as group_results
+from mne_sound.study.group import entries, observations
 from mne_sound.study.inputs.checksums import checksum
 from mne_sound.study.inputs.jobs import Job
 from mne_sound.study.outputs import results
@@ -47,8 +46,8 @@ def remember(owner, name, key):
     setattr(owner, name, recall)
 
 
-def digest(value):
-    return hash(value.data.tobytes()) if isinstance(value, mne.Evoked) else value
+def digest(data):
+    return [hash(one.data.tobytes()) for one in data["average"]]
 
 
 def killed_at(moment, sent, out):
@@ -117,8 +116,9 @@ if __name__ == "__main__":
     remember(Job, "open", lambda job, member, *_: (member.path, member.settings))
     remember(one_job, "clean_recordings", lambda inputs: [(x.name, x.settings) for x in inputs])
     remember(results, "make_report", lambda cleaning, *_: id(cleaning))
-    for owner in (results, group_results):
-        remember(owner, "measure_rows", lambda *arguments: list(map(digest, arguments)))
+    for owner in (results, observations):
+        remember(owner, "measure_recording", lambda data, _, *rest: (digest(data), rest))
+    remember(observations, "read_recording", checksum)
     remember(entries, "read_recording", checksum)
     remember(sys.modules[__name__], "content", lambda path: (path.name, checksum(path)))
     mne.set_log_level("error")

@@ -38,7 +38,7 @@ def test_the_command_stores_and_prints_what_assess_gives(name, tmp_path, capsys)
     assert all(line in printed for line in (expected.verdict(), *map(str, expected.findings)))
     assert condition["methods"] == expected.describe()
     rows = read_table(tmp_path / "a_measures.csv")
-    assert list(rows[0])[-4:] == ["channels", "low", "high", "site"]
+    assert list(rows[0])[-5:] == ["channels", "low", "high", "reliable", "site"]
     for column in ("value", "low", "high"):
         values = [float(row[column] or "nan") for row in rows]
         assert_allclose(values, [row[column] for row in expected.measures()], rtol=1e-4)

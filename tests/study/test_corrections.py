@@ -136,9 +136,10 @@ def test_labels_notes_and_exclusions_reach_the_group_with_no_cleaning(lab):
     ):
         assert run(*call) == 0
         assert subjects() == {"group-patients_ses-pre_site-M1: active": ["S01", "S02"]}
-    assert list(measures())[-7:] == [
+    assert list(measures())[-8:] == [
         "low",
         "high",
+        "reliable",
         "verdict",
         "site",
         "group",

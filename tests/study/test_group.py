@@ -152,6 +152,7 @@ def test_the_report_names_who_is_unlike_and_a_new_group_replaces_the_old(tmp_pat
     clean_files(tmp_path / "s0-ave.fif", out, **QUICKLY)
     assert sorted(path.name for path in (out / "group").iterdir()) == [
         "measures.csv",
+        "methods.txt",
         "mine-ave.fif",
         "study.json",
     ]

@@ -43,8 +43,9 @@ def test_the_group_is_read_and_made_again_as_the_release_made_it(out):
     response = read_group(out)["TMS"]
     assert response.subjects == ["01", "02", "03"]
     assert_allclose(response.average.data, released.data, atol=1e-12)
-    new = {"verdict": "Needs a look", "site": "unknown"}
-    assert read_table(out / "group" / "measures.csv") == [row | new for row in measures]
+    new = {"reliable": "", "verdict": "Needs a look", "site": "unknown"}
+    names, now = {row["measure"] for row in measures}, read_table(out / "group" / "measures.csv")
+    assert [row for row in now if row["measure"] in names] == [row | new for row in measures]
     assert of_recordings(out) == before
 
 

@@ -53,7 +53,7 @@ def test_a_killed_run_resumes(moves_before_the_kill, files, tmp_path, monkeypatc
     assert not (out / "bo_tep_parameters.json").exists()
     stamp = (out / "anna_tep_clean-epo.fif").stat().st_mtime_ns
     outcomes = clean_files(files, out, overrides=LOOSE_SOUND, progress=False)
-    assert [len(one.files) for one in outcomes] == [6, 6]
+    assert [len(one.files) for one in outcomes] == [7, 7]
     assert (out / "anna_tep_clean-epo.fif").stat().st_mtime_ns == stamp
     assert not list(out.glob(".*"))
 

@@ -16,6 +16,7 @@ from ..._steps.runner import Batch, named_steps
 from ..._types import Instance
 from ...assessment import Assessment, assessing
 from ...assessment.assessing import Context, Injection, assess_cleaned
+from ...assessment.estimate import timing_of
 from ...assessment.findings import KIND_IN_WORDS
 from ...assessment.recovery import Repeat
 from ...assessment.result import evidence_of
@@ -67,7 +68,7 @@ def as_record(assessments: Sequence[Assessment]) -> dict[str, Any]:
     """Return the answers of one recording as JSON data."""
     conditions: list[dict[str, Any]] = []
     for one in each_condition(assessments):
-        name, errors = one.conditions[0], evidence_of(one).mean_recovery
+        name, errors, timing = one.conditions[0], evidence_of(one).mean_recovery, timing_of(one)
         if name in [earlier["condition"] for earlier in conditions]:
             name = f"{name} ({len(conditions) + 1})"
         conditions.append(
@@ -75,6 +76,7 @@ def as_record(assessments: Sequence[Assessment]) -> dict[str, Any]:
                 "condition": name,
                 "verdict": one.verdict(),
                 "reliable_from": one.reliable_from,
+                "unreliable": timing.unreliable if timing.is_assessed else None,
                 "recovery_error": {
                     key: value for key, value in errors.items() if np.isfinite(value)
                 },

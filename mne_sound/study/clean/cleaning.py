@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import mne
@@ -14,6 +15,7 @@ from ..._checks import listing, warn
 from ..._containers.channels import good_eeg
 from ..._containers.datasets import as_instances, open_dataset
 from ..._containers.trial_numbers import trial_numbers
+from ..._steps.outline import Outline
 from ..._steps.refit import at_sites
 from ..._steps.runner import Batch, fit_steps, named_steps
 from ..._steps.sites import Site
@@ -22,8 +24,10 @@ from ...assessment import Assessment
 from ...assessment.assessing import Context
 from ...assessment.dropped_trials import DroppedTrial, DroppedTrials
 from ...assessment.result import basis_of
+from ...assessment.run import Recorded, outline_of, pulse_times_of
 from ...cleaners._fitting.chain import Chain
 from ...diagnostics import Overcorrection, compute_overcorrection
+from ...measures import MEPs
 from ...preprocessing import find_pulses
 from ...quality.checks import after_cleaning
 from ...recordings import RecordingSummary
@@ -35,6 +39,7 @@ from ..inputs.memory import Load, Use, check_memory
 from ..settings import Settings, with_trial_numbers
 from .assessment import Assessor, can_assess
 from .decisions import as_they_held, decided_by_hand, in_words, settings_of_filter
+from .emg import add_meps, recorded_emg
 from .recipe import choose_pipeline
 from .sham import ShamRemoval, make_sham_cleaner, remove_sham
 from .sites import Stimulation, find_sites
@@ -80,6 +85,7 @@ class Cleaning:
     account: RecordingSummary = field(default_factory=RecordingSummary)
     #: The EMG of the cleaned trials, as it was recorded.
     emg: mne.BaseEpochs | None = None
+    meps: MEPs | None = None
     sham_removal: ShamRemoval | None = None
     stimulation: Stimulation = field(default_factory=Stimulation)
     #: The manual decisions, by the names of their settings.
@@ -92,6 +98,10 @@ class Cleaning:
     #: What numbers the trials, and the numbers of those that went into the pipeline.
     numbering: Array | None = None
     trials_before: list[int] = field(default_factory=list)
+    #: The unprocessed trials in brief, or each average; none without EEG around a pulse.
+    recorded: list[Recorded] = field(default_factory=list)
+    #: The data before the first step, and after each.
+    outlines: list[Outline] = field(default_factory=list)
 
     @property
     def dropped(self) -> list[int]:
@@ -114,6 +124,13 @@ class Cleaning:
     def averages(self) -> list[mne.Evoked]:
         """The cleaned average of each condition."""
         return averages_of(self.cleaned)
+
+    @property
+    def removed(self) -> list[mne.Evoked]:
+        """What was removed from each of the averages, if that is known."""
+        first_pulse = pulse_times_of(self.pipeline)[0]
+        pairs = zip(cycle(self.recorded), self.averages)
+        return [before.removed(after, first_pulse) for before, after in pairs]
 
 
 def averages_of(cleaned: Instance) -> list[mne.Evoked]:
@@ -163,17 +180,34 @@ def clean_recordings(inputs: Sequence[Input]) -> list[Cleaning]:
         _start(data, pipeline, one, [*choice, *_site_notes(own, one.recording.summary)])
         for data, one, own in zip(_by_recording(batch, members, recordings), inputs, sites)
     ]
-    assessor = None
-    if settings.assesses and can_assess(batch.parts):
+    assessor, has_teps = None, can_assess(batch.parts)
+    if settings.assesses and has_teps:
         # Cutting the trials of a recording anew saves a copy of them.
         are_raw = all(one.is_raw for one in recordings)
         reload = (lambda: _load(recordings)[0].parts) if are_raw else None
         assessor = Assessor.start(pipeline, batch, reload)
     dropped = assessor.watch.dropped if assessor else DroppedTrials(batch)
-    fit_steps(named_steps(pipeline), batch, assessor.watch if assessor else dropped)
+    recorded = assessor.watch.recorded if assessor else []
+    if has_teps and not assessor:
+        recorded = list(map(Recorded.of, batch.parts, batch.numbering))
+
+    def add_outlines() -> None:
+        for one, own in zip(cleanings, members):
+            one.outlines.append(outline_of(batch.parts[own.start], batch.numbering[own.start]))
+
+    def observe(name: str, step: Any, batch: Batch) -> None:
+        (assessor.watch if assessor else dropped)(name, step, batch)
+        add_outlines()
+
+    add_outlines()
+    fit_steps(named_steps(pipeline), batch, observe)
     results = _by_recording(batch, members, recordings)
-    for one, own, parts, cleaned in zip(cleanings, sites, members, results):
+    for one, own, parts, cleaned, given in zip(cleanings, sites, members, results, inputs):
+        one.recorded = recorded[parts.start : parts.stop]
         _finish(one, at_sites(pipeline, own), cleaned, dropped.of_part[parts.start])
+        if one.emg is not None:
+            one.meps, note = add_meps(one.emg, cleaned, pulse_times_of(pipeline), given.settings)
+            one.notes.append(note)
     infos = [batch.parts[own.start].info for own in members]
     find_sites([one.stimulation for one in cleanings], infos, labels)
     if assessor is not None:
@@ -319,7 +353,7 @@ def _start(data: Instance, pipeline: Pipeline, given: Input, choice: list[str]) 
         cleaning.before = [one.copy() for one in data]
     elif isinstance(data, mne.BaseEpochs):
         cleaning.before = excerpt(data) if settings.report else None
-        cleaning.emg, cleaning.n_trials_before = _recorded_emg(data), len(data)
+        cleaning.emg, cleaning.n_trials_before = recorded_emg(data), len(data)
         cleaning.numbering, cleaning.trials_before = recording.numbering, recording.numbers
     else:
         cleaning.before = excerpt(data)
@@ -343,8 +377,6 @@ def _finish(
     )
     if isinstance(cleaned, mne.io.BaseRaw):
         cleaned.annotations.delete(np.flatnonzero(cleaned.annotations.description == _PULSE_MARK))
-    if cleaning.emg is not None:
-        cleaning.emg.drop(~np.isin(cleaning.emg.selection, cleaned.selection), verbose="error")
 
 
 def _mark_pulses(raw: mne.io.BaseRaw) -> int:
@@ -354,22 +386,3 @@ def _mark_pulses(raw: mne.io.BaseRaw) -> int:
     for pulse in pulses:
         raw.annotations.append(pulse / raw.info["sfreq"] + start, stop - start, _PULSE_MARK)
     return len(pulses)
-
-
-def _recorded_emg(epochs: mne.BaseEpochs) -> mne.BaseEpochs | None:
-    """Return a copy of the EMG channels alone, without copying the others on the way."""
-    if "emg" not in epochs:
-        return None
-    rows = mne.pick_types(epochs.info, emg=True, exclude=())
-    info = mne.pick_info(epochs.info, rows, verbose="error")
-    info["projs"].clear()
-    return mne.EpochsArray(
-        epochs.get_data(rows),
-        info,
-        epochs.events.copy(),
-        epochs.tmin,
-        dict(epochs.event_id),
-        selection=epochs.selection,
-        drop_log=epochs.drop_log,
-        verbose="error",
-    )

@@ -84,13 +84,13 @@ class Entry:
             site = f"site-{self.stated[event]}" if event in self.stated else ""
             yield Condition("_".join(filter(None, [self.context, site])), event), evoked
 
-    def read_uncertainties(self, out: Path) -> list[mne.Evoked]:
-        """Return those of the first averages that ``read`` yields, as far as they have one."""
-        return [] if self.uncertainty is None else mne.read_evokeds(out / self.uncertainty)
-
     def is_sham(self, condition: Condition) -> bool:
         """Tell whether one of its conditions is the sham."""
         return condition.event in self.shams
+
+    def trials_of(self, condition: Condition) -> str:
+        """Name the source of a condition's trials. Each row of a file has the file's sham."""
+        return self.source if self.source and self.is_sham(condition) else self.stem
 
     def as_json(self) -> dict[str, Any]:
         """Return all that reading the group needs."""

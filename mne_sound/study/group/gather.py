@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._checks import counted, listing, one_line
-from ..._types import Pair, PathName
+from ..._types import Pair, PathName, Window
 from ..execution.corrections import as_cleaned
 from ..execution.resuming import EarlierRun, RecordedRun, recorded_member
 from ..execution.sigterm import tidy_on_sigterm
@@ -21,6 +21,7 @@ from ..inputs.table.reading import read_rows
 from ..inputs.table.row import Row
 from ..outputs.outcome import Outcome, excluded, with_results, without_results
 from ..settings import MEASURING, Settings, read_parameters
+from .contrasts import THRESHOLD, Request
 from .summary import check_summary_paths, write_summary
 
 _NO_RESULTS = "It has no results. If it has pulses, clean it."
@@ -38,6 +39,12 @@ def gather_results(
     session: Labels = None,
     task: Labels = None,
     run: Labels = None,
+    max_background: float | None = None,
+    contrasts: Sequence[Sequence[str]] = (),
+    by: str | None = None,
+    measures: Sequence[str] | None = None,
+    window: Window = None,
+    threshold: float = THRESHOLD,
 ) -> list[Outcome]:
     """Write the summary and the group's results for what a folder contains, and clean nothing.
 
@@ -64,6 +71,12 @@ def gather_results(
         Periods in s, over the usual ones or beside them, as ``{"N45": (0.04, 0.055)}``.
     subject, session, task, run : str, list of str or None
         The recordings to choose by their labels; by default all.
+    max_background : float or None
+        The largest RMS of the EMG before the pulse at which an MEP counts, in V.
+    contrasts : list
+        The contrasts to test and write, each as ``("session", "post", "pre")``.
+    by, measures, window, threshold
+        How to test them, as for :func:`contrast_group`.
 
     Returns
     -------
@@ -76,6 +89,7 @@ def gather_results(
     >>> outcomes = gather_results("results", site="left M1")  # doctest: +SKIP
     """
     out = Path(out).expanduser().absolute()
+    request = Request(contrasts, by, measures, window, threshold)
     members, notes = recordings_in(out, table, pattern)
     check_summary_paths(out)
     check_writable(out)
@@ -84,13 +98,13 @@ def gather_results(
     outcomes = [outcome_on_disk(one, everyone) for one in members]
     if missing := [one.name for one, own in zip(members, outcomes) if own.message == _NO_RESULTS]:
         notes.append(f"Left out, having no results: {listing(missing, 30)}.")
-    given = {"site": site, "roi": roi, "peaks": peaks}
+    given = {"site": site, "roi": roi, "peaks": peaks, "max_background": max_background}
     members = [_measured_with(one, given) for one in members]
     settings, differing = _shared([one for one, own in zip(members, outcomes) if own.files])
     if differing:
         notes.append(f"The recordings differ in these settings: {listing(differing)}.")
     with tidy_on_sigterm():
-        return write_summary(out, members, outcomes, settings, notes)
+        return write_summary(out, members, outcomes, settings, notes, request)
 
 
 def recordings_in(

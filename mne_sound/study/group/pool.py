@@ -1,7 +1,7 @@
 """The recordings that are averaged over runs and subjects."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -74,22 +74,22 @@ class Pool:
     def subjects(self) -> Iterator[tuple[str, Array, int]]:
         """Yield each subject, the mean of its trials in the average reference, and their count."""
         for subject, entries in self.entries.items():
-            total, n_trials = np.zeros((len(self.channels), len(self.times))), 0
-            for entry in self._each_once(entries):
-                evoked = dict(entry.read(self.out))[self.condition]
-                own = good_rows(evoked)
-                rows = np.array([own[key] for key in self.channels])
-                total += evoked.nave * open_dataset(evoked).read_at(rows, self.times)[0]
-                n_trials += evoked.nave
-            yield subject, (total - total.mean(axis=0)) / n_trials, n_trials
+            each_once = {one.trials_of(self.condition): one for one in entries}.values()
+            yield subject, *self._mean_of(dict(x.read(self.out))[self.condition] for x in each_once)
 
-    def _each_once(self, entries: list[Entry]) -> list[Entry]:
-        """Leave out the repeats of a sham, which each row of its file has."""
-        by_trials = {
-            one.source if one.source and one.is_sham(self.condition) else one.stem: one
-            for one in entries
-        }
-        return list(by_trials.values())
+    def evoked_of(self, runs: Iterable[mne.Evoked]) -> mne.Evoked:
+        """Return the mean of some averages' trials, on the common channels and times."""
+        data, n_trials = self._mean_of(runs)
+        return self.as_evoked(data, str(self.condition), n_trials)
+
+    def _mean_of(self, runs: Iterable[mne.Evoked]) -> tuple[Array, int]:
+        total, n_trials = np.zeros((len(self.channels), len(self.times))), 0
+        for evoked in runs:
+            own = good_rows(evoked)
+            rows = np.array([own[key] for key in self.channels])
+            total += evoked.nave * open_dataset(evoked).read_at(rows, self.times)[0]
+            n_trials += evoked.nave
+        return (total - total.mean(axis=0)) / n_trials, n_trials
 
     def grand_average(self) -> mne.Evoked:
         """Return the mean over the subjects, each with one weight."""
@@ -100,7 +100,11 @@ class Pool:
         return average
 
     def _mean_over_subjects(self) -> mne.Evoked:
-        mean = sum(data for _, data, _ in self.subjects()) / len(self.entries)
+        mean = np.asarray(sum(data for _, data, _ in self.subjects())) / len(self.entries)
+        return self.as_evoked(mean, str(self.condition), len(self.entries))
+
+    def as_evoked(self, data: Array, comment: str, nave: int) -> mne.Evoked:
+        """Return data on the common channels and times, which are in their average reference."""
         # A new info, so that nothing of the first subject but the positions goes with it.
         info = mne.create_info([name for name, _ in self.channels.values()], self.sfreq, "eeg")
         placed = {
@@ -109,9 +113,7 @@ class Pool:
         if placed:
             montage = mne.channels.make_dig_montage(placed, coord_frame="head")
             info.set_montage(montage, on_missing="ignore", verbose="error")
-        evoked = mne.EvokedArray(
-            mean, info, self.times[0], str(self.condition), len(self.entries), verbose="error"
-        )
+        evoked = mne.EvokedArray(data, info, self.times[0], comment, nave, verbose="error")
         return evoked.set_eeg_reference([], verbose="error")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,7 +19,7 @@ from ...head.stimulation_site import StimulationSite
 from ...measures import find_peaks
 from ..inputs.checksums import checksum
 from ..inputs.destination import FOLDER, STUDY_FILE
-from ..settings import read_parameters, read_settings
+from ..settings import Settings, read_parameters, read_settings
 from .entries import Condition, Entry
 from .pool import Pool, spelled_as_in
 from .sites import give_sites
@@ -56,6 +56,9 @@ class GroupResponse:
         The subjects that :func:`~mne_sound.find_outlier_subjects` finds. They stay in the average.
     site : StimulationSite
         Where the coil was, as stated or estimated.
+    evokeds : list of mne.Evoked
+        Each subject's average over all runs, on the channels and times of ``average``. Its
+        ``comment`` is the subject, and its ``nave`` counts trials.
 
     Examples
     --------
@@ -71,6 +74,7 @@ class GroupResponse:
     field_powers: Array
     unlike: list[str]
     site: StimulationSite | None = None
+    evokeds: list[mne.Evoked] = field(default_factory=list)
 
     def interval(self) -> Array:
         """Return the 95 % confidence interval of the mean trace, at each time by itself.
@@ -190,15 +194,24 @@ def read_group(folder: PathName) -> dict[str, GroupResponse]:
     >>> from mne_sound.study import read_group
     >>> figure = read_group("results")["task-m1: TMS"].plot()  # doctest: +SKIP
     """
+    responses = {}
+    for pool, response in open_group(folder)[0].responses():
+        evokeds = [pool.as_evoked(data, name, count) for name, data, count in pool.subjects()]
+        responses[str(pool.condition)] = replace(response, evokeds=evokeds)
+    return responses
+
+
+def open_group(folder: PathName) -> tuple[Group, Settings]:
+    """Return the group that was last made in a folder, and its settings."""
     out = Path(folder).expanduser()
     path = out / FOLDER / STUDY_FILE
     if not path.is_file():
         raise FileNotFoundError(
             f"{out} contains no {FOLDER}/{STUDY_FILE}. Give the folder of a study's results."
         )
-    record = read_parameters(path)["record"]
+    record, settings = read_parameters(path)["record"], read_settings(path)
     # A release's entries do not say whether their ROI was given.
-    usual = {"has_roi": bool(read_settings(path).roi)}
+    usual = {"has_roi": bool(settings.roi)}
     entries = [Entry.from_json(usual | one) for one in record["recordings"]]
     for name, known in (item for one in entries for item in one.averages.items()):
         if not (out / name).is_file() or checksum(out / name) != known:
@@ -207,4 +220,4 @@ def read_group(folder: PathName) -> dict[str, GroupResponse]:
             )
     for text in record.get("warnings", []):
         warn(text)
-    return {str(pool.condition): response for pool, response in Group(out, entries).responses()}
+    return Group(out, entries), settings

@@ -1,8 +1,7 @@
-"""Writing the group's results: grand averages, a report, and one table of all measures."""
+"""Writing the group's results: grand averages, tables, the methods and a report."""
 
-import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,20 +9,22 @@ from typing import Any
 import mne
 
 from ..._checks import counted, listing
-from ..._portable import spare_characters
-from ..._types import Pair
-from ...assessment.tep_summary import measure_rows
 from ...diagnostics.outliers import LEAST_SUBJECTS
 from ...head.stimulation_site import HOW_TO_STATE
 from ...report.html import Link, Section, paragraph, table
+from ..inputs.destination import free_stem
 from ..inputs.entities import KEYS, LABELS
 from ..outputs.fif import save_fif
 from ..outputs.tables import own_columns, write_table
-from .pool import Pool, spelled_as_in
+from ..settings import Settings
+from .contrasts import Request, run_contrasts, warnings_of, write_contrasts
+from .methods_text import METHODS, methods_text
+from .observations import Observation, observations_of
+from .pool import Pool
+from .reliability import reliability_rows, write_reliability
 from .response import CONFIDENCE, Group, GroupResponse, drawing_arguments
 
 MEASURES, REPORT = "measures.csv", "report.html"
-_LONGEST_NAME = 80
 #: There must be room for this name. A condition's own is shortened where its path is too long.
 SHORTEST_AVERAGE = "condition_99-ave.fif"
 #: More curves than this in one figure cannot be told apart.
@@ -37,15 +38,47 @@ class GroupFindings:
     notes: list[str] = field(default_factory=list)
     #: The stems of the recordings whose subject is unlike the others in some condition.
     unlike: set[str] = field(default_factory=set)
+    #: Those about the contrasts.
+    warnings: list[str] = field(default_factory=list)
 
 
 def write_group(
-    group: Group, folder: Path, notes: Sequence[str], peaks: Mapping[str, Pair]
+    group: Group,
+    folder: Path,
+    notes: Sequence[str],
+    settings: Settings,
+    request: Request,
+    left_out: Sequence[str],
 ) -> GroupFindings:
-    """Write into an empty folder. With no two subjects in a condition, there is only the table."""
+    """Write into an empty folder. ``left_out`` has the reason for each recording that is."""
     findings, report = GroupFindings([*notes, *_about_the_rois(group)]), mne.Report(title="Group")
-    if group.pools:
-        write_table(folder / MEASURES, *_tidy_table(group, peaks))
+    observations = observations_of(group.out, group.entries, settings)
+    tested, findings.warnings = run_contrasts(request.plan(observations), request)
+    if not observations:
+        return findings
+    write_table(folder / MEASURES, *_tidy_table(group, observations))
+    has_averages = _add_averages(group, folder, report, findings)
+    if tested:
+        write_contrasts(tested, folder, report)
+        findings.notes += [f"{one.place}: {one.result.describe()}" for one in tested]
+        findings.notes += findings.warnings
+        findings.warnings += warnings_of(tested)
+    if reliability := reliability_rows(observations):
+        write_reliability(reliability, folder, Section(report, "Reliability"))
+    contrasts = {one.title: one.result for one in tested}
+    methods = methods_text(observations, left_out, contrasts, bool(reliability), settings)
+    text = "\n\n".join(methods) + "\n"
+    (folder / METHODS).write_text(text, encoding="utf-8", errors="backslashreplace")
+    if has_averages or tested or reliability:
+        Section(report, "Methods").add_html("For the paper", *map(paragraph, methods))
+        report.save(folder / REPORT, open_browser=False)
+    return findings
+
+
+def _add_averages(
+    group: Group, folder: Path, report: "mne.Report", findings: GroupFindings
+) -> bool:
+    """Write the grand averages, add them to the report, and tell whether there are any."""
     responses = list(group.responses())
     alone = [pool.condition for pool in group.pools.values() if len(pool.entries) == 1]
     findings.notes += [
@@ -57,7 +90,7 @@ def write_group(
         names = listing(f"'{one}'" for one in alone)
         findings.notes.append(f"Only one subject has {names}, so there is no grand average.")
     if not responses:
-        return findings
+        return False
     if any(one.is_own_subject for one in group.entries):
         findings.notes.append(
             "Each file counts as one subject. A --pattern or a study table tells subjects and "
@@ -65,14 +98,14 @@ def write_group(
         )
     _add_overview(Section(report, "Conditions"), responses, findings.notes)
     for pool, response in responses:
-        save_fif([response.average], _free_name(folder, str(pool.condition)))
+        stem = free_stem(folder, str(pool.condition), "-ave.fif")
+        save_fif([response.average], folder / f"{stem}-ave.fif")
         _add_condition(Section(report, str(pool.condition)), pool, response)
         unlike = f"; unlike the rest: {listing(response.unlike, 30)}" if response.unlike else ""
         findings.notes.append(f"'{pool.condition}': {len(response.subjects)} subjects{unlike}.")
         for subject in response.unlike:
             findings.unlike |= {entry.stem for entry in pool.entries[subject]}
-    report.save(folder / REPORT, open_browser=False)
-    return findings
+    return True
 
 
 def _about_the_rois(group: Group) -> list[str]:
@@ -88,42 +121,29 @@ def _about_the_rois(group: Group) -> list[str]:
     return texts if are_stated else [*texts, f"{HOW_TO_STATE} Use --site or the study table."]
 
 
-def _tidy_table(group: Group, peaks: Mapping[str, Pair]) -> tuple[list[str], Iterator[list[Any]]]:
+def _tidy_table(
+    group: Group, observations: Sequence[Observation]
+) -> tuple[list[str], Iterator[list[Any]]]:
     keys = {key for one in group.entries for key in one.entities}
     further = sorted(keys - {*LABELS.values(), "site"})
     header = ["recording", *KEYS, "condition", "trials", "measure", "value", "channels"]
-    header += [*further, "low", "high", "verdict", "site", *(["group"] if "group" in keys else [])]
+    header += [*further, "low", "high", "reliable", "verdict", "site"]
+    header += ["group"] if "group" in keys else []
     carried = own_columns([one.carried for one in group.entries], header)
 
     def rows() -> Iterator[list[Any]]:
-        for entry in group.entries:
+        for one in observations:
+            entry = one.entry
             cells: dict[str, Any] = {
                 name: entry.entities.get(LABELS.get(name, name)) for name in header
             }
+            cells |= {"recording": entry.stem, "condition": one.condition.event}
+            cells |= {"trials": one.n_trials, "verdict": entry.verdict, "site": one.labels["site"]}
             own = [entry.carried.get(heading, "") for heading in carried]
-            uncertainties = iter(entry.read_uncertainties(group.out))
-            for condition, evoked in entry.read(group.out):
-                site = entry.sites[condition.event]
-                cells |= {"recording": entry.stem, "condition": condition.event}
-                cells |= {"trials": evoked.nave, "verdict": entry.verdict, "site": str(site)}
-                local = spelled_as_in(evoked, site.roi)
-                for row in measure_rows(evoked, local, next(uncertainties, None), peaks):
-                    yield [*(cells | row._asdict()).values(), *own]
+            for row in one.measured.rows:
+                yield [*(cells | row._asdict()).values(), *own]
 
     return [*header, *carried.values()], rows()
-
-
-def _free_name(folder: Path, condition: str) -> Path:
-    """Return a name that any file system takes, even one that ignores letter case."""
-    # The folder in which it will be replaced has one character more.
-    room = min(_LONGEST_NAME, spare_characters(folder / "_99-ave.fif") - 1)
-    base = re.sub(r"[^A-Za-z0-9-]+", "_", condition).strip("_-")[:room] or "condition"
-    taken = {path.name.casefold() for path in folder.iterdir()}
-    name, number = f"{base}-ave.fif", 1
-    while name.casefold() in taken:
-        number += 1
-        name = f"{base}_{number}-ave.fif"
-    return folder / name
 
 
 def _add_overview(

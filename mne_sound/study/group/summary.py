@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,6 @@ import numpy as np
 
 from ..._checks import counted, listing, warn
 from ...assessment.tep_summary import about_the_periods
-from ...measures.peaks import with_usual_peaks
 from ...report.html import Link, Section, paragraph, table
 from ..clean.assessment import conditions_of
 from ..clean.decisions import in_words
@@ -25,7 +24,10 @@ from ..inputs.table.row import Row
 from ..outputs.outcome import UNLIKE, Outcome
 from ..outputs.tables import own_columns, write_table
 from ..settings import Settings, read_parameters, write_parameters
+from .contrasts import CONTRASTS, FIGURE_ENDING, FIGURES, Request
 from .entries import Entry, list_entries
+from .methods_text import METHODS
+from .reliability import RELIABILITY
 from .response import Group
 from .results import MEASURES, REPORT, SHORTEST_AVERAGE, GroupFindings, write_group
 from .sites import about_the_sites
@@ -42,6 +44,13 @@ _COLUMNS = (
     "Findings",
     "Can be read from (ms)",
 )
+_CONTENTS = {
+    REPORT: "Grand averages, and each subject",
+    MEASURES: "All measures in one table",
+    CONTRASTS: "The tests of the contrasts",
+    RELIABILITY: "How well each measure repeats over the sessions",
+    METHODS: "A methods text with its references",
+}
 _SHAM_COLUMNS = ("Share removed as sensory", "Sensory response over the sham's")
 #: These findings leave an average noisy or hard to interpret. The others make it wrong.
 _MILD = ("few trials", "noise", "bad trials", "sensory")
@@ -72,10 +81,13 @@ def write_summary(
     outcomes: Sequence[Outcome],
     settings: Settings,
     notes: Sequence[str] = (),
+    request: Request | None = None,
 ) -> list[Outcome]:
     """Write the summary and the group's results all at once, and complete the concerns."""
     _check_each_once(members, outcomes)
-    files = _file_set(out)
+    files, request = _file_set(out), request or Request()
+    if request.contrasts:
+        files.check_paths([f"{FOLDER}/{FIGURES}/condition_99{FIGURE_ENDING}"])
     with mne.use_log_level("error"), files.reserved():
         entries, doubts = list_entries(out, members, outcomes)
         group = Group(out, entries)
@@ -85,13 +97,20 @@ def write_summary(
         notes = [*warnings, *_about_the_recordings(members, outcomes), *notes]
         # A run that was refused has changed no results, and so the group is still valid.
         keeps_group = any(one.status == "failed" for one in outcomes) and not entries
-        with files.replacing([] if keeps_group else _earlier(out)) as folder:
+        earlier = [] if keeps_group else _earlier(out)
+        if out / FOLDER / CONTRASTS in earlier and not request.contrasts:
+            notes.append(
+                "The contrasts and their figures are removed, being of the group as it was. Run "
+                "mne-sound group with --contrast again."
+            )
+        with files.replacing(earlier) as folder:
             findings = GroupFindings(warnings)
             if not keeps_group:
                 (folder / FOLDER).mkdir()
-                peaks = with_usual_peaks(settings.peaks)
-                findings = write_group(group, folder / FOLDER, notes, peaks)
+                left_out = _why_left_out(members, outcomes)
+                findings = write_group(group, folder / FOLDER, notes, settings, request, left_out)
                 record = _record(group, folder / FOLDER, outcomes, findings.notes, warnings)
+                record |= asdict(request) if request.contrasts else {}
                 origin = describe_inputs(members, settings, out / FOLDER)
                 write_parameters(folder / FOLDER / STUDY_FILE, origin, settings, record)
             judged = [
@@ -99,7 +118,7 @@ def write_summary(
                 for member, one in zip(members, outcomes)
             ]
             _write_pages(folder, out, dict(zip(members, judged)), entries, findings.notes)
-    for text in warnings:
+    for text in [*warnings, *findings.warnings]:
         warn(text)
     return judged
 
@@ -141,6 +160,12 @@ def _about_the_recordings(members: Sequence[Member], outcomes: Sequence[Outcome]
     return notes
 
 
+def _why_left_out(members: Sequence[Member], outcomes: Sequence[Outcome]) -> list[str]:
+    """Return the reason for each recording that is excluded or has failed."""
+    failed = ["no valid results" for one in outcomes if one.status == "failed"]
+    return [*(one.row.exclude for one in members if one.row.exclude), *failed]
+
+
 def _concerns(
     member: Member, outcome: Outcome, entries: Sequence[Entry], findings: GroupFindings
 ) -> tuple[str, ...]:
@@ -178,7 +203,7 @@ def _record(
     return {
         "notes": notes,
         "warnings": warnings,
-        "files": sorted(path.name for path in folder.iterdir()),
+        "files": sorted(x.relative_to(folder).as_posix() for x in folder.rglob("*") if x.is_file()),
         "recordings": [one.as_json() for one in group.entries],
         "sham_removal": [_sham_removal(one) or None for one in outcomes if one.files],
         # That of the code which cleaned, since --config asks whether it would do the same now.
@@ -193,7 +218,9 @@ def _earlier(out: Path) -> list[Path]:
     names = [MEASURES, REPORT]
     with suppress(OSError, ValueError, KeyError, TypeError):
         names += read_parameters(out / FOLDER / STUDY_FILE)["record"]["files"]
-    return [out / FOLDER / Path(name).name for name in names]
+    # The record is the user's to edit, and must not reach anything else.
+    below = [FIGURES if Path(name).parent.name == FIGURES else "" for name in names]
+    return [out / FOLDER / folder / Path(name).name for folder, name in zip(below, names)]
 
 
 def _write_pages(
@@ -225,10 +252,9 @@ def _write_pages(
     write_table(folder / "summary.csv", columns, plain)
     report = mne.Report(title="Study summary")
     section, n_concerned = Section(report, "Study"), sum(bool(one.reasons) for one in outcomes)
-    contents = {REPORT: "Grand averages, and each subject", MEASURES: "All measures in one table"}
     results = [
         (Link(f"{FOLDER}/{name}", f"{FOLDER}/{name}"), content)
-        for name, content in contents.items()
+        for name, content in _CONTENTS.items()
         if (folder / FOLDER / name).exists()
     ]
     parts = list(map(paragraph, notes))

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..._portable import folded, is_system_file
+from ..._portable import folded, is_system_file, spare_characters
 from ..file_set import FileSet
 from .entities import entities_of
 
@@ -16,8 +16,9 @@ FOLDER, STUDY_FILE = "group", "study.json"
 _NAMES = {
     "epochs": ("_clean-epo.fif", "clean", "epo.fif"),
     "average": ("_clean-ave.fif", "clean", "ave.fif"),
-    # Packed, so that a script that collects *ave.fif does not take it for a response.
+    # Packed, so that a script that collects *ave.fif does not take these for responses.
     "uncertainty": ("_uncertainty-ave.fif.gz", "uncertainty", "ave.fif.gz"),
+    "removed": ("_removed-ave.fif.gz", "removed", "ave.fif.gz"),
     "emg": ("_emg-epo.fif", "emg", "epo.fif"),
     "raw": ("_clean_raw.fif", "clean", "eeg.fif"),
     "sham_removed_epochs": ("_shamremoved-epo.fif", "shamremoved", "epo.fif"),
@@ -33,6 +34,7 @@ _EXPORTS = {
     "sham_removed_eeglab": ("_shamremoved.set", "shamremovedEEGLAB", "eeg.set"),
     "sham_removed_brainvision": ("_shamremoved.vhdr", "shamremovedBrainVision", "eeg.vhdr"),
 }
+_LONGEST_STEM = 80
 _PART_NUMBER = re.compile(r"-\d+(?=\.fif$)")
 
 
@@ -117,6 +119,19 @@ def check_distinct_anywhere(paths: Iterable[Path], beside: Iterable[Path] = ()) 
                 f"{path.name} and {other.name} would be one file on Windows and macOS, where "
                 "letter case does not count. Rename one recording, or use another --out."
             )
+
+
+def free_stem(folder: Path, title: str, ending: str) -> str:
+    """Return a new stem for this ending that any file system takes, even one that ignores case."""
+    # The folder in which it will be replaced has one character more.
+    room = min(_LONGEST_STEM, spare_characters(folder / f"_99{ending}") - 1)
+    base = re.sub(r"[^A-Za-z0-9-]+", "_", title).strip("_-")[:room] or "condition"
+    taken = {path.name.casefold() for path in folder.iterdir()}
+    stem, number = base, 1
+    while f"{stem}{ending}".casefold() in taken:
+        number += 1
+        stem = f"{base}_{number}"
+    return stem
 
 
 def find_parameters(out: Path) -> list[Path]:

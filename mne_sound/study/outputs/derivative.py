@@ -40,6 +40,10 @@ Each recording's _parameters.json says how it was cleaned, and repeats that with
 BIDS has no names for trials and averages in FIF files, for reports or for tables of measures,
 so .bidsignore lists them.
 """
+_CONTENTS = {
+    "uncertainty": "The uncertainty of the averages",
+    "removed": "What was removed from the averages",
+}
 _TYPES = {"mag": "MEGMAG", "grad": "MEGGRADPLANAR", "stim": "TRIG"}
 _UNITS = {"mag": "T", "grad": "T/m", "eeg": "V", "eog": "V", "emg": "V", "ecg": "V"}
 
@@ -65,7 +69,7 @@ def write_sidecars(
     """Describe one result. ``sources`` are the paths of its recordings in the dataset."""
     first = data[0] if isinstance(data, list) else data
     info = (first if exported is None else exported).info
-    what = "The uncertainty of the averages" if kind == "uncertainty" else "Cleaned"
+    what = _CONTENTS.get(kind, "Cleaned")
     content = {
         "Description": f"{what} by mne-sound; see {place.path('parameters').name}.",
         "Sources": [f"bids:raw:{name}" for name in sources],

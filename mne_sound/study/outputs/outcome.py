@@ -25,9 +25,9 @@ class Outcome:
         Why it failed, was cleaned again, or has no results.
     files : dict
         The results that exist, by kind: ``"epochs"``, ``"average"``, ``"uncertainty"``,
-        ``"emg"``, ``"raw"``, ``"measures"``, ``"report"``, ``"parameters"``, ``"eeglab"`` and
-        ``"brainvision"``. With a sham, the epochs, the average and the exports come again with
-        ``sham_removed_`` in front.
+        ``"removed"``, ``"emg"``, ``"raw"``, ``"measures"``, ``"report"``, ``"parameters"``,
+        ``"eeglab"`` and ``"brainvision"``. With a sham, the epochs, the average and the exports
+        come again with ``sham_removed_`` in front.
     record : dict
         The ``record`` of its parameters file; empty if it has no results.
     concerns : tuple of str

@@ -1,14 +1,17 @@
 """The record of a cleaning: what was found and done, as JSON data."""
 
 from dataclasses import asdict
+from itertools import pairwise
 from typing import Any
 
 import mne
 
 from ..._checks import ALL_NAMES, listing
 from ..._containers.datasets import as_instances
+from ..._steps.foreign import as_step
 from ..._steps.runner import named_steps
-from ...assessment.run import interpolated_by
+from ...assessment.methods_text import sentence_of
+from ...assessment.run import interpolated_by, pulse_times_of
 from ...assessment.tep_summary import about_the_periods, dimensions_removed
 from ...cleaners._fitting.chain import Chain
 from ...diagnostics.overcorrection import size_in_words
@@ -26,7 +29,9 @@ def make_record(cleaning: Cleaning, warned: list[str], settings: Settings) -> di
     pipeline, cleaned, removal = cleaning.pipeline, cleaning.cleaned, cleaning.sham_removal
     overcorrection, stimulation = cleaning.overcorrection, cleaning.stimulation
     steps = named_steps(pipeline)
-    interpolated = interpolated_by((step for _, step in steps), as_instances(cleaned)[0][0])
+    by_steps = interpolated_by((step for _, step in steps), as_instances(cleaned)[0][0])
+    gaps = [gap for one in cleaning.recorded for gap in one.gaps(pulse_times_of(pipeline))]
+    interpolated = sorted({*by_steps, *gaps})
     warnings = [
         *warned,
         *stimulation.warnings,
@@ -61,6 +66,7 @@ def make_record(cleaning: Cleaning, warned: list[str], settings: Settings) -> di
             {"name": name, **step.record()}
             for name, step in [*steps, *([("sham", removal.cleaner)] if removal else [])]
         ],
+        "methods": _sentences(cleaning),
         "versions": provenance.versions(),
         "code_checksum": code_checksum(),
     }
@@ -69,6 +75,19 @@ def make_record(cleaning: Cleaning, warned: list[str], settings: Settings) -> di
         size_in_words(overcorrection) if has_recovery(record) else overcorrection.verdict()
     )
     return record | {"verdict": in_a_sentence}
+
+
+def _sentences(cleaning: Cleaning) -> dict[str, list[str]]:
+    """Return what each step did, at each site, for the study's methods."""
+    first = cleaning.outlines[0]
+    span = first.in_words(first.span)
+    sentences = {"data": [f"The data reached {span} around the pulse, at {first.sfreq:g} Hz."]}
+    for (name, step), sides in zip(named_steps(cleaning.pipeline), pairwise(cleaning.outlines)):
+        fits = as_step(step).sites_.values() or [as_step(step)]
+        sentences[name] = [text for fit in fits if (text := sentence_of(name, fit, *sides))]
+    if cleaning.sham_removal is not None:
+        sentences["sham"] = [cleaning.sham_removal.describe()]
+    return {name: own for name, own in sentences.items() if own}
 
 
 def _notes(cleaning: Cleaning) -> list[str]:
@@ -84,7 +103,7 @@ def _notes(cleaning: Cleaning) -> list[str]:
     if cleaning.emg is not None:
         notes.append(
             f"The EMG is among the cleaned trials at {cleaned.info['sfreq']:g} Hz, and untouched "
-            f"at {cleaning.emg.info['sfreq']:g} Hz in a file of its own. Measure MEPs there."
+            f"at {cleaning.emg.info['sfreq']:g} Hz in a file of its own, for the MEPs."
         )
     if removal is not None and removal.cleaned is None:
         notes.append("Nothing was removed as the sham's response, so no such result is written.")

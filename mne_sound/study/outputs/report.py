@@ -6,6 +6,7 @@ from typing import Any
 
 import mne
 
+from ...assessment.measure_table import Measure
 from ...report.assessment import add_assessment, add_measures
 from ...report.cleaning import add_cleaner
 from ...report.dropped_trials import add_dropped_trials
@@ -50,11 +51,16 @@ def make_report(
         # Its filter is meant to remove brain activity, so its overcorrection is no fault.
         section = section_named("Sham removal")
         add_cleaner(section, sham.cleaner, sham.before, sham.cleaned, is_judged=False)
+    if cleaning.meps is not None:
+        caption = "The EMG as it was recorded, and in grey the window of the amplitude."
+        section_named("MEPs").add_drawing("Single trials", caption, "draw_meps", cleaning.meps)
     shown = {name for one in cleaning.assessments for name in one.conditions}
-    columns = "condition", "measure", "value", "channels", "low", "high"
-    others = [tuple(map(row.get, columns)) for row in measures if row["condition"] not in shown]
-    if others:
-        add_measures(section_named("Response"), others, is_named=True)
+    rows = [(row["condition"], Measure(*(row[key] for key in Measure._fields))) for row in measures]
+    of_meps = [(name, row) for name, row in rows if " MEP " in row.measure]
+    others = [(name, row) for name, row in rows if name not in shown and " MEP " not in row.measure]
+    for name, own in {"MEPs": of_meps, "Response": others}.items():
+        if own:
+            add_measures(section_named(name), own, is_named=True)
     add_parts(waiting)
     return report
 

@@ -1,14 +1,12 @@
 """Writing the results of one recording: its data, measures, report and record."""
 
 from collections.abc import Sequence
-from itertools import product, zip_longest
+from itertools import product
 from typing import Any
 
 import mne
 
 from ..._types import Instance
-from ...assessment.tep_summary import measure_rows
-from ...measures.peaks import with_usual_peaks
 from ..clean.assessment import each_condition
 from ..clean.cleaning import Cleaning, averages_of
 from ..clean.sham import without_sham_name
@@ -18,6 +16,7 @@ from ..settings import Settings, write_parameters
 from .derivative import write_sidecars
 from .export import export
 from .fif import save_fif
+from .measuring import eeg_averages, measure_recording
 from .report import make_report
 from .tables import write_table
 
@@ -31,7 +30,7 @@ def write_results(
 ) -> dict[str, Any]:
     """Write all into an empty folder, and return the content of the parameters file."""
     data = _data_by_kind(cleaning)
-    rows = _measures(data, cleaning, place.stem, settings)
+    rows = _measures(data, cleaning, record, place.stem, settings)
     if rows:
         write_table(place.path("measures"), list(rows[0]), [list(row.values()) for row in rows])
     if settings.report:
@@ -49,18 +48,22 @@ def write_results(
 
 
 def _measures(
-    data: dict[str, Instance], cleaning: Cleaning, stem: str, settings: Settings
+    data: dict[str, Instance],
+    cleaning: Cleaning,
+    record: dict[str, Any],
+    stem: str,
+    settings: Settings,
 ) -> list[dict[str, Any]]:
-    """Return the table of all averages. Those without the sham's response have no intervals."""
-    sites, peaks = cleaning.stimulation.sites, with_usual_peaks(settings.peaks)
+    """Return the table of all averages."""
+    sites = cleaning.stimulation.sites
     sites = sites | {without_sham_name(name): site for name, site in sites.items()}
-    averages = [*data.get("average", []), *data.get("sham_removed_average", [])] if sites else []
+    averages = eeg_averages(data) if sites else []
+    rois = [sites[one.comment or ""].roi for one in averages]
     rows = []
-    for one, uncertainty in zip_longest(averages, data.get("uncertainty", [])[: len(averages)]):
-        site = sites[one.comment or ""]
-        for row in measure_rows(one, site.roi, uncertainty, peaks):
-            start = {"recording": stem, "condition": one.comment, "trials": one.nave}
-            rows.append(start | row._asdict() | {"site": str(site)})
+    for one, measured in zip(averages, measure_recording(data, record, rois, settings)):
+        start = {"recording": stem, "condition": one.comment, "trials": one.nave}
+        end = {"site": str(sites[one.comment or ""])}
+        rows += [start | row._asdict() | end for row in measured.rows]
     return rows
 
 
@@ -73,6 +76,8 @@ def _data_by_kind(cleaning: Cleaning) -> dict[str, Instance]:
         data["epochs"] = cleaned
     if cleaning.assessments:
         data["uncertainty"] = [one.uncertainty for one in each_condition(cleaning.assessments)]
+    if cleaning.recorded:
+        data["removed"] = cleaning.removed
     if cleaning.emg is not None:
         data["emg"] = cleaning.emg
     if cleaning.sham_removal is not None and cleaning.sham_removal.cleaned is not None:
