@@ -47,12 +47,15 @@ class ArtifactCheck:
         """Run the cluster test on what was removed, and say if it finds what matters.
 
         A cleaning takes a part of the response, and so of any effect, with it. Only a difference
-        that is larger than the response can leave a residue that passes for an effect.
+        that is larger than the response, there and in all, can leave a residue that passes for an effect.
         """
         for one in test.run(removed):
             if one.p >= ALPHA:
                 break
-            response = max(_rms(cell.mean(cell.data)[:, test.is_tested]) for cell in self.cells)
+            means = [cell.mean(cell.data) for cell in self.cells]
+            response = max(
+                _rms(part) for x in means for part in (x[one.mask], x[:, test.is_tested])
+            )
             if _rms(difference[one.mask]) > response:
                 return [f"what the cleaning removed (cluster test, p = {one.p:.2g})"]
         return []

@@ -26,6 +26,8 @@ _STYLE: dict[Any, Any] = {
 _LINES = ("-", "--", "-.", ":")
 #: The least that the time axis shows, in ms.
 _SHOWN = (-50.0, 300.0)
+#: The share of the time axis that a cluster's p takes.
+_ROOM_FOR_P = 0.27
 _MOST_IN_ROW = 6
 _MICROVOLTS = 1e6
 _DIFFERENCE = "Difference"
@@ -98,18 +100,19 @@ def _mark_clusters(axes: Axes, clusters: Sequence[tuple[Any, str]]) -> None:
     """Draw a bar below the curve over the times of each cluster, and its p beside it."""
     row = 0.1
     _make_room(axes, below=row * len(clusters) / max(1 - row * len(clusters), row))
-    place, middle = axes.get_xaxis_transform(), np.mean(axes.get_xlim())
+    place, (left, right) = axes.get_xaxis_transform(), axes.get_xlim()
     for number, (cluster, p) in enumerate(clusters):
         (start, stop), height = 1e3 * np.array(cluster.window), row * (number + 0.6)
         axes.plot(
             [start, stop], [height] * 2, color="0.25", lw=2, transform=place, solid_capstyle="butt"
         )
-        # A cluster may fill the axis from the pulse on, but never the times before that.
-        label = f"{'+' if cluster.sign > 0 else '−'} cluster, {p}"
-        if stop < middle + 0.3 * np.ptp(axes.get_xlim()) - 60:
+        label = f"({'+' if cluster.sign > 0 else '−'}) {p}"
+        if right - stop > max(start - left, _ROOM_FOR_P * (right - left)):
             axes.text(stop + 4, height, label, transform=place, va="center")
         else:
-            axes.text(stop, height + 0.015, label, transform=place, va="bottom", ha="right")
+            box = {"facecolor": "w", "linewidth": 0, "pad": 0.5}
+            at = max(start - 4, left + _ROOM_FOR_P * (right - left))
+            axes.text(at, height, label, transform=place, va="center", ha="right", bbox=box)
 
 
 def _draw_topographies(figure: Any, view: Any, is_narrow: bool) -> None:
@@ -120,7 +123,7 @@ def _draw_topographies(figure: Any, view: Any, is_narrow: bool) -> None:
     limit = _MICROVOLTS * np.abs(list(view.topographies.values())).max() or 1.0
     dots = {"marker": "o", "markerfacecolor": "k", "markeredgecolor": "w", "markersize": 2.6}
     style = {"vlim": (-limit, limit), "cmap": "RdBu_r", "sensors": False, "res": 128}
-    style["mask_params"] = dots | {"markeredgewidth": 0.3}
+    style["mask_params"] = dots | {"markeredgewidth": 0.3, "linestyle": "none"}
     rows = np.arange(view.info["nchan"])
     for number, (line, (name, maps)) in enumerate(zip(grid, view.topographies.items())):
         is_difference = number == len(view.cells)
@@ -130,7 +133,10 @@ def _draw_topographies(figure: Any, view: Any, is_narrow: bool) -> None:
             for outline in axes.lines:
                 outline.set_linewidth(0.6)
         label = _DIFFERENCE if is_difference else _wrapped(name, 16)
-        line[0].text(-0.1, 0.5, label, transform=line[0].transAxes, ha="right", va="center")
+        # As the axes' label, it gets its room in the layout.
+        line[0].set_axis_on()
+        line[0].set_frame_on(False)
+        line[0].set_ylabel(label, rotation=0, ha="right", va="center")
     for axes, (name, period) in zip(grid[0], view.periods.items()):
         is_doubtful = view.unreadable[(view.times >= period[0]) & (view.times <= period[1])].any()
         remark = "\nnot reliable" if is_doubtful else ""
@@ -147,25 +153,30 @@ def _draw_subjects(figure: Any, view: Any, is_narrow: bool) -> None:
     alike = [range(len(cells))] if view.paired else [range(half), range(half, len(cells))]
     if view.paired and len(view.curves) > len(cells) > 2:
         alike = [range(half), range(half, len(cells))]
+    # What is subtracted comes first, as "pre" does before "post".
+    place_of = np.arange(len(cells)) ^ (len(view.curves) > len(cells))
     for axes, measure in zip(grid, measures):
-        for places in alike:
-            values = np.array([cells[at].values[measure] for at in places])
+        for numbers in alike:
+            values, places = (
+                np.array([cells[at].values[measure] for at in numbers]),
+                place_of[numbers],
+            )
             # Only the subjects that were tested.
             values = values[:, np.isfinite(values).all(axis=0)]
             across = np.add.outer(places, np.linspace(-0.1, 0.1, values.shape[1]))
             axes.plot(across, values, color="0.7", linewidth=0.5, zorder=1)
-            for at, beside, own in zip(places, across, values):
-                axes.scatter(beside, own, s=7, color=COLOURS[at % len(COLOURS)], lw=0, zorder=2)
+            for number, at, beside, own in zip(numbers, places, across, values):
+                axes.scatter(beside, own, s=7, color=COLOURS[number % len(COLOURS)], lw=0, zorder=2)
                 if len(own):
                     axes.hlines(own.mean(), at - 0.27, at + 0.27, color="k", linewidth=1.1)
         name, _, unit = measure.removesuffix(")").partition(" (")
         label = view.labels.get(measure, "not tested")
-        axes.set_title(f"{_wrapped(name, 18)}\n{label}")
+        axes.set_title(f"{_wrapped(name, 12)}\n{label}")
         axes.set(ylabel=literal(unit), xlim=(-0.5, len(cells) - 0.5))
         names = [literal(cell.name) for cell in cells]
         is_crowded = sum(map(len, names)) * n_columns > (30 if is_narrow else 60)
         turned = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
-        axes.set_xticks(range(len(cells)), names, **turned)
+        axes.set_xticks(place_of, names, **turned)
         axes.yaxis.set_major_locator(MaxNLocator(5))
     for unused in grid[len(measures) :]:
         unused.set_axis_off()
