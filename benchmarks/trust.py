@@ -12,8 +12,9 @@ from default_recipe import RECORDINGS, USUAL, usual_trials
 from sklearn.pipeline import make_pipeline
 
 from mne_sound import SOUND, SSPSIR, Assessment, BeamformingCleaner, assess, compute_overcorrection
+from mne_sound.assessment.measure_table import PEAK_TO_PEAK
 from mne_sound.cleaners._fitting.chain import Chain
-from mne_sound.measures import PEAKS, WINDOWS, find_peaks, window_means
+from mne_sound.measures import PEAKS, WINDOWS, find_peaks, peak_to_peak, window_means
 from mne_sound.pipelines import make_tms_pipeline
 from mne_sound.preprocessing import Baseline, PulseInterpolator
 from mne_sound.simulation import ARTIFACTS, HARD_ARTIFACTS, simulate_tms_epochs
@@ -78,6 +79,7 @@ def measures_held(
         if peak is not None:
             true[f"{name} local peak (µV)"] = "Peak amplitudes", 1e6 * peak.amplitude
             true[f"{name} local latency (ms)"] = "Peak latencies", 1e3 * peak.latency
+    true[PEAK_TO_PEAK] = "Early peak-to-peak", 1e6 * peak_to_peak(truth, UNDER_THE_COIL)
     for row in assessment.measures(UNDER_THE_COIL):
         if row["measure"] in true and np.isfinite(row["value"]):
             kind, value = true[row["measure"]]

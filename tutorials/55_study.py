@@ -3,7 +3,7 @@ A whole study
 =============
 
 Five subjects are stimulated over the left M1, before and after a treatment. We go from the
-laboratory's folders, through a correction by hand, to the group's TEP and a paired test.
+laboratory's folders, through a correction by hand, to the group's TEP.
 
 First we simulate the folders. The treatment raises the response by half, and the ongoing EEG is
 quiet, so that 36 pulses will do. In one recording, the coil slips before the last 14.
@@ -16,10 +16,8 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from mne_sound.simulation import simulate_tms_raw
 from mne_sound.study import read_group
@@ -105,30 +103,10 @@ print(n100().round(2))
 group = read_group(lab / "results")
 figure = group["ses-pre_site-M1: TMS"].plot()
 
-# %%
-# The region of interest (ROI) follows from :doc:`the site </sites>`, so all subjects and both
-# sessions are measured at the same channels.
-
-figure, axes = plt.subplots(figsize=(8, 3.5), layout="constrained")
-for name, response in group.items():
-    times = 1e3 * response.average.times
-    axes.plot(times, 1e6 * response.traces.mean(axis=0), label=name)
-    axes.fill_between(times, *(1e6 * response.interval()), alpha=0.25)
-axes.set(xlim=(-50, 300), xlabel="Time (ms)", ylabel="µV", title=", ".join(response.local))
-axes.legend()
-
-# %%
-# A paired test
-# -------------
-
-means = n100()
-test = stats.ttest_rel(means["post"], means["pre"])
-low, high = test.confidence_interval()
-print(f"t({test.df}) = {test.statistic:.1f}, p = {test.pvalue:.2g}")
-print(f"The N100 changes by {low:.2f} to {high:.2f} µV.")
-
 temporary.cleanup()
 
 # %%
-# Choose the measure, and make your corrections, before you compare the conditions. For BIDS, one
-# filter for several recordings, shams, exports and clusters, see :doc:`/study`.
+# The region of interest (ROI) follows from :doc:`the site </sites>`, so all subjects and both
+# sessions are measured at the same channels. Make your corrections before you compare the
+# conditions, as :doc:`56_paper` does. For BIDS, one filter for several recordings, shams, exports
+# and clusters, see :doc:`/study`.
