@@ -2,7 +2,7 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -25,17 +25,20 @@ from mne_sound.study.group.contrasts import THRESHOLD
 FIRST_SEED = 10_000
 #: A batch of subjects makes four studies of the smallest size.
 BATCH, SIZES = 32, (8, 16, 32)
+#: So often a batch is drawn anew into groups.
+N_SPLITS = 5
 #: With half the noise, 20 trials are as good as 80.
 N_TRIALS, NOISE = 20, 0.5
-CHANGES = {"effect": {"early": 1.3}, "loud": {"artifacts": 1.5}}
+EFFECT = 0.3
+CHANGES = {"effect": {"early": 1 + EFFECT}, "loud": {"artifacts": 1.5}}
 TESTS = ("Clusters, as the command", "Clusters, as contrast()", "Measures", "Artifact warning")
 Subject = dict[str, SubjectAverage]
+Found = list[tuple[str, list[bool]]]
 
 
 def record(seed: int, with_changes: bool) -> Subject:
     """Return a subject's recordings, each of other trials than the first, and cleaned apart."""
     mne.set_log_level("error")
-    warnings.simplefilter("ignore")
     drawn = draw_subject(seed)
     small = {"n_channels": 32, "n_trials": 2 * N_TRIALS, "sfreq": 1000.0, "lowpass": 250.0}
     subject = replace(drawn, site="C3", slow_wave=0.0, **small)
@@ -43,11 +46,29 @@ def record(seed: int, with_changes: bool) -> Subject:
     recordings = {"first": usual[::2], "again": usual[1::2]}
     for name, sizes in CHANGES.items() if with_changes else ():
         recordings[name] = subject.simulate(noise=NOISE, **sizes)[0][1::2]
-    cleaned = partial(assess, make_tms_pipeline(), site="left M1", n_probes=0, progress=False)
-    return {
-        name: SubjectAverage.of(cleaned(epochs.crop(-0.3, 0.35)), None, None)
-        for name, epochs in recordings.items()
-    }
+    return {name: cleaned(epochs) for name, epochs in recordings.items()}
+
+
+def record_alike(seed: int) -> Subject:
+    """Return recordings of a response whose waveform all subjects share, and not its size."""
+    mne.set_log_level("error")
+    size = np.random.default_rng(seed).lognormal(np.log(8e-6), 0.3)
+    options = {"n_channels": 32, "tmin": -0.3, "tmax": 0.35, "ongoing": NOISE * 6e-6, "tep": size}
+    first = simulate_tms_epochs(N_TRIALS, seed=2 * seed, **options)[0]
+    again, truth = simulate_tms_epochs(N_TRIALS, seed=2 * seed + 1, **options)
+    recordings, early = {"first": first}, np.interp(again.times, [0.06, 0.08], [1, 0])
+    for name, weight in {"early": early, "late": 1 - early}.items():
+        recordings[name] = again.copy()
+        recordings[name].get_data(copy=False)[:] += EFFECT * weight * truth.get_data()
+    return {name: cleaned(epochs) for name, epochs in recordings.items()}
+
+
+def cleaned(epochs: mne.BaseEpochs) -> SubjectAverage:
+    """Return the average after the default recipe, with what that removed."""
+    with warnings.catch_warnings(action="ignore"):
+        options = {"site": "left M1", "n_probes": 0, "progress": False}
+        assessment = assess(make_tms_pipeline(), epochs.crop(-0.3, 0.35), **options)
+    return SubjectAverage.of(assessment, None, None)
 
 
 def significant(cells: list[list[SubjectAverage]], paired: bool) -> list[bool]:
@@ -58,37 +79,51 @@ def significant(cells: list[list[SubjectAverage]], paired: bool) -> list[bool]:
 
     conditions = {str(at): dict(zip(map(str, range(BATCH)), one)) for at, one in enumerate(cells)}
     design = Design.of(conditions, paired)
-    command = two_sides(design, None, THRESHOLD, n_permutations=500)
-    plain = two_sides(design, WINDOW, 0.05, n_permutations=500)
+    command = two_sides(design, None, THRESHOLD, n_permutations=200)
+    plain = two_sides(design, WINDOW, 0.05, n_permutations=200)
     in_measures = any(one.p_corrected < 0.05 for one in command.tests)
     return [has_cluster(command), has_cluster(plain), in_measures, bool(command.warning)]
 
 
-def studies(batch: int, with_changes: bool) -> Iterator[tuple[str, list[bool]]]:
-    """Yield the kind of each study that a batch of subjects makes, and what it finds."""
-    seeds = range(FIRST_SEED + batch * BATCH, FIRST_SEED + (batch + 1) * BATCH)
-    subjects = [record(seed, with_changes) for seed in seeds]
-
-    def groups(name: str, size: int = SIZES[0]) -> list[list[SubjectAverage]]:
-        return [[one[name] for one in subjects[at : at + size]] for at in range(0, BATCH, size)]
-
-    first, again = groups("first"), groups("again")
-    for at in range(len(first)):
-        yield "No effect, 8 subjects, paired", significant([again[at], first[at]], True)
-        yield "No effect, 8 against 8 subjects", significant([again[at], first[at - 1]], False)
-        if at % 2:
-            cells = [again[at], first[at], again[at - 1], first[at - 1]]
-            yield "No interaction, 8 against 8 subjects", significant(cells, False)
-    names = {"effect": "30 % larger early response", "loud": "50 % larger artifacts"}
-    for change, name in names.items() if with_changes else ():
-        for size in SIZES:
-            for pair in zip(groups(change, size), groups("first", size)):
-                yield f"{name}, {size} subjects", significant(list(pair), True)
+def groups(subjects: list[Subject], name: str, size: int) -> list[list[SubjectAverage]]:
+    """Return one recording of each subject, in groups of a size."""
+    return [[one[name] for one in subjects[at : at + size]] for at in range(0, BATCH, size)]
 
 
-def all_studies(batch: int, with_changes: bool) -> list[tuple[str, list[bool]]]:
-    """Return what a worker can send."""
-    return list(studies(batch, with_changes))
+def paired_studies(subjects: list[Subject], name: str, kind: str, sizes: Sequence[int]) -> Found:
+    """Contrast a recording with the first, in studies of each size."""
+    return [
+        (f"{kind}, {size} subjects", significant(list(pair), paired=True))
+        for size in sizes
+        for pair in zip(groups(subjects, name, size), groups(subjects, "first", size))
+    ]
+
+
+def of_random_waveforms(batch: int, with_changes: bool) -> Found:
+    """Return the kind of each study that a batch of subjects makes, and what it finds."""
+    subjects = [record(FIRST_SEED + batch * BATCH + at, with_changes) for at in range(BATCH)]
+    found = paired_studies(subjects, "again", "No effect", SIZES[:1])
+    rng = np.random.default_rng(batch)
+    for _ in range(N_SPLITS):
+        mixed = [subjects[at] for at in rng.permutation(BATCH)]
+        first, again = (groups(mixed, name, SIZES[0]) for name in ("first", "again"))
+        for one, other in ((0, 1), (2, 3)):
+            cells = [again[one], first[one], again[other], first[other]]
+            found.append(("No effect, 8 against 8", significant(cells[1::2], paired=False)))
+            found.append(("No interaction, 8 against 8", significant(cells, paired=False)))
+    if with_changes:
+        found += paired_studies(subjects, "loud", "50 % larger artifacts", SIZES[:1])
+        found += paired_studies(subjects, "effect", "30 % early, own waveforms", SIZES)
+    return found
+
+
+def of_one_waveform(batch: int) -> Found:
+    """Return the same for subjects whose responses are alike."""
+    subjects = [record_alike(FIRST_SEED + batch * BATCH + at) for at in range(BATCH)]
+    return [
+        *paired_studies(subjects, "early", "30 % early, one waveform", SIZES[:2]),
+        *paired_studies(subjects, "late", "30 % late, one waveform", SIZES[:2]),
+    ]
 
 
 def share(found: np.ndarray) -> str:
@@ -130,9 +165,10 @@ def speed(n_permutations: int, repeats: int) -> Iterator[tuple[str, float]]:
 
 def main(run: Run) -> None:
     """Write the table of what the studies find, and that of the time."""
-    n_batches, n_changed = run.pick((1, 1), (50, 20))
+    n_batches, n_changed, n_alike = run.pick((1, 1, 1), (50, 20, 10))
     found = defaultdict(list)
-    work = (delayed(all_studies)(batch, batch < n_changed) for batch in range(n_batches))
+    work = [delayed(of_random_waveforms)(at, at < n_changed) for at in range(n_batches)]
+    work += map(delayed(of_one_waveform), range(n_alike))
     for kind, results in (one for own in Parallel(2)(work) for one in own):
         found[kind].append(results)
     rows = [(kind, len(own), *map(share, np.array(own).T)) for kind, own in found.items()]

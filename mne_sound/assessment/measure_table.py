@@ -230,26 +230,44 @@ def oscillation_rows(maps: LocalMaps, local: Sequence[str], timing: Timing) -> l
     ]
 
 
-def mep_rows(meps: MEPs, condition: str, tests: Sequence[str]) -> list[Measure]:
-    """Return each muscle's MEP in the valid trials, and its ratio to each test condition."""
-    rows, is_own = [], meps.conditions == condition
-    for at, muscle in enumerate(meps.ch_names):
-        used = is_own & meps.valid[:, at]
-        amplitudes, onsets = meps.amplitude[used, at], meps.latency[used, at]
+class MepRun(NamedTuple):
+    """The MEPs of a recording, one of its conditions, and those that a pair is compared with."""
+
+    meps: MEPs
+    condition: str
+    tests: Sequence[str]
+
+
+def mep_rows(runs: Sequence[MepRun]) -> list[Measure]:
+    """Return each muscle's MEP in the valid trials of all runs, and any paired-pulse ratios."""
+
+    def pooled(values: str, muscle: str, test: str = "", only_valid: bool = True) -> Array:
+        parts = []
+        for meps, condition, _ in runs:
+            if muscle in meps.ch_names:
+                at, used = meps.ch_names.index(muscle), meps.conditions == (test or condition)
+                parts.append(
+                    getattr(meps, values)[used & meps.valid[:, at] if only_valid else used, at]
+                )
+        return np.concatenate(parts)
+
+    rows, tests = [], dict.fromkeys(test for run in runs for test in run.tests)
+    for muscle in dict.fromkeys(name for run in runs for name in run.meps.ch_names):
+        amplitudes = pooled("amplitude", muscle)
+        mean, logs = _of_finite(np.mean, amplitudes), np.log(amplitudes[amplitudes > 0])
+        backgrounds = pooled("background", muscle, only_valid=False)
         values = {
             "median amplitude (µV)": _of_finite(np.median, amplitudes),
-            "mean amplitude (µV)": _of_finite(np.mean, amplitudes),
-            "geometric mean amplitude (µV)": np.exp(
-                _of_finite(np.mean, np.log(amplitudes[amplitudes > 0]))
-            ),
-            "median latency (ms)": _of_finite(np.median, onsets),
-            "median background (µV)": _of_finite(np.median, meps.background[is_own, at]),
-            "valid trials": used.sum(),
-            "present trials": meps.present[used, at].sum(),
+            "mean amplitude (µV)": mean,
+            "geometric mean amplitude (µV)": np.exp(_of_finite(np.mean, logs)),
+            "median latency (ms)": _of_finite(np.median, pooled("latency", muscle)),
+            "median background (µV)": _of_finite(np.median, backgrounds),
+            "valid trials": len(amplitudes),
+            "present trials": pooled("present", muscle).sum(),
         }
         for test in tests:
             name = "paired-pulse ratio" + (f" to {test}" if len(tests) > 1 else "")
-            values[name] = meps.ratio(condition, test)[at]
+            values[name] = mean / (_of_finite(np.mean, pooled("amplitude", muscle, test)) or np.nan)
         rows += [
             Measure(f"{muscle} MEP {name}", _in_table_unit(name, value), muscle)
             for name, value in values.items()

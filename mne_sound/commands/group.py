@@ -40,7 +40,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         "levels get Friedman's test; repeat for several",
     )
     parser.add_argument(
-        "--by", metavar="FACTOR", help="test at each level of this factor, and the interaction"
+        "--by",
+        nargs="+",
+        metavar=("FACTOR", "LEVEL"),
+        help="test at each level of this factor, or at those named, and test the interaction",
     )
     what = "the measures to test (default: the early peak-to-peak and the peaks' local means)"
     parser.add_argument(

@@ -52,8 +52,8 @@ class MEPs:
         The channels.
     conditions : array of str, shape (n_trials,)
         The event of each trial.
-    selection : array of int, shape (n_trials,)
-        That of the Epochs, by which trials are matched.
+    selection, events : array of int
+        Those of the Epochs, by which trials are matched.
     traces, times : array
         The EMG around the window without its offset, as (n_trials, n_channels, n_times), and its
         times in s.
@@ -80,6 +80,7 @@ class MEPs:
     ch_names: list[str]
     conditions: Array
     selection: Array
+    events: Array
     traces: Array
     times: Array
     window: Pair
@@ -129,6 +130,13 @@ class MEPs:
                 "the same trials, or in those that the Epochs were selected from."
             )
         rows = [row_of[index] for index in epochs.selection.tolist()]
+        # Cleaning may move all events alike, to the trials' time zero.
+        shifts = epochs.events[:, 0] - self.events[rows, 0]
+        if len(rows) and (np.ptp(shifts) or (epochs.events[:, 2] != self.events[rows, 2]).any()):
+            raise ValueError(
+                "The Epochs have other events than the trials of these MEPs. Give those of the "
+                "same recording."
+            )
         labels = [re.sub(r"\W", "_", name) for name in self.ch_names]
         columns = {}
         for at, label in enumerate(labels):
@@ -238,6 +246,7 @@ def measure_meps(
         ch_names=names,
         conditions=conditions.astype(str),
         selection=_selection(epochs),
+        events=dataset.events.copy(),
         traces=data[..., shown],
         times=times[shown],
         window=window,

@@ -147,7 +147,8 @@ def peak_to_peak(evoked: Instance, picks: Any, *, window: Pair = EARLY_LOCAL) ->
     Parameters
     ----------
     evoked : Evoked or Epochs
-        The data, usually in the average reference. Epochs are averaged first.
+        The data in the average reference, as the cleaners return them; nothing is re-referenced
+        here. Epochs are averaged first.
     picks : str or list of str
         The channels of the region of interest (ROI). Bad ones are left out.
     window : pair

@@ -46,17 +46,13 @@ class ArtifactCheck:
     def clusters(self, test: ClusterTest, removed: Sequence[Array], difference: Array) -> list[str]:
         """Run the cluster test on what was removed, and say if it finds what matters.
 
-        A cleaning takes a part of the response, and so of any effect, with it. Only a difference
-        that is larger than the response, there and in all, can leave a residue that passes for an effect.
+        A cleaning takes a part of any effect with it, which can be no larger than the response.
+        So only a difference beyond the response's peak shows that the artifacts differ.
         """
+        means = [cell.mean(cell.data)[:, test.is_tested] for cell in self.cells]
+        peak = np.abs(means).max(initial=0.0)
         for one in test.run(removed):
-            if one.p >= ALPHA:
-                break
-            means = [cell.mean(cell.data) for cell in self.cells]
-            response = max(
-                _rms(part) for x in means for part in (x[one.mask], x[:, test.is_tested])
-            )
-            if _rms(difference[one.mask]) > response:
+            if one.p < ALPHA and np.abs(difference[one.mask]).max() > peak:
                 return [f"what the cleaning removed (cluster test, p = {one.p:.2g})"]
         return []
 
@@ -69,7 +65,8 @@ class ArtifactCheck:
         removed = self._test(lambda cell: size(cell.removed)).effect
         kept = self._test(lambda cell: size(cell.data)).effect
         # With next to no artifact, what was removed is a part of the response, and grows with it.
-        is_artifact = abs(removed) > abs(kept)
+        response = np.mean([size(cell.data).mean() for cell in self.cells])
+        is_artifact = abs(removed) > max(abs(kept), _NOTICEABLE * response)
         if not (_differs(logs) and abs(logs.effect) >= np.log1p(_NOTICEABLE) and is_artifact):
             return ""
         sizes = (1e6 * np.exp(np.log(size(cell.removed)).mean()) for cell in self.cells)
@@ -100,7 +97,3 @@ def as_warning(differences: Sequence[str]) -> str:
 
 def _differs(test: MeasureTest) -> bool:
     return test.low > 0 or test.high < 0
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))

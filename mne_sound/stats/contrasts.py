@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
-from .._checks import warn
+from .._checks import listing, warn
 from .._docs import fill_doc
 from .._types import Pair, Window
 from .design import Conditions, Design
 from .inference import N_PERMUTATIONS, WINDOW, several_conditions, two_sides
 from .result import Contrast
-from .samples import by_subject
+from .samples import SubjectAverage, by_subject
 
 
 @fill_doc
@@ -179,7 +179,21 @@ def _named(
                 f"{len(opened[other])}, which cannot be paired. Give two lists in one order, or "
                 "two dicts by subject; for two groups, paired=False."
             )
+        if all(are_lists) and (moved := _out_of_place(opened[one], opened[other])):
+            raise ValueError(
+                f"Lists are paired by place, and {names[one]} and {names[other]} have the averages "
+                f"called {listing(moved)} in different places. Give two dicts by subject, as "
+                "{one.comment: one for one in evokeds}."
+            )
     return dict(zip(map(str, names), opened))
+
+
+def _out_of_place(*lists: Mapping[str, SubjectAverage]) -> list[str]:
+    """Return the comments that seem to name a subject in both lists, but not in one place."""
+    first, second = ([one.evoked.comment for one in own.values()] for own in lists)
+    if len(set(first)) < len(first) or len(set(second)) < len(second):
+        return []
+    return [name for name, other in zip(first, second) if name != other and name in second]
 
 
 def _told(result: Contrast) -> Contrast:

@@ -13,7 +13,6 @@ from .._containers.datasets import open_dataset
 from .._containers.windows import parse_skipped
 from .._tables import plain_word
 from .._types import Array, Pair, Window
-from ..assessment.measure_table import PEAK_TO_PEAK, TepRows
 from ..measures.peaks import checked_peaks, with_usual_peaks
 from .samples import Sample, SubjectAverage, shared_channels
 
@@ -32,15 +31,15 @@ class Design:
     cells: list[Sample]
     #: Whether all are of the same subjects. If not, each half of the cells is.
     paired: bool
-    #: The channels that are good in all, and the others.
+    #: The channels that are good in all, and those that are bad or absent in some.
     info: mne.Info
     bads: list[str]
     times: Array
     #: One for most studies; none if no ROI is known.
     rois: list[tuple[str, ...]]
     periods: Mapping[str, Pair]
-    #: Says who lacks a partner; empty if nobody does.
-    lacking: str
+    #: Say who lacks a partner, and if the averages were filtered differently.
+    cautions: list[str]
 
     @classmethod
     def of(
@@ -58,32 +57,42 @@ class Design:
         first = everyone[0].evoked
         skipped = parse_skipped(skip, open_dataset(first), "skip")
 
-        def measured(average: SubjectAverage) -> SubjectAverage:
-            if average.rows and not (peaks or skipped):
-                return average
+        def comparable(average: SubjectAverage) -> SubjectAverage:
+            roi = [name for name in average.roi if name in info.ch_names]
+            if average.roi and not roi:
+                raise ValueError(
+                    f"No channel of the ROI {listing(average.roi)} is good in all averages. Name "
+                    "others, or interpolate them."
+                )
             timing = replace(average.timing, interpolated=[*average.timing.interpolated, *skipped])
-            tep = TepRows(average.evoked, average.roi, None, periods, timing)
-            rows = [*tep.local_means(), tep.peak_to_peak()] if measures is None else tep.all()
-            return replace(average, timing=timing, rows={**average.rows, **{x[0]: x for x in rows}})
+            return replace(average, roi=roi, timing=timing)
 
         complete = {
-            name: {subject: measured(one) for subject, one in own.items()}
+            name: {subject: comparable(one) for subject, one in own.items()}
             for name, own in complete.items()
         }
+        rois = dict.fromkeys(tuple(x.roi) for own in complete.values() for x in own.values())
+        measured = {
+            name: [one.measures(periods, only_usual=measures is None) for one in own.values()]
+            for name, own in complete.items()
+        }
+        known = list(dict.fromkeys(key for own in measured.values() for one in own for key in one))
         if measures is not None:
-            known = [x for own in complete.values() for one in own.values() for x in one.rows]
             measures = measures_meant(measures, known)
-        elif all(one.roi for one in everyone):
-            measures = [PEAK_TO_PEAK, *(f"{name} local mean (µV)" for name in periods)]
+        else:
+            measures = known if all(rois) else []
         return cls(
-            [Sample.of(name, own, info.ch_names, measures or []) for name, own in complete.items()],
+            [
+                Sample.of(x, own, info.ch_names, measured[x], measures)
+                for x, own in complete.items()
+            ],
             paired,
             info,
             [name for name in pick_names(first.info, None, ["eeg"]) if name not in info.ch_names],
             first.times.copy(),
-            list(dict.fromkeys(tuple(one.roi) for one in everyone if one.roi)),
+            list(filter(None, rois)),
             periods,
-            lacking,
+            list(filter(None, [lacking, _about_the_bands(everyone)])),
         )
 
     @property
@@ -119,11 +128,16 @@ class Design:
         return np.any([one.unreadable for one in self.groups], axis=0)
 
 
+def without_unit(measure: str) -> str:
+    """Return the name of a measure for a sentence."""
+    return measure.rsplit(" (", 1)[0]
+
+
 def measures_meant(typed: Sequence[str], known: Sequence[str]) -> list[str]:
     """Return the names of measures that are typed in any case, and with or without their unit."""
 
     def plain(name: str) -> str:
-        return plain_word(str(name).rsplit(" (", 1)[0])
+        return plain_word(without_unit(str(name)))
 
     spellings, chosen = {plain(name): name for name in known}, []
     for one in [typed] if isinstance(typed, str) else typed:
@@ -132,6 +146,14 @@ def measures_meant(typed: Sequence[str], known: Sequence[str]) -> list[str]:
             raise ValueError(f"There is no measure {one!r}. The choices are {choices}.")
         chosen.append(one if one in known else spellings[plain(one)])
     return list(dict.fromkeys(chosen))
+
+
+def _about_the_bands(averages: list[SubjectAverage]) -> str:
+    infos = [one.evoked.info for one in averages]
+    bands = dict.fromkeys(f"{one['highpass']:.3g} to {one['lowpass']:.4g} Hz" for one in infos)
+    if len(bands) == 1:
+        return ""
+    return f"The averages have different bands ({listing(bands)}), which can pass for an effect."
 
 
 def _with_partners(conditions: Conditions, paired: bool) -> tuple[Conditions, str]:

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from .._algorithms.times import in_windows
-from .._checks import check_count
+from .._checks import check_count, listing, warn
 from .._containers.datasets import open_dataset
 from .._containers.windows import parse_window
 from .._docs import fill_doc
@@ -146,6 +146,8 @@ def _in_window(epochs: mne.BaseEpochs, picks: Any, window: Pair) -> Array:
     if not isinstance(epochs, mne.BaseEpochs):
         raise TypeError(f"split_half needs the trials of Epochs, not {type(epochs).__name__}.")
     dataset = open_dataset(epochs)
+    if len(dataset.conditions) > 1:
+        warn(f"The trials mix the conditions {listing(dataset.conditions)}. Select one of them.")
     inside = in_windows(dataset.times, [parse_window(window, dataset.span, dataset.sfreq)])
     if inside.sum() < _LEAST_SAMPLES:
         raise ValueError(f"window={window} has under {_LEAST_SAMPLES} samples. Give a longer one.")

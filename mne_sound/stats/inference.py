@@ -1,5 +1,6 @@
 """Running the tests of a design."""
 
+from collections import defaultdict
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -8,7 +9,7 @@ import mne
 import numpy as np
 
 from .._algorithms.times import EARLY_RESPONSE, RESPONSE_END, in_windows
-from .._checks import ALL_NAMES, check_count, counted, listing
+from .._checks import ALL_NAMES, check_count, counted, enumerated, listing
 from .._containers.channels import pick_names
 from .._containers.time_axis import starting_at
 from .._containers.windows import parse_windows
@@ -17,9 +18,10 @@ from ..assessment.findings import spans_in_words
 from ..measures import WINDOWS
 from .artifacts import ArtifactCheck, as_warning
 from .clusters import ClusterTest
-from .design import Design
+from .design import Design, without_unit
 from .measure_tests import ALPHA, MeasureTest, corrected, friedman, t_test
 from .result import Contrast
+from .samples import Sample
 
 WINDOW = (EARLY_RESPONSE[0], RESPONSE_END)
 #: Late waves last longer, and so does their noise, whose clusters would hide an early effect.
@@ -76,8 +78,8 @@ def two_sides(
         test.run(data),
         corrected(tests),
         as_warning(differences),
-        list(filter(None, [design.lacking, _about_the_power(test)])),
-        _what_is_left_out(design, test),
+        [*design.cautions, *filter(None, [_about_the_power(test)])],
+        [*_what_is_left_out(design, test), *_who_lacks_measures(design.groups)],
         design,
         test,
     )
@@ -107,7 +109,7 @@ def several_conditions(design: Design) -> Contrast:
         overall.append(test)
     checks = [ArtifactCheck([[a], [b]], True, design.times) for a, b in combinations(cells, 2)]
     warning = as_warning([text for one in checks for text in one.sizes_and_counts()])
-    cautions, n_subjects = list(filter(None, [design.lacking])), len(cells[0].subjects)
+    cautions, n_subjects = list(design.cautions), len(cells[0].subjects)
     all_alike = np.tile(np.arange(len(cells)), (n_subjects, 1))
     if (least := friedman(all_alike).p * len(overall)) >= ALPHA:
         cautions.append(
@@ -115,7 +117,9 @@ def several_conditions(design: Design) -> Contrast:
             f"a corrected p below {min(least, 1):.2g}."
         )
     tests = [*corrected(overall), *corrected(pairs)]
-    return Contrast(name, None, [], tests, warning, cautions, [], design, None)
+    return Contrast(
+        name, None, [], tests, warning, cautions, _who_lacks_measures(cells), design, None
+    )
 
 
 def _picked_rows(design: Design, picks: Any) -> Array:
@@ -150,7 +154,9 @@ def _about_the_power(test: ClusterTest) -> str:
 def _what_is_left_out(design: Design, test: ClusterTest) -> list[str]:
     notes = []
     if design.bads:
-        notes.append(f"Left out, being bad in some average: {listing(design.bads, ALL_NAMES)}.")
+        notes.append(
+            f"Left out, being bad or absent in some average: {listing(design.bads, ALL_NAMES)}."
+        )
     if (untested := in_windows(test.times, test.windows) & ~test.is_tested).any():
         notes.append(
             f"The cluster test leaves out the times {spans_in_words(test.times, untested)}, which "
@@ -165,3 +171,20 @@ def _what_is_left_out(design: Design, test: ClusterTest) -> list[str]:
     if of_subjects:
         notes.append(f"Left out, being not reliable: subject {'; '.join(of_subjects)}.")
     return notes
+
+
+def _who_lacks_measures(samples: list[Sample]) -> list[str]:
+    measures: dict[str, list[str]] = defaultdict(list)
+    for measure in samples[0].values:
+        lacking = [
+            subject
+            for one in samples
+            for subject, value in zip(one.subjects, one.values[measure])
+            if np.isnan(value)
+        ]
+        if lacking:
+            measures[listing(dict.fromkeys(lacking), ALL_NAMES)].append(without_unit(measure))
+    return [
+        f"Left out of {enumerated(own)}, having no reliable value: subject {subjects}."
+        for subjects, own in measures.items()
+    ]

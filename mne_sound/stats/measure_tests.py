@@ -1,6 +1,8 @@
 """Tests of one number for each subject and condition."""
 
+import math
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -126,7 +128,7 @@ def friedman(table: Any) -> Friedman:
     """Test three or more conditions of the same subjects by ranks, and then each pair of them.
 
     Read the pairs only if Friedman's test finds a difference. If all subjects rank the conditions
-    alike, the Durbin–Conover test has no error to go by, and the sign test takes its place.
+    alike, the Durbin–Conover t is infinite, and its p is the exact chance of such agreement.
 
     Parameters
     ----------
@@ -150,13 +152,14 @@ def friedman(table: Any) -> Friedman:
     statistic, p = stats.friedmanchisquare(*ranks.T) if np.ptp(ranks) else (0.0, 1.0)
     df = (n - 1) * (k - 1)
     error = np.sqrt(2 * (n * (ranks**2).sum() - (sums**2).sum()) / df)
+    n_orders = math.factorial(k) / math.prod(map(math.factorial, Counter(ranks[0]).values()))
     pairs = {}
     for one, other in combinations(range(k), 2):
         gap = abs(sums[one] - sums[other])
         if error:
             pairs[one, other] = float(2 * stats.t.sf(gap / error, df))
         else:
-            pairs[one, other] = float(stats.binomtest(0, n).pvalue) if gap else 1.0
+            pairs[one, other] = n_orders ** (1.0 - n) if gap else 1.0
     kendall_w = float(statistic / (n * (k - 1)))
     after_holm = dict(zip(pairs, holm(list(pairs.values()))))
     return Friedman(float(statistic), float(p), kendall_w, pairs, after_holm)

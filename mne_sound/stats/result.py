@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from .._checks import check_option, counted, enumerated, in_milliseconds
+from .._checks import check_option, counted, enumerated
 from .._citations import MARIS_2007, SASSENHAGEN_2019, Citation
 from .._docs import fill_doc
+from ..assessment.findings import spans_in_words
 from .clusters import Cluster, ClusterTest
-from .design import Design
+from .design import Design, without_unit
 from .measure_tests import ALPHA, MeasureTest
 from .view import ContrastView
 
@@ -101,7 +102,8 @@ class Contrast:
         rows = self._cluster_rows()
         for one in self.tests:
             own = one._asdict() | {"test": one.measure, "contrast": one.conditions}
-            rows.append(own | {"channels": self._design.cells[0].channels[one.measure]})
+            named = [x for cell in self._design.cells for x in cell.channels[one.measure]]
+            rows.append(own | {"channels": " | ".join(dict.fromkeys(named))})
         warning = " ".join(filter(None, [self.warning, *self._about_the_removed()]))
         shared = {"warning": warning, "note": " ".join([*self.cautions, *self.notes])}
         return [
@@ -124,7 +126,7 @@ class Contrast:
     def methods(self) -> str:
         """Return the tests in sentences for a paper's methods."""
         sentences, test = [], self._test
-        if test is not None:
+        if test is not None and test.samples:
             how = "a paired t" if self._design.paired else "Student's t"
             drawn = f"{test.n_permutations} random permutations (seed {test.random_state})"
             n_windows = len(test.samples)
@@ -140,17 +142,20 @@ class Contrast:
                 "Such a test does not establish when or where the conditions differ (Sassenhagen "
                 "and Draschkow 2019)."
             )
-        if measures := list(self._design.cells[0].values):
+        if measures := dict.fromkeys(one.measure for one in self.tests if np.isfinite(one.p)):
             how = "Friedman's test and Durbin–Conover tests of the pairs"
             if test is not None:
                 how = f"two-sided {'paired' if self._design.paired else 'Welch'} t-tests"
-            correction = ", with Holm's correction" if len(self.tests) > 1 else ""
-            names = enumerated([_without_unit(one) for one in measures])
+            correction = ", with Holm's correction" if len(measures) > 1 or test is None else ""
+            names = enumerated([without_unit(one) for one in measures])
             sentences.append(f"These measures were tested with {how}{correction}: {names}.")
-        if any(cell.left_out.any() for cell in self._design.cells):
+        cells = self._design.cells
+        if any(cell.interpolated.any() for cell in cells):
+            sentences.append("Interpolated times, and measures that included them, were left out.")
+        if any((cell.left_out & ~cell.interpolated).any() for cell in cells):
             sentences.append(
-                "Interpolated times were left out, as were each subject's unreliable times and "
-                "the measures that included them."
+                "A subject's unreliable times, and the measures that included them, were left out "
+                "for that subject."
             )
         what = "what the cleaning had removed, and " if self.compares_removed else ""
         sentences.append(
@@ -229,13 +234,11 @@ class Contrast:
             ]
             sentences.append(_test_in_words(test) + "".join(f"; {one}" for one in pairs) + ".")
         if others := [x for x in main if np.isfinite(x.p) and x not in found]:
-            names = enumerated([_without_unit(one.measure) for one in others])
+            names = enumerated([without_unit(one.measure) for one in others])
             least = p_in_words(min(one.p_corrected for one in others))
             sentences.append(f"Not significant were: {names} (smallest corrected {least}).")
-        if untested := [_without_unit(one.measure) for one in main if np.isnan(one.p)]:
-            sentences.append(
-                f"Not tested, for lack of reliable values that vary, were: {enumerated(untested)}."
-            )
+        if untested := [without_unit(one.measure) for one in main if np.isnan(one.p)]:
+            sentences.append(f"There were too few distinct values to test {enumerated(untested)}.")
         return " ".join(sentences)
 
     def __repr__(self) -> str:
@@ -246,12 +249,14 @@ class Contrast:
 def drawing_arguments(result: Contrast, kind: str) -> tuple[ContrastView, list[str]]:
     """Return what ``viz.draw_contrast`` takes."""
     check_option("kind", kind, ["all", *result.figures])
-    clusters = [(one, p_in_words(one.p)) for one in result.clusters if one.p < ALPHA]
+    clusters = [one for one in result.clusters if one.p < ALPHA]
     labels = {
         one.measure: p_in_words(one.p_corrected)
         for one in result.tests
         if one.conditions == result.name and np.isfinite(one.p)
     }
+    if result.clusters:
+        labels["cluster"] = p_in_words(result.clusters[0].p)
     view = ContrastView.of(result._design, result.difference, clusters, labels)
     return view, result.figures if kind == "all" else [kind]
 
@@ -265,11 +270,8 @@ def p_in_words(p: float) -> str:
 
 
 def _when(test: ClusterTest) -> str:
-    return enumerated(list(map(in_milliseconds, test.windows)))
-
-
-def _without_unit(measure: str) -> str:
-    return measure.rsplit(" (", 1)[0]
+    """Say which times were tested, in each window."""
+    return enumerated([spans_in_words(test.times, one) for one in test.samples])
 
 
 def _corrected_p(test: MeasureTest) -> str:
@@ -277,13 +279,13 @@ def _corrected_p(test: MeasureTest) -> str:
 
 
 def _effect_in_words(test: MeasureTest) -> str:
-    unit = test.measure.removeprefix(_without_unit(test.measure)).strip(" ()")
+    unit = test.measure.removeprefix(without_unit(test.measure)).strip(" ()")
     effect = f"{test.effect:z.3g} {unit}".strip()
     return f"{effect} (95 % CI {test.low:z.3g} to {test.high:z.3g})"
 
 
 def _test_in_words(test: MeasureTest) -> str:
-    start, p = f"{_without_unit(test.measure)} differed", _corrected_p(test)
+    start, p = f"{without_unit(test.measure)} differed", _corrected_p(test)
     if test.method == "Friedman":
         statistic = f"χ²({test.df:g}) = {test.statistic:.1f}"
         return f"{start} (n = {test.n}, {statistic}, {p}, W = {test.effect:.2f})"

@@ -1,26 +1,27 @@
 """The subjects' averages of one condition, as arrays on the channels that all conditions share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
 import numpy as np
 
 from .._algorithms.times import TIME_SLACK, in_windows
-from .._checks import listing
 from .._containers.channels import good_eeg, match_names, pick_names, sub_info
 from .._containers.datasets import open_dataset
-from .._types import Array
+from .._types import Array, Pair
 from ..assessment import Assessment
 from ..assessment.estimate import timing_of
-from ..assessment.measure_table import Measure, Timing
+from ..assessment.measure_table import Measure, TepRows, Timing, oscillation_rows
 from ..assessment.result import basis_of, maps_of
 from ..assessment.tep_summary import checked_local
 from ..cleaners._fitting.chain import Chain
 from ..measures.spectral_perturbation import LocalMaps
 
 TRIALS, BAD_CHANNELS = "trials", "bad channels"
+#: In the average reference, the mean over channels before this time, in s, is below this share.
+_BASELINE_END, _ROUNDING = -0.01, 1e-3
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,8 @@ class SubjectAverage:
     roi: Sequence[str] = ()
     removed: mne.Evoked | None = None
     maps: LocalMaps | None = None
-    #: Its measures by name. Those of the average itself are made when they are needed.
-    rows: Mapping[str, Measure] = field(default_factory=dict)
+    #: The measures that follow neither from the average nor from the maps.
+    mep_rows: Sequence[Measure] = ()
 
     @classmethod
     def of(cls, given: Any, roi: Any, picks: Any) -> "SubjectAverage":
@@ -56,8 +57,16 @@ class SubjectAverage:
         steps = Chain(run.pipeline, may_be_empty=True).steps
         bads = {*evoked.info["bads"], *(name for step in steps for name in step.bads_)}
         removed = run.recorded.removed(evoked, timing.first_pulse)
-        rows = {row["measure"]: Measure(**row) for row in given.measures(names)}
-        return cls(evoked, len(bads), timing, names, removed, maps_of(given, names), rows)
+        return cls(evoked, len(bads), timing, names, removed, maps_of(given, names))
+
+    def measures(self, periods: Mapping[str, Pair], only_usual: bool = False) -> dict[str, Measure]:
+        """Return all measures by name or, faster, only those that are tested by default."""
+        tep = TepRows(self.evoked, self.roi, None, periods, self.timing)
+        rows = [tep.peak_to_peak(), *tep.local_means()] if only_usual else tep.all()
+        if not only_usual:
+            rows += oscillation_rows(self.maps, tep.local, self.timing) if self.maps else []
+            rows += self.mep_rows
+        return {row.measure: row for row in rows}
 
 
 def by_subject(given: Any, roi: Any, picks: Any) -> dict[str, SubjectAverage]:
@@ -91,10 +100,25 @@ def shared_channels(conditions: Mapping[str, Mapping[str, SubjectAverage]]) -> m
                 f"The averages do not match: that of {first_name} has {_times_of(first)}, and that "
                 f"of {name} {_times_of(other)}. Resample and crop them alike."
             )
+    references = {_is_centred(one): name for name, one in named.items()}
+    if True in references and False in references:
+        raise ValueError(
+            f"The averages do not match: that of {references[True]} is in the average reference, "
+            f"and that of {references[False]} is not. Give all one with set_eeg_reference()."
+        )
     good = [name for name in names if all(name in good_eeg(one.info) for one in named.values())]
     if not good:
         raise ValueError("No EEG channel is good in all averages. Interpolate the bad channels.")
     return sub_info(first.info, good)
+
+
+def _is_centred(evoked: mne.Evoked) -> bool | None:
+    """Tell the average reference, with or without the bad channels; None if nothing shows it."""
+    rows = [mne.pick_types(evoked.info, eeg=True, exclude=one) for one in ("bads", ())]
+    baselines = [np.nan_to_num(evoked.data[own][:, evoked.times < _BASELINE_END]) for own in rows]
+    if not baselines[0].any():
+        return None
+    return any(np.abs(x.mean(axis=0)).max() <= _ROUNDING * np.abs(x).max() for x in baselines)
 
 
 def _times_of(evoked: mne.Evoked) -> str:
@@ -119,8 +143,8 @@ class Sample:
     traces: Array
     #: The measures that are tested, with NaN for what is absent or unreliable.
     values: dict[str, Array]
-    #: The channels of each of those measures.
-    channels: dict[str, str]
+    #: The channels of each of those measures, in the subjects that have it.
+    channels: dict[str, list[str]]
     counts: dict[str, Array]
     #: The ERSP of the ROI as (subjects, freqs, times), if all have one.
     power: Array | None
@@ -131,9 +155,10 @@ class Sample:
         name: str,
         averages: Mapping[str, SubjectAverage],
         ch_names: list[str],
+        measured: Sequence[Mapping[str, Measure]],
         measures: Sequence[str],
     ) -> "Sample":
-        """Stack averages that match, and whose ``rows`` have been made."""
+        """Stack averages that match, and the ``measures`` among each one's ``measured``."""
         own = list(averages.values())
         times, data = own[0].evoked.times, np.array([_data_of(x.evoked, ch_names) for x in own])
         interpolated = np.array([in_windows(times, one.timing.interpolated) for one in own])
@@ -149,8 +174,8 @@ class Sample:
             interpolated,
             interpolated | unreliable,
             np.array([_trace(one, values) for one, values in zip(own, data)]),
-            {key: np.array([usable(one.rows.get(key)) for one in own]) for key in measures},
-            {key: _channels_of(key, own) for key in measures},
+            {key: np.array([usable(one.get(key)) for one in measured]) for key in measures},
+            {key: [one[key].channels for one in measured if key in one] for key in measures},
             {
                 TRIALS: np.array([one.evoked.nave for one in own], dtype=float),
                 BAD_CHANNELS: np.array([one.n_bad_channels for one in own], dtype=float),
@@ -197,19 +222,10 @@ def usable(row: Measure | None) -> float:
     return np.nan if row is None or row.reliable == "no" else row.value
 
 
-def _channels_of(measure: str, averages: list[SubjectAverage]) -> str:
-    named = [one.rows[measure].channels for one in averages if measure in one.rows]
-    return " | ".join(dict.fromkeys(named))
-
-
 def _data_of(evoked: mne.Evoked, names: Sequence[str]) -> Array:
     dataset = open_dataset(evoked)
     return dataset.read_all(dataset.rows(names))[0]
 
 
 def _trace(average: SubjectAverage, data: Array) -> Array:
-    if not average.roi:
-        return data.std(axis=0)
-    if not (good := [name for name in average.roi if name in good_eeg(average.evoked.info)]):
-        raise ValueError(f"No channel of the ROI {listing(average.roi)} is good EEG. Name others.")
-    return _data_of(average.evoked, good).mean(axis=0)
+    return _data_of(average.evoked, average.roi).mean(axis=0) if average.roi else data.std(axis=0)

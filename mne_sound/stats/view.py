@@ -37,10 +37,10 @@ class ContrastView:
     #: The peaks' periods, and the mean over each as (periods, channels).
     periods: dict[str, Pair]
     topographies: dict[str, Array]
-    #: The significant clusters with their p, and the channels that they reach in each period.
-    clusters: list[tuple[Cluster, str]]
+    #: The significant clusters, and the channels that they reach in each period.
+    clusters: list[Cluster]
     in_clusters: Array
-    #: The corrected p of each measure.
+    #: The corrected p of each measure, and the smallest of a "cluster".
     labels: dict[str, str]
     #: The ERSP, if all have one, with its times and frequencies.
     powers: dict[str, Array]
@@ -51,7 +51,7 @@ class ContrastView:
         cls,
         design: Design,
         difference: mne.Evoked | None,
-        clusters: list[tuple[Cluster, str]],
+        clusters: list[Cluster],
         labels: dict[str, str],
     ) -> "ContrastView":
         """Average over the subjects."""
@@ -69,7 +69,7 @@ class ContrastView:
         periods = {name: one for name, one in design.periods.items() if one[1] <= times[-1]}
         samples = [in_windows(times, [one]) for one in periods.values()]
         reached = np.zeros((design.info["nchan"], len(times)), dtype=bool)
-        for cluster, _ in clusters:
+        for cluster in clusters:
             reached |= cluster.mask
         return cls(
             cells,

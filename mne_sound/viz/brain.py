@@ -103,8 +103,9 @@ def draw_sources(figure: Figure, estimates: Mapping[str, Array], positions: Arra
         relative = values / (values.max() or 1.0)
         dots = _draw_views(axes, relative, positions, scale, are_named=False, in_front=relative)
         axes.set_title(literal(name))
-    figure.suptitle(", ".join(title.lower() for title, *_ in _VIEWS).capitalize())
-    figure.colorbar(dots, ax=grid, shrink=0.7, label="sLORETA over its maximum")
+    views = ", ".join(title.lower() for title, *_ in _VIEWS)
+    figure.suptitle(f"The largest values as seen through the brain: {views}")
+    figure.colorbar(dots, ax=grid, shrink=0.7, label="Relative sLORETA")
 
 
 def _draw_rows(figure: Figure, rows: Sequence[tuple[str, Array, Array | None, _Scale]]) -> None:

@@ -26,11 +26,10 @@ _STYLE: dict[Any, Any] = {
 _LINES = ("-", "--", "-.", ":")
 #: The least that the time axis shows, in ms.
 _SHOWN = (-50.0, 300.0)
-#: The share of the time axis that a cluster's p takes.
-_ROOM_FOR_P = 0.27
+#: If a condition has a longer name, all are numbered, and named below the figure.
+_LONGEST_NAME = 16
 _MOST_IN_ROW = 6
 _MICROVOLTS = 1e6
-_DIFFERENCE = "Difference"
 
 
 def draw_contrast(figure: Figure, view: Any, kinds: Sequence[str]) -> None:
@@ -39,17 +38,27 @@ def draw_contrast(figure: Figure, view: Any, kinds: Sequence[str]) -> None:
     panels = {
         "roi": (_draw_roi, 3.3 if kinds == ["roi"] else 2.3),
         "topographies": (_draw_topographies, 0.35 + 1.05 * len(view.topographies)),
-        "subjects": (_draw_subjects, 2.0 * -(-n_measures // _MOST_IN_ROW)),
+        "subjects": (
+            _draw_subjects,
+            (2.0 if len(view.cells) == 2 else 2.4) * -(-n_measures // _MOST_IN_ROW),
+        ),
         "ersp": (_draw_ersp, 1.9),
     }
     heights = [panels[kind][1] for kind in kinds]
     is_narrow = kinds == ["roi"] or kinds == ["subjects"] and n_measures <= _MOST_IN_ROW // 2
     figure.set_size_inches(COLUMN if is_narrow else PAGE, sum(heights))
     figure.set_dpi(150)
+    names = [cell.name for cell in view.cells]
     with matplotlib.rc_context(_STYLE):
+        if max(map(len, names)) > _LONGEST_NAME:
+            key = [f"{number}: {name}" for number, name in enumerate(names, start=1)]
+            lines = "\n".join(_wrapped(one, 55 if is_narrow else 120) for one in key)
+            figure.supxlabel(lines, fontsize=_POINTS)
+            figure.set_figheight(sum(heights) + 0.12 * (1 + lines.count("\n")))
+            names = [str(number) for number in range(1, len(names) + 1)]
         parts = figure.subfigures(len(kinds), squeeze=False, height_ratios=heights)[:, 0]
         for letter, kind, part in zip("ABCD", kinds, parts):
-            panels[kind][0](part, view, is_narrow)
+            panels[kind][0](part, view, list(map(literal, names)), is_narrow)
             if len(kinds) > 1:
                 part.suptitle(letter, x=0.01, ha="left", fontsize=10, fontweight="bold")
     # Ticks are made when they are drawn, and so outside the style.
@@ -57,20 +66,20 @@ def draw_contrast(figure: Figure, view: Any, kinds: Sequence[str]) -> None:
         axes.tick_params(labelsize=_POINTS, length=2.5, width=0.6)
 
 
-def _draw_roi(figure: Any, view: Any, is_narrow: bool) -> None:
+def _draw_roi(figure: Any, view: Any, names: list[str], is_narrow: bool) -> None:
     n_cells, times = len(view.cells), 1e3 * view.times
     shape = (2, 1) if is_narrow else (1, 2)
     has_difference = len(view.curves) > n_cells
     panels = figure.subplots(
         *shape if has_difference else (1, 1), sharex=True, squeeze=False
     ).ravel()
-    last = max([_SHOWN[1], *(1e3 * cluster.window[1] for cluster, _ in view.clusters)])
+    last = max([_SHOWN[1], *(1e3 * cluster.window[1] for cluster in view.clusters)])
     shown = (times >= _SHOWN[0]) & (times <= last)
-    for number, (name, (mean, margin)) in enumerate(view.curves.items()):
-        axes, colour = panels[0], COLOURS[number % len(COLOURS)]
-        style = {"linestyle": _LINES[number % len(_LINES)], "label": literal(name)}
-        if number == n_cells:
-            axes, colour, style = panels[1], "k", {}
+    for number, (mean, margin) in enumerate(view.curves.values()):
+        axes, colour, style = panels[-1], "k", {}
+        if number < n_cells:
+            axes, colour = panels[0], COLOURS[number % len(COLOURS)]
+            style = {"linestyle": _LINES[number % len(_LINES)], "label": names[number]}
         # What cannot be read would set the scale.
         mean = np.where(view.unreadable, np.nan, _MICROVOLTS * mean)[shown]
         margin = _MICROVOLTS * margin[shown]
@@ -92,30 +101,26 @@ def _draw_roi(figure: Any, view: Any, is_narrow: bool) -> None:
     _make_room(panels[0], above=0.16 * -(-n_cells // 2))
     panels[0].legend(loc="upper right", ncols=2, handlelength=2, borderaxespad=0)
     if has_difference:
-        panels[1].set_title(_wrapped(list(view.curves)[-1], 52), loc="left")
+        title = " − ".join(names) if n_cells == 2 else _difference_in_words(view)
+        if "cluster" in view.labels:
+            title += f" (cluster test: {view.labels['cluster']})"
+        panels[1].set_title(title, loc="left")
         _mark_clusters(panels[1], view.clusters)
 
 
-def _mark_clusters(axes: Axes, clusters: Sequence[tuple[Any, str]]) -> None:
-    """Draw a bar below the curve over the times of each cluster, and its p beside it."""
-    row = 0.1
-    _make_room(axes, below=row * len(clusters) / max(1 - row * len(clusters), row))
-    place, (left, right) = axes.get_xaxis_transform(), axes.get_xlim()
-    for number, (cluster, p) in enumerate(clusters):
-        (start, stop), height = 1e3 * np.array(cluster.window), row * (number + 0.6)
-        axes.plot(
-            [start, stop], [height] * 2, color="0.25", lw=2, transform=place, solid_capstyle="butt"
-        )
-        label = f"({'+' if cluster.sign > 0 else '−'}) {p}"
-        if right - stop > max(start - left, _ROOM_FOR_P * (right - left)):
-            axes.text(stop + 4, height, label, transform=place, va="center")
-        else:
-            box = {"facecolor": "w", "linewidth": 0, "pad": 0.5}
-            at = max(start - 4, left + _ROOM_FOR_P * (right - left))
-            axes.text(at, height, label, transform=place, va="center", ha="right", bbox=box)
+def _mark_clusters(axes: Axes, clusters: Sequence[Any]) -> None:
+    """Draw bars below the curve over the clusters' times, in a row for each sign."""
+    signs = sorted({one.sign for one in clusters})
+    _make_room(axes, below=0.09 * len(signs))
+    place = axes.get_xaxis_transform()
+    for row, sign in enumerate(signs):
+        height = 0.05 + 0.07 * row
+        starts, stops = 1e3 * np.array([one.window for one in clusters if one.sign == sign]).T
+        axes.hlines([height] * len(starts), starts, stops, "0.25", linewidth=2, transform=place)
+        axes.text(0.06, height, "+" if sign > 0 else "−", transform=axes.transAxes, va="center")
 
 
-def _draw_topographies(figure: Any, view: Any, is_narrow: bool) -> None:
+def _draw_topographies(figure: Any, view: Any, names: list[str], is_narrow: bool) -> None:
     if not view.periods:
         figure.text(0.5, 0.5, "The averages cover no peak's period.", ha="center")
         return
@@ -125,14 +130,14 @@ def _draw_topographies(figure: Any, view: Any, is_narrow: bool) -> None:
     style = {"vlim": (-limit, limit), "cmap": "RdBu_r", "sensors": False, "res": 128}
     style["mask_params"] = dots | {"markeredgewidth": 0.3, "linestyle": "none"}
     rows = np.arange(view.info["nchan"])
-    for number, (line, (name, maps)) in enumerate(zip(grid, view.topographies.items())):
+    for number, (line, maps) in enumerate(zip(grid, view.topographies.values())):
         is_difference = number == len(view.cells)
         for axes, values, reached in zip(line, _MICROVOLTS * maps, view.in_clusters):
             mask = reached if is_difference else None
             image = draw_on_scalp(axes, values, view.info, rows, mask=mask, **style)
             for outline in axes.lines:
                 outline.set_linewidth(0.6)
-        label = _DIFFERENCE if is_difference else _wrapped(name, 16)
+        label = _difference_in_words(view) if is_difference else names[number]
         # As the axes' label, it gets its room in the layout.
         line[0].set_axis_on()
         line[0].set_frame_on(False)
@@ -145,7 +150,7 @@ def _draw_topographies(figure: Any, view: Any, is_narrow: bool) -> None:
         figure.colorbar(image, ax=grid, label="Amplitude (µV)", shrink=0.6, aspect=25)
 
 
-def _draw_subjects(figure: Any, view: Any, is_narrow: bool) -> None:
+def _draw_subjects(figure: Any, view: Any, names: list[str], is_narrow: bool) -> None:
     cells, measures = view.cells, list(view.cells[0].values)
     n_columns = min(len(measures), _MOST_IN_ROW)
     grid = figure.subplots(-(-len(measures) // n_columns), n_columns, squeeze=False).ravel()
@@ -154,7 +159,9 @@ def _draw_subjects(figure: Any, view: Any, is_narrow: bool) -> None:
     if view.paired and len(view.curves) > len(cells) > 2:
         alike = [range(half), range(half, len(cells))]
     # What is subtracted comes first, as "pre" does before "post".
-    place_of = np.arange(len(cells)) ^ (len(view.curves) > len(cells))
+    place_of = np.arange(len(cells))
+    if len(view.curves) > len(cells):
+        place_of = place_of.reshape(-1, 2)[:, ::-1].ravel()
     for axes, measure in zip(grid, measures):
         for numbers in alike:
             values, places = (
@@ -173,7 +180,6 @@ def _draw_subjects(figure: Any, view: Any, is_narrow: bool) -> None:
         label = view.labels.get(measure, "not tested")
         axes.set_title(f"{_wrapped(name, 12)}\n{label}")
         axes.set(ylabel=literal(unit), xlim=(-0.5, len(cells) - 0.5))
-        names = [literal(cell.name) for cell in cells]
         is_crowded = sum(map(len, names)) * n_columns > (30 if is_narrow else 60)
         turned = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
         axes.set_xticks(place_of, names, **turned)
@@ -182,22 +188,25 @@ def _draw_subjects(figure: Any, view: Any, is_narrow: bool) -> None:
         unused.set_axis_off()
 
 
-def _draw_ersp(figure: Any, view: Any, is_narrow: bool) -> None:
+def _draw_ersp(figure: Any, view: Any, names: list[str], is_narrow: bool) -> None:
     line = figure.subplots(1, len(view.powers), sharex=True, sharey=True, squeeze=False)[0]
     (times, freqs), maps = view.map_axes, np.array(list(view.powers.values()))
     limit = np.abs(np.nan_to_num(maps)).max() or 1.0
     known = np.isfinite(maps).any(axis=0)
-    for number, (axes, name, power) in enumerate(zip(line, view.powers, maps)):
+    for axes, title, power in zip(line, [*names, _difference_in_words(view)], maps):
         style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "rasterized": True}
         image = axes.pcolormesh(1e3 * times, freqs, power, **style)
         axes.axvline(0, color="k", linewidth=0.4)
-        title = _DIFFERENCE if number == len(view.cells) else _wrapped(name, 22)
         axes.set(title=title, xlabel="Time (ms)", facecolor="0.88")
     if known.any():
         line[0].set_xlim(1e3 * times[known.any(axis=0)][[0, -1]])
         line[0].set_ylim(freqs[known.any(axis=1)][[0, -1]] + [-0.5, 0.5])
     line[0].set_ylabel("Frequency (Hz)")
     figure.colorbar(image, ax=line, label="ERSP (dB)", aspect=15)
+
+
+def _difference_in_words(view: Any) -> str:
+    return "Difference" if len(view.cells) == 2 else "Interaction"
 
 
 def _make_room(axes: Axes, above: float = 0.0, below: float = 0.0) -> None:

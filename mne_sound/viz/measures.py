@@ -96,5 +96,5 @@ def draw_regularization(figure: Figure, curve: Any) -> None:
             axes.annotate(f"{reg:g}", place, (5, -11), textcoords="offset points", fontsize=8)
         axes.set_xlabel(f"Overcorrection:\n{label[0].lower()}{label[1:]}")
         axes.margins(0.1)
-    line[0].set_ylabel(f"SNR: power below over above {curve.cutoff:g} Hz (dB)")
+    line[0].set_ylabel(f"SNR (dB): power below {curve.cutoff:g} Hz / above it")
     line[0].legend(loc="center right", frameon=False)

@@ -6,10 +6,12 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import add_pulses, laboratory, marked, run
+from helpers import LOOSE_RECIPE, add_pulses, laboratory, marked, run
 from numpy.testing import assert_allclose, assert_array_equal
 
+from mne_sound.assessment.measure_table import MepRun, mep_rows
 from mne_sound.measures import measure_meps
+from mne_sound.study import clean_files, contrast_group
 
 SFREQ, ONSET = 5000.0, 0.022
 TIMES = np.arange(-1500, 501) / SFREQ
@@ -73,6 +75,15 @@ def test_metadata_go_to_the_same_trials_and_keep_other_columns():
     assert fewer.metadata["block"].tolist() == [1, 1, 2]
     with pytest.raises(ValueError, match="lack these trials of the Epochs: 1"):
         measure_meps(fewer).add_to(epochs)
+    epochs.events[2, 0] += 700
+    with pytest.raises(ValueError, match="same recording"):
+        meps.add_to(epochs)
+
+
+def test_runs_are_pooled_by_their_valid_trials():
+    runs = [emg([1e-3] * 4, 1e-6), emg([3e-3, 9e-3], [1e-6, 1e-4]), emg([9e-3], 1e-4)]
+    rows = mep_rows([MepRun(measure_meps(one), "test", []) for one in runs])
+    assert_allclose([rows[0].value, rows[1].value, rows[5].value], [1000, 1400, 5], rtol=0.01)
 
 
 def test_metadata_are_saved_without_pandas(tmp_path, monkeypatch):
@@ -129,3 +140,22 @@ def test_the_command_gives_the_ratio_of_paired_pulses_and_each_trials_mep(tmp_pa
     assert own["TMS/single", "FDI MEP valid trials"] == 3
     assert run("group", out, "--max-background", 20) == 0
     assert values(out / "group" / "measures.csv")[ratio] == pytest.approx(400 / 3750, rel=0.02)
+
+
+def test_the_ratio_is_contrasted_although_single_pulses_have_none(tmp_path, no_drawings):
+    raw, on, _ = laboratory(4)
+    marked(add_pulses(raw, on[1::2] - 200), {"TMS": on})
+    info = mne.create_info(["FDI"], raw.info["sfreq"], "emg")
+    for subject, ratios in enumerate([(0.3, 0.5), (0.4, 0.8)]):
+        for session, ratio in zip(("pre", "post"), ratios):
+            sizes = 1e-3 * np.array([1, ratio, 1, ratio])
+            signal = sum(size * wave(raw.times - raw.times[at]) for size, at in zip(sizes, on))
+            own = raw.copy().add_channels([mne.io.RawArray(signal[None], info)], True)
+            own.save(tmp_path / f"sub-{subject}_ses-{session}_raw.fif")
+    options = {"overrides": LOOSE_RECIPE, "report": False, "progress": False}
+    clean_files(tmp_path / "*.fif", tmp_path / "out", **options)
+    with pytest.warns(RuntimeWarning, match="too few"):
+        (result,) = contrast_group(
+            tmp_path / "out", "session", "post", "pre", measures=["FDI MEP paired-pulse ratio"]
+        ).values()
+    assert result.tests[0].effect == pytest.approx(0.3, rel=1e-3)

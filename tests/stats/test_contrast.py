@@ -146,6 +146,31 @@ def test_dicts_are_paired_by_subject_and_name_who_lacks_a_partner():
     assert [one.p for one in result.clusters] == [one.p for one in expected.clusters]
 
 
+def test_lists_whose_subjects_are_out_of_place_are_refused():
+    first, second = averages(6, 0), averages(6, 1)
+    for number, (one, other) in enumerate(zip(first, second)):
+        one.comment, other.comment = f"S{number}", f"S{number + 1}"
+    with pytest.raises(ValueError, match="called S1, S2, S3, S4, S5 in different places"):
+        contrast(first, second)
+
+
+def test_the_same_data_do_not_differ_by_a_bad_channel_and_another_band_is_told():
+    first, second = averages(6, 0, bump(9)), averages(6, 0, bump(9))
+    second[0].info["bads"] = ["C3"]
+    assert {one.effect for one in contrast(first, second, roi=ROI).tests} == {0}
+    with pytest.warns(RuntimeWarning, match="different bands"):
+        contrast(first, [one.filter(None, 30, method="iir") for one in second])
+
+
+def test_long_names_leave_a_figure_its_panels():
+    names = [f"{one} 10 Hz rTMS of the left prefrontal cortex" for one in ("after", "before")]
+    result = contrast(averages(7, 0, bump(9)), averages(7, 1), roi=ROI, names=names)
+    figure = result.plot("roi", show=False)
+    figure.draw_without_rendering()
+    assert all(axes.get_position().width > 0.7 for axes in figure.axes)
+    assert "2: before" in figure.get_supxlabel()
+
+
 def test_a_bad_channel_and_skipped_times_are_never_read():
     first, second = averages(7, 0, bump(50)), averages(7, 1)
     first[3].info["bads"] = ["O1"]
@@ -155,6 +180,8 @@ def test_a_bad_channel_and_skipped_times_are_never_read():
     assert all(one.window[1] < 0.03 or one.window[0] > 0.19 for one in result.clusters)
     assert (row_of(result).n, np.isnan(row_of(result).p)) == (0, True)
     assert "leaves out the times from 32 to 188 ms" in result.describe()
+    assert "from 16 to 28 ms and from 192 to 300 ms" in result.methods()
+    assert "N100" not in result.methods()
 
 
 @pytest.mark.parametrize("paired", [True, False])
@@ -167,6 +194,7 @@ def test_one_subjects_unreliable_times_are_left_out_for_that_subject_alone(paire
     assert (result.clusters[0].p < 0.05, result.clusters[0].sign) == (True, 1)
     assert_allclose([row_of(result).effect, *n100([result.difference])], expected)
     assert "not reliable: subject S0 from 60 to 160 ms" in result.describe()
+    assert "P180 local mean, having no reliable value: subject S0." in result.describe()
 
 
 @pytest.mark.parametrize("paired", [True, False])
@@ -238,7 +266,7 @@ def test_assessments_bring_their_roi_their_trials_and_what_was_removed():
 def test_friedman_gives_table_5_of_the_thesis():
     result = friedman([[2, 3, 1], [2, 3, 1], [2, 3, 1], [3, 2, 1], [1, 3, 2]])
     assert_allclose([result.p, *result.pairs.values()], [0.041, 0.096, 0.096, 0.005], atol=6e-4)
-    assert friedman([[1, 2, 3]] * 5).pairs[0, 1] == 2 / 32
+    assert friedman([[1, 2, 3]] * 5).pairs[0, 1] == pytest.approx(6 / 6**5)
     assert friedman(np.ones((4, 3))).p == 1
     assert_allclose(holm([0.01, np.nan, 0.04, 0.03]), [0.03, np.nan, 0.06, 0.06])
 
@@ -256,7 +284,7 @@ def test_three_conditions_get_friedman_and_its_pairs():
 def test_the_text_gives_no_time_or_place_of_a_cluster():
     text = contrast(averages(8, 0, bump(9)), averages(8, 1)).describe()
     assert "showed a difference" in text
-    assert re.findall(r"\d+ to \d+ ms", text) == ["15 to 300 ms"]
+    assert re.findall(r"\d+ to \d+ ms", text) == ["16 to 300 ms"]
     assert not set(re.findall(r"\w+", text)) & set(info().ch_names)
     assert [p_in_words(p) for p in (0.0496, 0.05, 1e-4)] == ["p = 0.0496", "p = 0.050", "p < 0.001"]
 
@@ -289,6 +317,11 @@ def test_all_topographies_have_one_scale():
         (lambda own: own[1:], {}, "first has 6 averages and second has 5"),
         (lambda own: [own[0].drop_channels("O1"), *own[1:]], {}, "subject 0 in second: O1"),
         (lambda own: [own[0].crop(0), *own[1:]], {}, "do not match.*0 to 0.32 s at 250 Hz"),
+        (
+            lambda own: [own[0].set_eeg_reference(), *own[1:]],
+            {},
+            "0 in second is in the average ref",
+        ),
         (lambda own: own, {"window": (15, 300)}, r"did you mean \(0.015, 0.3\)"),
         (lambda own: own, {"measures": ["P31"]}, "no measure 'P31'.*'N100 latency"),
         (lambda own: own[:1], {"paired": False}, "Too few subjects.*1 with second"),

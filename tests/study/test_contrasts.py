@@ -38,7 +38,7 @@ def cleaned_study(tmp_path_factory):
                 tmax=0.35,
                 tep=0,
                 artifacts=(),
-                ongoing=2e-6,
+                ongoing=1e-6,
                 seed=10 + 3 * number + block,
             )
             epochs.get_data(copy=False)[:] += own[0].get_data()
@@ -139,12 +139,14 @@ def test_a_crossover_is_paired_over_its_sessions_and_names_who_lacks_a_partner(l
 def test_groups_with_the_same_numbers_are_independent_and_interact_with_a_session(lab):
     values = n100(lab)
     label(lab, lambda subject, _: {"subject": subject % 4, "group": "ab"[subject // 4]})
-    rows = contrasts(lab, "group", "a", "b", "--by", "session", "--measure", "n100 local mean")
+    rows = contrasts(
+        lab, "group", "a", "b", "--by", "session", "post", "pre", "--measure", "n100 local mean"
+    )
     rows = rows[rows["test"] == N100].set_index("contrast")
     change = values["post"] - values["pre"]
     expected = {
         "group: a − b (session pre)": values["pre"],
-        "group × session: (pre a − post a) − (pre b − post b)": -change,
+        "group × session: (post a − pre a) − (post b − pre b)": change,
     }
     for name, own in expected.items():
         test = stats.ttest_ind(own[:4], own[4:], equal_var=False)
@@ -156,14 +158,36 @@ def test_conditions_of_one_subject_are_never_pooled_and_runs_are(lab):
         return {"session": "pre", "run": 2} if session == "loud" else {"run": 1}
 
     values = n100(lab)
-    label(lab, cells)
+    label(
+        lab,
+        lambda *row: cells(*row) | {"coil": "new" if row[1] == "loud" else "old", "age": row[0]},
+    )
     row = contrasts(lab, "session", "post", "pre").set_index("test").loc[N100]
     pooled = values["post"] - (values["pre"] + values["loud"]) / 2
     assert row["effect"] == pytest.approx(pooled.mean(), rel=1e-3)
+    assert "differ in coil (old, new) too" in row["note"]
     label(lab, lambda *row: cells(*row) | {"condition": "high" if row[1] == "loud" else "low"})
     assert set(contrasts(lab, "session", "post", "pre")["contrast"]) == {
         "session: post − pre (condition low)"
     }
+
+
+def test_another_cap_is_no_effect(tmp_path):
+    for number in range(3):
+        epochs = simulated(6, artifacts=(), ongoing=1e-6, seed=number, tep=(5 + number) * 1e-6)[0]
+        epochs.events[::2, 2], epochs.event_id = 2, {"low": 1, "high": 2}
+        epochs.save(tmp_path / f"sub-{number}_ses-pre-epo.fif")
+        epochs.drop_channels(["O1", "O2", "P7", "P8", "T8", "Fp2", "F8", "Pz"])
+        epochs.save(tmp_path / f"sub-{number}_ses-post-epo.fif")
+    overrides = {"sspsir": "passthrough", "sound__prior": "uniform", "sound__reg": 1e-9}
+    options = {"overrides": overrides, "roi": ["C3"], "report": False, "progress": False}
+    clean_files(tmp_path / "*.fif", tmp_path / "out", **options)
+    with pytest.warns(RuntimeWarning, match="too few"):
+        results = contrast_group(tmp_path / "out", "session", "post", "pre", measures=[N100])
+    assert len(results) == 2
+    assert all(abs(one.tests[0].effect) < 0.01 for one in results.values())
+    table = pd.read_csv(tmp_path / "out" / "group" / "reliability.csv")
+    assert (table[table["measure"] == N100]["icc"] > 0.999).all()
 
 
 def test_three_levels_get_friedman(lab):
@@ -256,5 +280,5 @@ def test_the_methods_give_each_step_once_with_ranges_over_the_recordings():
     ]
     assert _about_the_steps(records) == (
         "A search marked 0–3 channels as bad. 1–12 trials were dropped for over 2.5 times the "
-        "noise [in 2 of 3 recordings]. From (-1000 to -600) to 9 ms."
+        "noise [in 2 of 3 recordings]. From between -1000 and -600 to 9 ms."
     )

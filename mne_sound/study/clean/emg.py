@@ -37,9 +37,9 @@ def add_meps(
     limit = settings.max_background
     try:
         meps = measure_meps(emg, pulse_times=pulse_times, max_background=limit)
+        meps.add_to(cleaned)
     except ValueError as error:
         return None, f"No MEPs were measured. {error}"
-    meps.add_to(cleaned)
     meps.add_to(emg)
     counts = (f"{count} of {name}" for name, count in zip(meps.ch_names, meps.valid.sum(axis=0)))
     return meps, (

@@ -13,7 +13,7 @@ from ...report.html import Section, callout, paragraph, table
 from ...report.paper import save_figure
 from ...report.pictures import without_glyph_warnings
 from ...stats import Contrast
-from ...stats.design import Design, TooFewSubjectsError
+from ...stats.design import Design, TooFewSubjectsError, measures_meant
 from ...stats.inference import several_conditions, two_sides
 from ...stats.result import COLUMNS, drawing_arguments
 from ..inputs.destination import free_stem
@@ -35,7 +35,7 @@ class Request:
     """The contrasts that are asked for, each as a factor and its levels, and how to test them."""
 
     contrasts: Sequence[Sequence[str]] = ()
-    by: str | None = None
+    by: str | Sequence[str] | None = None
     measures: Sequence[str] | None = None
     window: Window = None
     threshold: float = THRESHOLD
@@ -79,21 +79,35 @@ class Tested:
 def run_contrasts(
     planned: Sequence[Comparison], request: Request
 ) -> tuple[list[Tested], list[str]]:
-    """Return the contrasts, and a warning for each that has too few subjects for any test."""
+    """Return the contrasts, and a warning for each that cannot be tested at all."""
+    known = [
+        dict.fromkeys(row.measure for x in one.observations for row in x.measured.rows)
+        for one in planned
+    ]
+    asked = None
+    if request.measures is not None:
+        asked = measures_meant(request.measures, [name for own in known for name in own])
     tested, untested = [], []
-    for one in planned:
+    for one, own in zip(planned, known):
+        title = f"{one.label(listing(one.cells))} at {one.site}"
+        # Single pulses have no paired-pulse ratio, nor has a sham's removal any MEP.
+        measures = None if asked is None else [name for name in asked if name in own]
+        if asked and not measures:
+            continue
         try:
-            tested.append(Tested(one, _run(one, request)))
+            tested.append(Tested(one, _run(one, measures, request)))
         except TooFewSubjectsError as error:
-            untested.append(f"{one.label(listing(one.cells))} at {one.site}: {error}")
+            untested.append(f"{title}: {error}")
     if untested and not tested:
         raise ValueError(" ".join(untested))
     return tested, untested
 
 
-def _run(comparison: Comparison, request: Request) -> Contrast:
-    everyone = [one for own in comparison.cells.values() for one in own]
+def _run(comparison: Comparison, measures: list[str] | None, request: Request) -> Contrast:
+    everyone = comparison.observations
     pool, peaks = pool_of(everyone), everyone[0].results.settings.peaks
+    if obstacle := pool.obstacle():
+        raise ValueError(f"The averages do not match: {obstacle}. Leave out those that differ.")
     conditions = {
         name: {
             person: subject_average(runs, pool)
@@ -101,13 +115,16 @@ def _run(comparison: Comparison, request: Request) -> Contrast:
         }
         for name, own in comparison.cells.items()
     }
-    design = Design.of(conditions, comparison.paired, request.measures, peaks)
+    design = Design.of(conditions, comparison.paired, measures, peaks)
     design = replace(design, bads=pool.left_out)
     if comparison.is_of_several:
         result = several_conditions(design)
     else:
         result = two_sides(design, request.window, request.threshold)
-    return replace(result, notes=[*result.notes, *comparison.notes])
+    notes = [*result.notes, *comparison.notes]
+    if pool.left_out and "ersp" in result.figures:
+        notes.append("The ERSP and the ITC are in each recording's own average reference.")
+    return replace(result, cautions=[*result.cautions, *comparison.cautions], notes=notes)
 
 
 def write_contrasts(tested: Sequence[Tested], folder: Path, report: "mne.Report") -> None:
@@ -151,7 +168,7 @@ def contrast_group(
     folder: PathName,
     factor: str,
     *levels: str,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     measures: Sequence[str] | None = None,
     window: Window = None,
     threshold: float = THRESHOLD,
@@ -166,8 +183,9 @@ def contrast_group(
         A label such as ``"session"``, ``"condition"`` or ``"group"``, or a column of your own.
     *levels : str
         Two of its levels, for the first less the second, or more for Friedman's test.
-    by : str or None
-        A second factor, for the contrast at each of its levels and for the interaction.
+    by : str, list of str or None
+        A second factor, for the contrast at each of its levels and for the interaction. Any of
+        its levels after it, as in ``("session", "post", "pre")``, are taken alone, in that order.
     measures : list of str or None
         The :ref:`measures <measure-rows>` to test. By default the early peak-to-peak, and the
         ROI's mean over each peak's period.

@@ -41,7 +41,7 @@ def gather_results(
     run: Labels = None,
     max_background: float | None = None,
     contrasts: Sequence[Sequence[str]] = (),
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     measures: Sequence[str] | None = None,
     window: Window = None,
     threshold: float = THRESHOLD,

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -25,13 +25,16 @@ _MEASURES = {
     "from 20 to 60 ms.",
     "ERSP": "The event-related spectral perturbation (ERSP) and the inter-trial coherence were "
     "taken from Morlet wavelets of 3.5 cycles in steps of 1 Hz, and averaged over the ROI. The "
-    "ERSP was in dB over the first half of at most 500 ms before the pulse.",
+    "ERSP was in dB over a baseline from 500 to 250 ms before the (first) pulse, which was "
+    "shortened where a wavelet would have reached the pulse or the start of the trials.",
     "Natural frequency": "The natural frequency was that with the largest ERSP from 20 to 200 ms, "
     "between 8 and 50 Hz (Rosanova et al. 2009).",
     "PCIst components": "PCIst (Comolatti et al. 2019) compared 0 to 300 ms with 400 to 50 ms "
-    "before the pulse, at the rate and in the band of the cleaned data.",
+    "before the (first) pulse, at the rate and in the band of the cleaned data.",
     " MEP ": "Motor-evoked potentials were measured peak to peak from 10 to 50 ms in the "
     "unfiltered EMG, in the trials with a background of at most {background:g} µV RMS.",
+    "paired-pulse ratio": "The paired-pulse ratio was the mean amplitude after paired pulses over "
+    "that after the test pulse alone.",
 }
 _RELIABILITY = (
     "Reliability over sessions was measured by the intraclass correlations ICC(2,1) and ICC(3,1) "
@@ -132,11 +135,12 @@ def _with_ranges(texts: list[str]) -> str:
     )
 
 
-def _range(numbers: Iterable[Any]) -> str:
-    low, *_, high = sorted([*numbers] * 2, key=float)
+def _range(numbers: Sequence[Any]) -> str:
+    low, high = min(numbers, key=float), max(numbers, key=float)
     if float(low) == float(high):
         return str(low)
-    return f"({low} to {high})" if float(low) < 0 else f"{low}–{high}"
+    # A dash between negative numbers cannot be read.
+    return f"{low}–{high}" if float(low) >= 0 else f"between {low} and {high}"
 
 
 def _spread(values: Sequence[int]) -> str:
@@ -162,11 +166,11 @@ def _about_the_counts(observations: Sequence[Observation], records: list[dict[st
 
 def _about_the_decisions(records: list[dict[str, Any]]) -> str:
     decided = [one["by_hand"] for one in records if one.get("by_hand")]
+    # Earlier versions did not record them.
+    if not all("by_hand" in one for one in records) and not decided:
+        return ""
     if not decided:
-        # Earlier versions did not record them.
-        return "No channel, trial or component was chosen by hand." * all(
-            "by_hand" in x for x in records
-        )
+        return "No channel, trial or component was chosen by hand."
     in_all: dict[str, list[Any]] = defaultdict(list)
     for name, own in (item for one in decided for item in one.items()):
         in_all[name] += [x for step in own.values() for x in step] if name == "components" else own

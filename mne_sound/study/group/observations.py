@@ -9,8 +9,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ...assessment.measure_table import Measure, TepRows, Timing
-from ...measures.peaks import with_usual_peaks
+from ...assessment.measure_table import Timing, mep_rows
 from ...measures.spectral_perturbation import LocalMaps
 from ...recordings.readers import read_recording
 from ...stats.samples import SubjectAverage
@@ -129,37 +128,19 @@ def each_once(observations: Iterable[Observation]) -> list[Observation]:
 
 
 def pool_of(observations: Sequence[Observation]) -> Pool:
-    """Return the channels and times that all have, or say that they have too few."""
+    """Return the channels and times that all have."""
     pool = Pool(observations[0].results.out, observations[0].condition)
     for one in observations:
         pool.add(one.entry, one.average())
-    if obstacle := pool.obstacle():
-        raise ValueError(f"The averages do not match: {obstacle}. Leave out those that differ.")
     return pool
 
 
-def rows_of(runs: Sequence[Observation]) -> dict[str, Measure]:
-    """Return the measures of a subject's runs: of their pooled TEP, or else their mean."""
-    by_run = [{row.measure: row for row in one.measured.rows} for one in runs]
-    if len(runs) == 1:
-        return by_run[0]
-    rows = {}
-    for name in (one for one in by_run[0] if all(one in own for own in by_run)):
-        values, marks = zip(*((own[name].value, own[name].reliable) for own in by_run))
-        mean = np.average(values, weights=[one.n_trials for one in runs])
-        value = sum(values) if name.endswith(" trials") else mean
-        mark = "no" if "no" in marks else min(marks)
-        rows[name] = Measure(name, float(value), by_run[0][name].channels, reliable=mark)
-    average = pool_of(runs).evoked_of([one.average() for one in runs])
-    peaks = with_usual_peaks(runs[0].results.settings.peaks)
-    tep = TepRows(average, spelled_as_in(average, runs[0].roi), None, peaks, _timing_of(runs))
-    return rows | {row.measure: row for row in tep.all()}
-
-
-def subject_average(runs: Sequence[Observation], pool: Pool) -> SubjectAverage:
+def subject_average(
+    runs: Sequence[Observation], pool: Pool, with_removed: bool = True
+) -> SubjectAverage:
     """Return a subject's runs as one average, on the channels and times of a pool."""
     average, weights = pool.evoked_of([x.average() for x in runs]), [x.n_trials for x in runs]
-    removed = [own for one in runs if (own := one.removed()) is not None]
+    removed = [own for one in runs if with_removed and (own := one.removed()) is not None]
     maps: list[LocalMaps] = [one.measured.maps for one in runs if one.measured.maps is not None]
     mean_maps = None
     if len(maps) == len(runs):
@@ -172,7 +153,7 @@ def subject_average(runs: Sequence[Observation], pool: Pool) -> SubjectAverage:
         spelled_as_in(average, runs[0].roi),
         pool.evoked_of(removed) if len(removed) == len(runs) else None,
         mean_maps,
-        rows_of(runs),
+        mep_rows([one.measured.meps for one in runs if one.measured.meps is not None]),
     )
 
 

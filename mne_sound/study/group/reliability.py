@@ -1,12 +1,13 @@
 """How well each measure repeats over the sessions of a study."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..._types import Pair
 from ...assessment.measure_table import Measure
 from ...report.html import Section, paragraph, table
 from ...stats import ccc, icc, smallest_detectable_change
@@ -14,7 +15,7 @@ from ...stats.reliability import LEAST_SUBJECTS
 from ...stats.samples import usable
 from ..outputs.tables import write_table
 from .factors import by_key
-from .observations import Observation, each_once, rows_of
+from .observations import Observation, each_once, pool_of, subject_average
 
 RELIABILITY = "reliability.csv"
 #: Each has a value, a lower and an upper bound.
@@ -27,7 +28,9 @@ _ESTIMATES = {
 _LABELS = ("condition", "site", "sessions", "measure", "n")
 
 
-def reliability_rows(observations: Sequence[Observation]) -> list[list[Any]]:
+def reliability_rows(
+    observations: Sequence[Observation], periods: Mapping[str, Pair]
+) -> list[list[Any]]:
     """Return a row for each measure and pair of sessions, and for all sessions together."""
 
     def other_labels(one: Observation) -> tuple[tuple[str, str], ...]:
@@ -42,10 +45,14 @@ def reliability_rows(observations: Sequence[Observation]) -> list[list[Any]]:
             for session, visits in by_key(own, lambda one: one.level("session")).items()
             if session and len({one.person for one in visits}) >= LEAST_SUBJECTS
         }
-        if len(sessions) < 2:
+        if len(sessions) < 2 or (pool := pool_of(own)).obstacle():
             continue
+        # On common channels, or another cap would pass for a change.
         measures = {
-            session: {person: rows_of(runs) for person, runs in people.items()}
+            session: {
+                person: subject_average(runs, pool, with_removed=False).measures(periods)
+                for person, runs in people.items()
+            }
             for session, people in sessions.items()
         }
         others = dict(labels)

@@ -11,6 +11,7 @@ import mne
 from ..._checks import counted, listing
 from ...diagnostics.outliers import LEAST_SUBJECTS
 from ...head.stimulation_site import HOW_TO_STATE
+from ...measures.peaks import with_usual_peaks
 from ...report.html import Link, Section, paragraph, table
 from ..inputs.destination import free_stem
 from ..inputs.entities import KEYS, LABELS
@@ -63,7 +64,7 @@ def write_group(
         findings.notes += [f"{one.place}: {one.result.describe()}" for one in tested]
         findings.notes += findings.warnings
         findings.warnings += warnings_of(tested)
-    if reliability := reliability_rows(observations):
+    if reliability := reliability_rows(observations, with_usual_peaks(settings.peaks)):
         write_reliability(reliability, folder, Section(report, "Reliability"))
     contrasts = {one.title: one.result for one in tested}
     methods = methods_text(observations, left_out, contrasts, bool(reliability), settings)

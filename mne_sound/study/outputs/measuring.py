@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from ..._types import Instance
-from ...assessment.measure_table import Measure, TepRows, Timing, mep_rows, oscillation_rows
+from ...assessment.measure_table import Measure, MepRun, TepRows, Timing, mep_rows, oscillation_rows
 from ...measures import MEPs, measure_meps
 from ...measures.peaks import with_usual_peaks
 from ...measures.spectral_perturbation import LocalMaps
@@ -30,6 +30,7 @@ class Measured:
     timing: Timing
     #: None for an average that came without trials.
     maps: LocalMaps | None
+    meps: MepRun | None
     #: The place in the file of cleaned averages of this one, or of that before the sham's removal.
     index: int
 
@@ -60,15 +61,16 @@ def measure_recording(
             timing = replace(_timing(record, index), is_assessed=False)
             trials = data.get("sham_removed_epochs")
         tep = TepRows(average, roi, uncertainty, peaks, timing)
-        rows, maps = tep.all(), None
+        rows, maps, run = tep.all(), None, None
         if trials is not None:
             is_own = trials.events[:, 2] == trials.event_id[name]
             own = trials if is_own.all() else trials[np.flatnonzero(is_own)]
             maps = LocalMaps.of(own, tep.local, timing.first_pulse)
             rows += oscillation_rows(maps, tep.local, timing)
         if meps is not None and name in meps.conditions:
-            rows += mep_rows(meps, name, _test_conditions(name, meps, record))
-        found.append(Measured(rows, timing, maps, index))
+            run = MepRun(meps, name, _test_conditions(name, meps, record))
+            rows += mep_rows([run])
+        found.append(Measured(rows, timing, maps, run, index))
     return found
 
 
