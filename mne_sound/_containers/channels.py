@@ -25,6 +25,9 @@ def pick_names(
     # MNE would refuse a list of types if a channel is called "eog".
     if isinstance(picks, tuple) and picks and set(picks) <= set(SIGNAL_TYPES):
         picks, default_types = None, picks
+    # Asking MNE takes a copy of the info, which is most of a measure's time.
+    if isinstance(picks, list) and 0 < len(picks) == len(set(picks) & set(info.ch_names)):
+        return list(picks)
     if picks is not None:
         blank = mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose="error")
         return list(blank.pick(picks, verbose="error").ch_names)

@@ -137,7 +137,6 @@ class ClusterTest:
         options: dict[str, Any] = {
             "threshold": stats.t.ppf(1 - self.threshold / 2, sum(self.sizes) - len(self.sizes)),
             "n_permutations": self.n_permutations,
-            "tail": 0,
             "adjacency": _neighbours(self.info, self.rows),
             "exclude": holes if holes.any() else None,
             "buffer_size": None,
@@ -150,9 +149,7 @@ class ClusterTest:
             if len(data) == 1:
                 t, found, _, null = mne.stats.permutation_cluster_1samp_test(data[0], **options)
             else:
-                t, found, _, null = mne.stats.permutation_cluster_test(
-                    data, stat_fun=mne.stats.ttest_ind_no_p, **options
-                )
+                t, found, null = _two_groups(data, **options)
         clusters, n_windows, least = [], len(self.samples), self.least_p
         for samples, picked in found:
             mass, rows = float(t[samples, picked].sum()), self.rows[picked]
@@ -165,6 +162,33 @@ class ClusterTest:
             sign = 1 if mass > 0 else -1
             clusters.append(Cluster(p, channels, (start, stop), sign, mass, points, shape))
         return clusters
+
+
+def _two_groups(
+    groups: list[Array], adjacency: sparse.csr_array, exclude: Array | None, **options: Any
+) -> tuple[Array, list[tuple[Array, Array]], Array]:
+    """Return t, the clusters of either sign, and the largest of each permutation.
+
+    For two groups, MNE's two-sided test keeps only a permutation's largest positive cluster, and
+    so finds up to twice as many false effects as it should. Here each channel comes a second time
+    with its t negated, so that one side covers both.
+    """
+    n_times, n_channels = groups[0].shape[1:]
+
+    def both_signs(*doubled: Array) -> Array:
+        first, second = (one.reshape(len(one), n_times, 2, n_channels)[:, :, 0] for one in doubled)
+        t = mne.stats.ttest_ind_no_p(first, second)
+        return np.hstack([t, -t]).ravel()
+
+    t, found, _, null = mne.stats.permutation_cluster_test(
+        [np.tile(one, 2) for one in groups],
+        tail=1,
+        stat_fun=both_signs,
+        adjacency=sparse.block_diag([adjacency, adjacency], format="csr"),
+        exclude=None if exclude is None else np.repeat(exclude, 2),
+        **options,
+    )
+    return t[:, :n_channels], [(samples, rows % n_channels) for samples, rows in found], null
 
 
 def _without_evidence(groups: list[Array], left_out: list[Array]) -> list[Array]:

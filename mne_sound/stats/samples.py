@@ -106,7 +106,8 @@ def shared_channels(conditions: Mapping[str, Mapping[str, SubjectAverage]]) -> m
             f"The averages do not match: that of {references[True]} is in the average reference, "
             f"and that of {references[False]} is not. Give all one with set_eeg_reference()."
         )
-    good = [name for name in names if all(name in good_eeg(one.info) for one in named.values())]
+    everywhere = set(names).intersection(*(good_eeg(one.info) for one in named.values()))
+    good = [name for name in names if name in everywhere]
     if not good:
         raise ValueError("No EEG channel is good in all averages. Interpolate the bad channels.")
     return sub_info(first.info, good)

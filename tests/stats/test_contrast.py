@@ -3,6 +3,7 @@
 import re
 import warnings
 from functools import cache
+from itertools import combinations
 
 import matplotlib.pyplot as plt
 import mne
@@ -95,6 +96,22 @@ def test_two_groups_keep_the_signs_apart_and_are_seeded():
     assert [one.p for one in result.clusters] == [one.p for one in again.clusters]
     expected = stats.ttest_ind(n100(first), n100(second), equal_var=False)
     assert_allclose([row_of(result).p, row_of(result).df], [expected.pvalue, expected.df])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_two_groups_have_the_p_of_all_their_permutations_for_either_sign(sign):
+    everyone = [*averages(4, 0, bump(sign * 1.5)), *averages(5, 1)]
+    data = stacked(everyone)[..., info().ch_names.index("C3")]
+
+    def largest_mass(first):
+        t = stats.ttest_ind(data[list(first)], np.delete(data, first, axis=0)).statistic
+        runs = [ndimage.label(side * t > stats.t.ppf(0.975, 7)) for side in (1, -1)]
+        return max((abs(t[at == k + 1].sum()) for at, n in runs for k in range(n)), default=0)
+
+    masses = np.array([largest_mass(one) for one in combinations(range(9), 4)])
+    top = contrast(everyone[:4], everyone[4:], paired=False, picks="C3").clusters[0]
+    assert abs(top.mass) == pytest.approx(masses[0])
+    assert top.p == pytest.approx(np.mean(masses >= masses[0]), abs=0.02)
 
 
 def test_too_few_subjects_are_told_and_get_no_smaller_p_than_they_allow():
