@@ -1,5 +1,6 @@
 """The figures of a contrast, at a journal's widths."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -16,6 +17,8 @@ from .scalp import draw_on_scalp
 #: One column and two, in inches.
 COLUMN, PAGE = 85 / 25.4, 180 / 25.4
 _POINTS = 7
+#: Of an average letter in that type, in inches.
+_LETTER_WIDTH = 0.06
 _STYLE: dict[Any, Any] = {
     **dict.fromkeys(["font.size", "axes.titlesize", "axes.labelsize", "legend.fontsize"], _POINTS),
     **dict.fromkeys(["axes.spines.top", "axes.spines.right", "legend.frameon"], False),
@@ -35,27 +38,27 @@ _MICROVOLTS = 1e6
 def draw_contrast(figure: Figure, view: Any, kinds: Sequence[str]) -> None:
     """Draw one kind of figure, or several as lettered panels."""
     n_measures = len(view.cells[0].values)
+    names, key = [cell.name for cell in view.cells], []
+    if max(map(len, names)) > _LONGEST_NAME:
+        key = [f"{number}: {name}" for number, name in enumerate(names, start=1)]
+        names = [str(number) for number in range(1, len(names) + 1)]
+    # Below the subjects' values, long names are turned and take some of the height.
+    row_height = 1.8 + _LETTER_WIDTH * max(map(len, names))
     panels = {
         "roi": (_draw_roi, 3.3 if kinds == ["roi"] else 2.3),
         "topographies": (_draw_topographies, 0.35 + 1.05 * len(view.topographies)),
-        "subjects": (
-            _draw_subjects,
-            (2.0 if len(view.cells) == 2 else 2.4) * -(-n_measures // _MOST_IN_ROW),
-        ),
+        "subjects": (_draw_subjects, row_height * math.ceil(n_measures / _MOST_IN_ROW)),
         "ersp": (_draw_ersp, 1.9),
     }
     heights = [panels[kind][1] for kind in kinds]
     is_narrow = kinds == ["roi"] or kinds == ["subjects"] and n_measures <= _MOST_IN_ROW // 2
     figure.set_size_inches(COLUMN if is_narrow else PAGE, sum(heights))
     figure.set_dpi(150)
-    names = [cell.name for cell in view.cells]
     with matplotlib.rc_context(_STYLE):
-        if max(map(len, names)) > _LONGEST_NAME:
-            key = [f"{number}: {name}" for number, name in enumerate(names, start=1)]
+        if key:
             lines = "\n".join(_wrapped(one, 55 if is_narrow else 120) for one in key)
             figure.supxlabel(lines, fontsize=_POINTS)
             figure.set_figheight(sum(heights) + 0.12 * (1 + lines.count("\n")))
-            names = [str(number) for number in range(1, len(names) + 1)]
         parts = figure.subfigures(len(kinds), squeeze=False, height_ratios=heights)[:, 0]
         for letter, kind, part in zip("ABCD", kinds, parts):
             panels[kind][0](part, view, list(map(literal, names)), is_narrow)
@@ -98,12 +101,13 @@ def _draw_roi(figure: Any, view: Any, names: list[str], is_narrow: bool) -> None
     rois = [f"ROI: {names_in_brief(one)}" for one in view.rois]
     title = rois[0] if len(rois) == 1 else "Each average's ROI" if rois else "GMFP"
     panels[0].set_title(literal(title), loc="left")
-    _make_room(panels[0], above=0.16 * -(-n_cells // 2))
+    _make_room(panels[0], above=0.16 * math.ceil(n_cells / 2))
     panels[0].legend(loc="upper right", ncols=2, handlelength=2, borderaxespad=0)
     if has_difference:
         title = " − ".join(names) if n_cells == 2 else _difference_in_words(view)
         if "cluster" in view.labels:
-            title += f" (cluster test: {view.labels['cluster']})"
+            gap = " " if len(title) <= _LONGEST_NAME else "\n"
+            title += f"{gap}(cluster test: {view.labels['cluster']})"
         panels[1].set_title(title, loc="left")
         _mark_clusters(panels[1], view.clusters)
 
@@ -147,13 +151,15 @@ def _draw_topographies(figure: Any, view: Any, names: list[str], is_narrow: bool
         remark = "\nnot reliable" if is_doubtful else ""
         axes.set_title(f"{literal(name)}\n{1e3 * period[0]:g}–{1e3 * period[1]:g} ms{remark}")
     if image is not None:
-        figure.colorbar(image, ax=grid, label="Amplitude (µV)", shrink=0.6, aspect=25)
+        # With the heads at the right of their cells, the layout would cut off the rows' labels.
+        place = {"shrink": 0.6, "aspect": 25, "panchor": (0.0, 0.5)}
+        figure.colorbar(image, ax=grid, label="Amplitude (µV)", **place)
 
 
 def _draw_subjects(figure: Any, view: Any, names: list[str], is_narrow: bool) -> None:
     cells, measures = view.cells, list(view.cells[0].values)
     n_columns = min(len(measures), _MOST_IN_ROW)
-    grid = figure.subplots(-(-len(measures) // n_columns), n_columns, squeeze=False).ravel()
+    grid = figure.subplots(math.ceil(len(measures) / n_columns), n_columns, squeeze=False).ravel()
     half = len(cells) // 2
     alike = [range(len(cells))] if view.paired else [range(half), range(half, len(cells))]
     if view.paired and len(view.curves) > len(cells) > 2:
@@ -181,7 +187,7 @@ def _draw_subjects(figure: Any, view: Any, names: list[str], is_narrow: bool) ->
         axes.set_title(f"{_wrapped(name, 12)}\n{label}")
         axes.set(ylabel=literal(unit), xlim=(-0.5, len(cells) - 0.5))
         is_crowded = sum(map(len, names)) * n_columns > (30 if is_narrow else 60)
-        turned = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+        turned = {"rotation": 65, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
         axes.set_xticks(place_of, names, **turned)
         axes.yaxis.set_major_locator(MaxNLocator(5))
     for unused in grid[len(measures) :]:

@@ -188,6 +188,16 @@ def test_long_names_leave_a_figure_its_panels():
     assert "2: before" in figure.get_supxlabel()
 
 
+@pytest.mark.parametrize("kind", ["roi", "topographies"])
+def test_no_label_of_a_figure_is_cut_off(kind):
+    names = ("after treatments", "WOMEN BEFORE TMS")
+    result = contrast(averages(7, 0, bump(9)), averages(7, 1), roi=ROI, names=names)
+    figure = result.plot(kind, show=False)
+    figure.draw_without_rendering()
+    drawn, half_a_millimetre = figure.get_tightbbox(), 0.02
+    assert half_a_millimetre < drawn.x0 < drawn.x1 < figure.get_figwidth() - half_a_millimetre
+
+
 def test_a_bad_channel_and_skipped_times_are_never_read():
     first, second = averages(7, 0, bump(50)), averages(7, 1)
     first[3].info["bads"] = ["O1"]
