@@ -78,6 +78,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
+def rounded(value: float) -> str:
+    """Give three digits, or all before the point: an MEP is "1234" µV, and not "1.23e+03"."""
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value:z.3g}"
+
+
 def in_milliseconds(window: Pair) -> str:
     """Say when, as in "from 5 to 12 ms"."""
     start, stop = (f"{1e3 * time:z.0f}" for time in window)

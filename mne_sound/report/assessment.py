@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from .._algorithms.times import in_windows
-from .._checks import ALL_NAMES, listing
+from .._checks import ALL_NAMES, listing, rounded
 from .._containers.trial_numbers import trial_numbers
 from ..assessment import Assessment
 from ..assessment.estimate import band_of, timing_of
@@ -126,7 +126,7 @@ def _joined(*parts: str) -> str:
 
 
 def _bounds(row: Measure) -> str | None:
-    return None if np.isnan(row.low) else f"{row.low:z.3g} to {row.high:z.3g}"
+    return None if np.isnan(row.low) else f"{rounded(row.low)} to {rounded(row.high)}"
 
 
 def _answer(assessment: Assessment, condition: str) -> str:

@@ -11,6 +11,7 @@ from urllib.parse import quote
 
 import mne
 
+from .._checks import rounded
 from .pictures import Picture, save_pictures
 
 #: HTML or a picture, and the call that adds the text or the picture's file to a report.
@@ -92,5 +93,5 @@ def _cell(value: Any) -> str:
     if isinstance(value, Link):
         return f'<a href="{quote(value.target)}">{escape(value.text)}</a>'
     if isinstance(value, float):
-        return "–" if value != value else f"{value:z.3g}"
+        return "–" if value != value else rounded(value)
     return "–" if value is None else escape(str(value))

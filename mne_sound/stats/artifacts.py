@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._algorithms.times import EARLY_RESPONSE, PULSE_MARGIN, RESPONSE_END, in_windows
-from .._checks import enumerated, in_milliseconds
+from .._checks import enumerated, in_milliseconds, rounded
 from .._types import Array
 from .clusters import ClusterTest
 from .measure_tests import ALPHA, MeasureTest, t_test
@@ -70,7 +70,7 @@ class ArtifactCheck:
         if not (_differs(logs) and abs(logs.effect) >= np.log1p(_NOTICEABLE) and is_artifact):
             return ""
         sizes = (1e6 * np.exp(np.log(size(cell.removed)).mean()) for cell in self.cells)
-        each = [f"{one:.3g} µV in {cell.name}" for cell, one in zip(self.cells, sizes)]
+        each = [f"{rounded(one)} µV in {cell.name}" for cell, one in zip(self.cells, sizes)]
         return f"the size of what the cleaning removed {when} ({enumerated(each)})"
 
     def _test(self, value_of: Callable[[Sample], Array]) -> MeasureTest:
@@ -81,7 +81,7 @@ class ArtifactCheck:
 
     def _each(self, count: str) -> str:
         return enumerated(
-            [f"{cell.counts[count].mean():.3g} in {cell.name}" for cell in self.cells]
+            [f"{rounded(cell.counts[count].mean())} in {cell.name}" for cell in self.cells]
         )
 
 

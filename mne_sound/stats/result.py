@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from .._checks import check_option, counted, enumerated
+from .._checks import check_option, counted, enumerated, rounded
 from .._citations import MARIS_2007, SASSENHAGEN_2019, Citation
 from .._docs import fill_doc
 from ..assessment.findings import spans_in_words
@@ -280,8 +280,8 @@ def _corrected_p(test: MeasureTest) -> str:
 
 def _effect_in_words(test: MeasureTest) -> str:
     unit = test.measure.removeprefix(without_unit(test.measure)).strip(" ()")
-    effect = f"{test.effect:z.3g} {unit}".strip()
-    return f"{effect} (95 % CI {test.low:z.3g} to {test.high:z.3g})"
+    effect = f"{rounded(test.effect)} {unit}".strip()
+    return f"{effect} (95 % CI {rounded(test.low)} to {rounded(test.high)})"
 
 
 def _test_in_words(test: MeasureTest) -> str:

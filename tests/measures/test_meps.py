@@ -129,7 +129,9 @@ def test_the_command_gives_the_ratio_of_paired_pulses_and_each_trials_mep(tmp_pa
     metadata = mne.read_epochs(out / "a_clean-epo.fif").metadata
     assert_allclose(metadata["mep_FDI_amplitude_uV"], 1e6 * amplitudes, atol=6)
     assert_array_equal(metadata["mep_FDI_valid"], np.arange(8) != 6)
-    assert "paired-pulse ratio" in (out / "a_report.html").read_text("utf-8")
+    report = (out / "a_report.html").read_text("utf-8")
+    assert "paired-pulse ratio" in report
+    assert f">{np.median(metadata['mep_FDI_amplitude_uV'][0:6:2]):.0f}<" in report
 
     def values(path):
         return pd.read_csv(path).set_index(["condition", "measure"])["value"]

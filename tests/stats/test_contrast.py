@@ -308,6 +308,13 @@ def test_three_conditions_get_friedman_and_its_pairs():
     assert len(result.plot("roi", show=False).axes) == 1
 
 
+def test_the_text_writes_out_an_effect_of_the_size_of_an_mep():
+    first, second = averages(8, 0, bump(5000)), averages(8, 1)
+    text = contrast(first, second, roi=ROI, measures="N100 local mean").describe()
+    assert f"differed by {(n100(first) - n100(second)).mean():.0f} µV" in text
+    assert "e+" not in text
+
+
 def test_the_text_gives_no_time_or_place_of_a_cluster():
     text = contrast(averages(8, 0, bump(9)), averages(8, 1)).describe()
     assert "showed a difference" in text
